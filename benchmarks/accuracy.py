@@ -101,7 +101,7 @@ def real_windows(path, angles, count=12):
         grid = xmagfilt.open_stations(path).magfilt.to_grid(50, tie_lines=False)
     else:
         grid = xmagfilt.open_grid(path)
-    height = 8 * xmagfilt.grid.Grid.of(grid).spacing[0]
+    height = 8 * xmagfilt.core.Grid.of(grid).spacing[0]
     whole, random, found = filtered(grid, angles, height), np.random.default_rng(200), []
     while len(found) < count:
         sizes = (random.uniform(0.15, 0.45, 2) * min(grid.shape)).astype(int)

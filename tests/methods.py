@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scenes import Scene
 
-from xmagfilt.grid.crs import with_crs
+from xmagfilt.core.crs import with_crs
 
 CALLS = {
     "with_field": lambda m: m.with_field(50, 4),

@@ -114,7 +114,7 @@ def test_other_types_are_refused():
 
 
 def test_a_grid_that_cannot_fit_is_refused_with_the_way_out(monkeypatch):
-    monkeypatch.setattr("xmagfilt._machine.free_memory", lambda: 10**8)
+    monkeypatch.setattr("xmagfilt.parallel.memory.free_memory", lambda: 10**8)
     axis = np.arange(3000.0)
     with pytest.raises(ValueError, match=r"GB.*chunk"):
         xr.DataArray(np.broadcast_to(1.0, (3000, 3000)), {"y": axis, "x": axis}).magfilt.tilt()

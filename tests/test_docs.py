@@ -12,7 +12,7 @@ from methods import misfit, survey
 
 import xmagfilt
 from xmagfilt.accessor import MagfiltAccessor
-from xmagfilt.grid.recipe import STEPS
+from xmagfilt.core.recipe import STEPS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -1,0 +1,113 @@
+"""`DataArray.magfilt`: the table of contents."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import xarray as xr
+
+from . import depths, edges, filters, imaging, io, plotting, recipes, stations
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _method(function: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], R]:
+    """A function of an xarray object as a method, with the same signature and docstring."""
+
+    @functools.wraps(function)
+    def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return function(self._data, *args, **kwargs)
+
+    return method
+
+
+@xr.register_dataarray_accessor("magfilt")
+class MagfiltAccessor:
+    """Filters, edge maps and imaging for magnetic and gravity surveys."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._data = array
+
+    # Field
+    with_field = _method(filters.with_field)
+    igrf = _method(filters.igrf)
+    remove_igrf = _method(filters.remove_igrf)
+
+    # Pole
+    rtp = _method(filters.rtp)
+    differential_rtp = _method(filters.differential_rtp)
+    rte = _method(filters.rte)
+    pseudogravity = _method(filters.pseudogravity)
+
+    # Level and scale
+    upward = _method(filters.upward)
+    downward = _method(filters.downward)
+    trend = _method(filters.trend)
+    detrend = _method(filters.detrend)
+    lowpass = _method(filters.lowpass)
+    highpass = _method(filters.highpass)
+    bandpass = _method(filters.bandpass)
+    fill_gaps = _method(filters.fill_gaps)
+
+    # Derivatives
+    vertical_derivative = _method(filters.vertical_derivative)
+    horizontal_derivative = _method(filters.horizontal_derivative)
+    horizontal_gradient = _method(filters.horizontal_gradient)
+    analytic_signal = _method(filters.analytic_signal)
+
+    # Phase
+    tilt = _method(filters.tilt)
+    theta = _method(filters.theta)
+    hyperbolic_tilt = _method(filters.hyperbolic_tilt)
+    tilt_gradient = _method(filters.tilt_gradient)
+    tdx = _method(filters.tdx)
+    tahg = _method(filters.tahg)
+    edge_maps = _method(filters.edge_maps)
+
+    # Remanence
+    components = _method(filters.components)
+    gradient_tensor = _method(filters.gradient_tensor)
+    magnitude = _method(filters.magnitude)
+    e_transform = _method(filters.e_transform)
+    r_transform = _method(filters.r_transform)
+    source_strength = _method(filters.source_strength)
+
+    # Image
+    smooth = _method(filters.smooth)
+    sobel = _method(filters.sobel)
+    prewitt = _method(filters.prewitt)
+    roberts = _method(filters.roberts)
+    laplacian = _method(filters.laplacian)
+    canny = _method(edges.canny)
+
+    # Imaging
+    correlation_volume = _method(imaging.correlation_volume)
+    peaks = _method(imaging.peaks)
+    bodies = _method(imaging.bodies)
+
+    # Picks
+    tilt_depth = _method(depths.tilt_depth)
+    edge_lines = _method(edges.edge_lines)
+
+    # Pictures
+    plot = _method(plotting.plot)
+    plot_section = _method(plotting.plot_section)
+    plot_isosurface = _method(plotting.plot_isosurface)
+
+    # Data
+    to_grid = _method(stations.to_grid)
+    save = _method(io.save)
+    recipe = property(_method(recipes.recipe))
+    replay = _method(recipes.replay)
+
+
+@xr.register_dataset_accessor("magfilt")
+class MagfiltDatasetAccessor:
+    """Draws and saves several maps at once, such as those of `edge_maps`."""
+
+    def __init__(self, maps: xr.Dataset) -> None:
+        self._data = maps
+
+    plot = _method(plotting.plot)
+    save = _method(io.save)

@@ -1,0 +1,190 @@
+"""The `step` decorator, which writes each call into the result's history and recipe."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import hashlib
+import inspect
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from .docstrings import documented
+from .record import PREFIX
+from .values import check_array, is_lazy
+
+P = ParamSpec("P")
+R = TypeVar("R", bound=xr.DataArray | xr.Dataset)
+
+FORMAT = 1
+ATTRIBUTE = PREFIX + "recipe"
+#: The encoding key under which the result builder hands automatic choices to `step`.
+CHOSEN = PREFIX + "chosen"
+#: Stands in a recipe for an argument that it does not hold, such as a terrain grid.
+UNSAVED = "unsaved"
+#: An array of more numbers than this is data, and no list of options.
+_LONGEST_LIST = 64
+#: Every function that a recipe may name.
+STEPS: dict[str, Callable[..., Any]] = {}
+
+
+def step(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a public function a step: recorded in its results, and allowed in recipes."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(documented(function))
+    def recorded(*args: P.args, **kwargs: P.kwargs) -> R:
+        try:
+            call = signature.bind(*args, **kwargs)
+        except TypeError as error:
+            names = ", ".join(list(signature.parameters)[1:]) or "no arguments"
+            raise TypeError(f"{function.__name__}: {error}. It takes {names}.") from None
+        call.apply_defaults()
+        source, *_ = call.arguments.values()
+        check_array(source)
+        arguments = dict(list(call.arguments.items())[1:])
+        arguments.pop("progress", None)
+        result = function(*args, **kwargs)
+        entry = {"name": function.__name__, "version": __version__}
+        if isinstance(result, xr.Dataset):
+            for name in result.data_vars:
+                _stamp(result.variables[name], source, entry | {"output": str(name)}, arguments)
+        else:
+            _stamp(result.variable, source, entry, arguments)
+        return result
+
+    STEPS[function.__name__] = recorded
+    return recorded
+
+
+def steps_of(array: xr.DataArray) -> list[dict[str, Any]]:
+    """The steps that made `array`."""
+    return parse(array.attrs[ATTRIBUTE]) if ATTRIBUTE in array.attrs else []
+
+
+def to_json(steps: list[dict[str, Any]]) -> str:
+    recipe = {"format": FORMAT, "library": "xmagfilt", "version": __version__, "steps": steps}
+    return json.dumps(recipe, allow_nan=False)
+
+
+def parse(recipe: str | Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The steps of a recipe, once its form and format version are checked."""
+    try:
+        content = json.loads(recipe) if isinstance(recipe, str) else recipe
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"The recipe is not valid JSON ({error}). Use an unedited one.") from None
+    version = content.get("format") if isinstance(content, Mapping) else None
+    if type(version) is int and version > FORMAT:
+        raise ValueError(
+            f"The recipe has format {version}, which is newer than this xmagfilt "
+            f"({__version__}, format {FORMAT}) can read. Upgrade xmagfilt."
+        )
+    steps = content.get("steps") if version == FORMAT else None
+    if not isinstance(steps, list) or not all(map(_is_step, steps)):
+        raise ValueError(
+            "This is not an xmagfilt recipe: one has a 'format' number and a list of 'steps', "
+            "each with a 'name' and 'parameters'. Take it from result.magfilt.recipe."
+        )
+    return steps
+
+
+def _is_step(entry: Any) -> bool:
+    return (
+        isinstance(entry, Mapping)
+        and isinstance(entry.get("name"), str)
+        and isinstance(entry.get("parameters"), Mapping)
+    )
+
+
+def _stamp(
+    result: xr.Variable, source: xr.DataArray, entry: dict[str, Any], arguments: dict[str, Any]
+) -> None:
+    chosen = result.encoding.pop(CHOSEN, {})
+    parameters = {
+        name: _as_data(value) if name in chosen or not _is_input(value) else _named(value, source)
+        for name, value in (arguments | chosen).items()
+    }
+    automatic = [name for name in chosen if parameters[name] != _as_data(arguments.get(name))]
+    entry = entry | {"parameters": parameters, "automatic": automatic}
+    result.attrs[ATTRIBUTE] = to_json([*steps_of(source), entry])
+    listed = ", ".join(
+        f"{name}={_brief(value)}" for name, value in parameters.items() if value is not None
+    )
+    # No time stamp: the same chain gives the same file.
+    line = f"xmagfilt {__version__}: {entry['name']}({listed})"
+    before = source.attrs.get("history")
+    result.attrs["history"] = f"{before}\n{line}" if before else line
+
+
+def checksum(data: Any) -> str:
+    """The SHA-256 of a second input's values, unit and coordinates, as docs/recipes.md defines it.
+
+    It does not depend on the chunks. A lazy input is read for it, some rows at a time.
+    """
+    digest = hashlib.sha256()
+    parts = [data if is_lazy(data) or isinstance(data, xr.DataArray) else np.asarray(data)]
+    if isinstance(data, xr.DataArray):
+        digest.update(str(data.attrs.get("units", "")).encode())
+        along = sorted(map(str, (name for name in data.coords if data[name].ndim)))
+        parts = [data.data, *(data[name].data for name in along)]
+    for part in parts:
+        digest.update(",".join(map(str, part.shape)).encode())
+        rows = max(1, 2**24 * len(part) // max(part.size, 1))
+        for start in range(0, len(part), rows):
+            digest.update(_canonical(np.asarray(part[start : start + rows])))
+    return digest.hexdigest()
+
+
+def _canonical(values: np.ndarray) -> bytes:
+    if values.dtype.kind in "mM":
+        return values.astype(f"{values.dtype.kind}8[ns]").astype("<i8").tobytes()
+    if values.dtype.kind in "biuf":
+        return np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+    return "".join(f"{item}\0" for item in values.flat).encode()
+
+
+def _is_input(value: Any) -> bool:
+    """Whether an argument is data of its own, such as a base station's record."""
+    ndim = getattr(value, "ndim", 0)
+    return ndim > 1 or (
+        ndim == 1 and (isinstance(value, xr.DataArray) or len(value) > _LONGEST_LIST)
+    )
+
+
+def _named(data: Any, source: xr.DataArray) -> dict[str, Any]:
+    """What stands in a recipe for a second input. A lazy step does not read a lazy one for this."""
+    named = {UNSAVED: type(data).__name__, "shape": list(data.shape)}
+    unread = source.chunks and getattr(data, "chunks", None)
+    return named if unread else named | {"sha256": checksum(data)}
+
+
+def _as_data(value: Any) -> Any:
+    """An argument as JSON data."""
+    if isinstance(value, np.datetime64 | datetime.date):
+        return value.isoformat() if isinstance(value, datetime.date) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else {UNSAVED: str(value)}
+    if isinstance(value, Mapping):
+        return {str(key): _as_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_data(item) for item in value]
+    if getattr(value, "ndim", 2) <= 1:
+        array = np.asarray(value)
+        return _as_data(array[()] if array.dtype.kind == "M" and not array.ndim else array.tolist())
+    return {UNSAVED: type(value).__name__}
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict) and UNSAVED in value:
+        return f"<{value[UNSAVED]}>"
+    if isinstance(value, list) and len(value) > 6:
+        return f"[{value[0]!r}, ..., {value[-1]!r}]"
+    return repr(value)

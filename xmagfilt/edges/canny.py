@@ -1,0 +1,161 @@
+"""Canny's edge detector: its thresholds, and hysteresis over the whole grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from ..core import Array, Grid, step
+from ..core.checks import number, one_of
+from ..core.values import is_lazy
+from ..filters.stencils import by_tiles
+from ..parallel.labels import keep_connected
+from .ridges import Detector
+
+#: The automatic rule drops ridges below this share of the strongest, such as a transform's
+#: ripples. "The strongest" is the cell of this rank, which a spike or two cannot raise.
+_FLOOR, _RANK = 0.001, 24
+#: Rounding cuts a gentle slope into terraces, whose ridges stay below this share of its step.
+_TERRACE = 0.35
+#: Gradients are rounded to this many levels for their statistics, whose sums are then exact.
+_LEVELS = 2**15
+
+
+@step
+def canny(
+    grid: xr.DataArray,
+    sigma: float = 1.0,
+    *,
+    thresholds: Literal["auto", "eshaghzadeh"] | Sequence[float] = "auto",
+) -> xr.DataArray:
+    """Thin edges along the ridges of the horizontal gradient (Canny 1986).
+
+    The gradient is smoothed with a Gaussian, and the cells where it peaks along its own direction
+    are kept. Those above a high threshold start an edge, which runs on while they stay above a
+    low one. Apply it to a map whose anomalies lie over their sources: `magnitude` (Rezaie 2021),
+    `rtp` or gravity. The result does not depend on the data's unit or level. No edge is drawn
+    within two cells of the survey's outline.
+
+    Parameters
+    ----------
+    grid
+        Any grid.
+    sigma
+        The Gaussian's standard deviation, in cells. It is round on the ground: oblong cells count
+        as squares of the same area. Raise it for fewer, broader edges.
+    thresholds
+        ``"auto"`` judges each ridge against the noise and the gradients around it, so that weak
+        bodies are outlined beside strong ones. It also smooths more, up to 4 `sigma`, where the
+        noise hides the detail. A pair ``(low, high)`` gives the classic detector, with
+        thresholds as shares of the largest gradient. ``"eshaghzadeh"`` is the pair of Rezaie
+        (2021), who uses ``sigma=0.5``: √(min M) and √|std M − mean M|, for a gradient M scaled to
+        a maximum of 1. It finds strong bodies only.
+
+    Returns
+    -------
+    xarray.DataArray
+        True on edges, and False elsewhere and in gaps.
+
+    Examples
+    --------
+    >>> edges = grid.magfilt.rtp().magfilt.canny()
+    >>> edges.dtype, bool(edges.any())
+    (dtype('bool'), True)
+    """
+    rule = _checked(thresholds)
+    source = Grid.of(grid)
+    sigma = number("sigma", sigma)
+    if not 0 <= sigma <= max(source.shape) / 4:
+        raise ValueError(
+            f"sigma counts cells, not metres, and must lie between 0 and {max(source.shape) / 4:g} "
+            f"on this grid, but is {sigma:g}. Start from 1."
+        )
+    detector = Detector(sigma, source.spacing)
+    used: list[Any] = []
+
+    def edges(layer: Array) -> list[Array]:
+        if rule == "auto":
+            return [_automatic(detector, layer)]
+        ridges = by_tiles(detector.ridges, layer, detector.halo(False), np.float32)
+        largest = _reduced(abs(ridges), "max")
+        scaled = ridges / np.where(largest > 0, largest, np.float32(1))
+        low, high = _eshaghzadeh(abs(scaled)) if isinstance(rule, str) else rule
+        used.append((low, high))
+        weak = (scaled > 0) & (scaled >= np.minimum(low, high))
+        return [keep_connected(weak, weak & (scaled >= np.maximum(low, high)))]
+
+    (values,) = source.each_layer(edges)
+    chosen = None
+    if rule == "eshaghzadeh" and len(used) == 1 and not source.lazy:
+        chosen = {"thresholds": sorted(map(float, used[0]))}
+    record = source.record.but(kind="canny")
+    return source.result(values, "canny", "Canny edges", units="1", record=record, chosen=chosen)
+
+
+def _automatic(detector: Detector, layer: Array) -> Array:
+    ridges = by_tiles(detector.graded_ridges, layer, detector.halo(True), np.float32)
+    heights = abs(ridges)
+    floor = np.maximum(_FLOOR * _select(_highest, heights).min(), _TERRACE * _quantum(layer))
+    weak = heights > floor
+    return keep_connected(weak, weak & (ridges > 0))
+
+
+def _quantum(layer: Array) -> Array:
+    """The step to which the values were rounded, or zero. Steps of 1, 2 and 3 betray it."""
+    steps = _select(_smallest, abs(np.diff(layer, axis=1)).astype(np.float32))
+    least = steps.min()
+    twice, thrice = ((abs(steps - count * least) < least / 10).any() for count in (2, 3))
+    return least * (twice & thrice)
+
+
+def _select(pick: Callable[[np.ndarray], np.ndarray], values: Array) -> Array:
+    """Pick `_RANK` values from the whole grid, by picking again among the chunks' picks."""
+    if not is_lazy(values):
+        return pick(values)
+    options = {"chunks": (1, _RANK), "meta": np.empty((0, 0), values.dtype)}
+    return values.map_blocks(pick, **options).rechunk(-1).map_blocks(pick, **options)
+
+
+def _highest(values: np.ndarray) -> np.ndarray:
+    found = np.append(values[values > 0], np.zeros(_RANK, values.dtype))
+    return np.partition(found, -_RANK)[None, -_RANK:]
+
+
+def _smallest(values: np.ndarray) -> np.ndarray:
+    found = np.append(np.unique(values[values > 0]), np.full(_RANK, 1e30, values.dtype))
+    return found[None, :_RANK]
+
+
+def _reduced(values: Array, how: Literal["min", "max"]) -> Array:
+    """The extreme of values between 0 and 1 (for "min") or above 0, leaving out the gaps."""
+    blank = np.float32(1 if how == "min" else 0)
+    return getattr(np.where(np.isnan(values), blank, values), how)()
+
+
+def _eshaghzadeh(scaled: Array) -> tuple[Array, Array]:
+    known = ~np.isnan(scaled)
+    levels = np.rint(np.where(known, scaled, 0) * _LEVELS).astype(np.int64)
+    count = np.maximum(known.sum(), 1)
+    mean, square = levels.sum() / count, (levels * levels).sum() / count
+    deviation = np.sqrt(np.maximum(square - mean * mean, 0))
+    return np.sqrt(_reduced(scaled, "min").astype(float)), np.sqrt(abs(deviation - mean) / _LEVELS)
+
+
+def _checked(thresholds: Any) -> str | tuple[float, float]:
+    if isinstance(thresholds, str):
+        return one_of("thresholds", thresholds, ("auto", "eshaghzadeh"))
+    if np.shape(np.asarray(thresholds, object)) != (2,):
+        raise TypeError(
+            "thresholds must be 'auto', 'eshaghzadeh' or a pair (low, high), but is "
+            f"{thresholds!r}."
+        )
+    low, high = (number("Each threshold", value) for value in thresholds)
+    if not 0 <= low <= high <= 1:
+        raise ValueError(
+            "thresholds are shares of the largest gradient, with 0 ≤ low ≤ high ≤ 1, but are "
+            f"({low:g}, {high:g}). Start from (0.05, 0.15)."
+        )
+    return low, high

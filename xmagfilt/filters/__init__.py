@@ -1,0 +1,65 @@
+"""The filters, one file for each group. A filter is its response and its docstring."""
+
+from .continuation import downward, upward
+from .derivatives import (
+    analytic_signal,
+    horizontal_derivative,
+    horizontal_gradient,
+    vertical_derivative,
+)
+from .differential import differential_rtp
+from .gaps import fill_gaps
+from .image import laplacian, prewitt, roberts, smooth, sobel
+from .main_field import igrf, remove_igrf, with_field
+from .passes import bandpass, highpass, lowpass
+from .phase import edge_maps, hyperbolic_tilt, tahg, tdx, theta, tilt, tilt_gradient
+from .pole import pseudogravity, rte, rtp
+from .remanence import (
+    components,
+    e_transform,
+    gradient_tensor,
+    magnitude,
+    r_transform,
+    source_strength,
+)
+from .trend import detrend, trend
+
+__all__ = [
+    "analytic_signal",
+    "bandpass",
+    "components",
+    "detrend",
+    "differential_rtp",
+    "downward",
+    "e_transform",
+    "edge_maps",
+    "fill_gaps",
+    "gradient_tensor",
+    "highpass",
+    "horizontal_derivative",
+    "horizontal_gradient",
+    "hyperbolic_tilt",
+    "igrf",
+    "laplacian",
+    "lowpass",
+    "magnitude",
+    "prewitt",
+    "pseudogravity",
+    "r_transform",
+    "remove_igrf",
+    "roberts",
+    "rte",
+    "rtp",
+    "smooth",
+    "sobel",
+    "source_strength",
+    "tahg",
+    "tdx",
+    "theta",
+    "tilt",
+    "tilt_gradient",
+    "trend",
+    "upward",
+    "vertical_derivative",
+    "with_field",
+]

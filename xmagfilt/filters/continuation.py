@@ -1,0 +1,117 @@
+"""Upward and downward continuation. Each keeps the grid's units."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from ..core import Grid, step
+from ..core.checks import number, positive
+from ..fourier import Pad, Response, Waves, power_spectrum, transform
+from ..parallel.tiles import on_whole
+from .responses import extended_name, warn_unless_harmonic
+
+#: Downward continuation never amplifies by more than about e to this power.
+MAX_LOG_GAIN = 12.0
+
+
+@step
+def upward(grid: xr.DataArray, height: float, *, pad: Pad = "auto") -> xr.DataArray:
+    """Continue the field upward, with the response exp(−k h). It damps noise and shallow sources.
+
+    The coordinates stay as they are. The height gained is recorded, so that later depths are
+    still measured from the survey's own level.
+
+    Parameters
+    ----------
+    height
+        In metres above the grid's present level.
+
+    Examples
+    --------
+    >>> higher = grid.magfilt.upward(50)
+    >>> bool(higher.max() < grid.max()), higher.attrs["magfilt_height"]
+    (True, 50.0)
+    """
+    source = Grid.of(grid)
+    height = _distance("height", height, "downward")
+    warn_unless_harmonic(source.record, "upward")
+    (values,) = transform(source, [Response(lambda waves: np.exp(-height * waves.k), 1)], pad)
+    record = source.record.but(height=source.record.height + height)
+    return source.result(
+        values, "upward_continued", extended_name(grid, f"{height:g} m up"), record=record
+    )
+
+
+@step
+def downward(
+    grid: xr.DataArray, depth: float, *, cutoff: float | None = None, pad: Pad = "auto"
+) -> xr.DataArray:
+    """Continue the field downward, toward its sources. It is meaningless below their tops.
+
+    The plain response exp(k h) amplifies noise without bound. This one is divided by
+    1 + (k/c)⁸ exp(2 (k − c) h), which halves it at the wavenumber c of the cutoff.
+
+    Parameters
+    ----------
+    depth
+        In metres below the grid's present level.
+    cutoff
+        The strength of the regularization: the wavelength, in metres, below which detail is
+        dropped. By default it is put where the continued spectrum stops falling, which is where
+        noise takes over.
+
+    Examples
+    --------
+    >>> bool(grid.magfilt.downward(20).max() > grid.max())
+    True
+    """
+    source = Grid.of(grid)
+    depth = _distance("depth", depth, "upward")
+    source.record.require_harmonic("downward")
+    leading, chosen = source.values.shape[:-2], None
+    if cutoff is not None:
+        cutoffs = np.full((*leading, 1), positive("cutoff", cutoff))
+        if 2 * np.pi * depth / cutoff > 2.5 * MAX_LOG_GAIN:
+            raise ValueError(
+                f"A cutoff of {cutoff:g} m at {depth:g} m down would amplify rounding errors "
+                f"beyond the data. Use one above {depth / 2:g} m, or leave it out."
+            )
+    else:
+        power = power_spectrum(source, pad)
+        cutoffs = on_whole(_cutoffs, power, (*leading, 1), depth, max(source.spacing))
+        if cutoffs.size == 1 and not source.lazy:
+            chosen = {"cutoff": cutoffs.item()}
+
+    def gain(waves: Waves) -> np.ndarray:
+        k, corner = waves.k.astype(float), 2 * np.pi / waves.given[0]
+        damping = np.logaddexp(0, 8 * np.log(k / corner) + 2 * (k - corner) * depth)
+        return np.exp(k * depth - damping)
+
+    (values,) = transform(source, [Response(gain, 1)], pad, given=cutoffs)
+    record = source.record.but(height=source.record.height - depth)
+    long_name = extended_name(grid, f"{depth:g} m down")
+    return source.result(values, "downward_continued", long_name, record=record, chosen=chosen)
+
+
+def _cutoffs(power: np.ndarray, depth: float, cell: float) -> np.ndarray:
+    """For each spectrum in rings: the wavelength at which it is weakest, once continued."""
+    rings = power.shape[-1]
+    k = np.pi / cell * (np.arange(rings) + 0.5) / rings
+    # A ring's share of the variance grows with k. Rings that hold no wave are skipped.
+    level = np.log(np.where(power > 0, power * k, np.inf)) + 2 * k * depth
+    smoothed = (level[..., :-2] + 2 * level[..., 1:-1] + level[..., 2:]) / 4
+    weakest = k[1:-1][smoothed.argmin(axis=-1, keepdims=True)]
+    # Still falling at Nyquist: nothing needs to be dropped.
+    weakest = np.where((weakest > k[-4]) | (depth == 0), 4 * np.pi / cell, weakest)
+    return 2 * np.pi / np.minimum(weakest, MAX_LOG_GAIN / max(depth, 1e-9))
+
+
+def _distance(name: str, value: float, opposite: str) -> float:
+    distance = number(name, value)
+    if distance < 0:
+        raise ValueError(
+            f"{name} must not be negative, but is {distance:g}. "
+            f"To go the other way, use {opposite}({-distance:g})."
+        )
+    return distance

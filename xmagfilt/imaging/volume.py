@@ -1,0 +1,292 @@
+"""`correlation_volume`: from the caller's request to a job, and from its values to a result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..core import Array, Record, step
+from ..core.axes import lengths
+from ..core.checks import number, one_of, positive, warn
+from ..core.grid import from_standard
+from ..core.record import PREFIX, direction, magnetization_direction, unit_vector
+from ..core.result import build_result
+from ..core.values import is_lazy
+from ..parallel.memory import require_memory
+from ..sources.kernels import QUANTITIES, Kernel
+from . import chunked, in_memory
+from .job import Job, Summary, Verdict
+from .layout import SIDE, Layout
+from .survey import Survey
+
+#: Stations that a window needs before a high C means something.
+_FEWEST = 8
+_USE_CHUNKS = (
+    f"Pass chunks={SIDE} for a lazy volume, and write it to a file with "
+    "volume.magfilt.save(path), or ask for fewer nodes."
+)
+
+
+@step
+def correlation_volume(
+    grid: xr.DataArray,
+    depths: ArrayLike,
+    inclination: float | None = None,
+    declination: float | None = None,
+    *,
+    magnetization_inclination: float | None = None,
+    magnetization_declination: float | None = None,
+    quantity: str | None = None,
+    window: float | None = None,
+    easting: ArrayLike | None = None,
+    northing: ArrayLike | None = None,
+    datum: float | None = None,
+    chunks: int | str | Sequence[int] | Mapping[Hashable, int] | None = None,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """Image the sources in 3-D, by correlating the data with a point source at every node.
+
+    For each node q, with sums over the stations i that have data (Guo, Shi and Meng 2011;
+    Ahmadi, Ghorbani, Ansari and Morshedi 2020)::
+
+        C(q) = Σ dᵢ Bq(i) / sqrt(Σ dᵢ² · Σ Bq(i)²)
+
+    Bq is the field of a dipole, or for gravity of a point mass, at the node. C lies between −1
+    and 1 and is no physical property: a high value marks a likely excess, a low one a deficit. A
+    compact body peaks at its centre, and a wide one deeper than that. No mean is removed, so the
+    data must be an anomaly.
+
+    A level grid at its own nodes is summed by FFT. Stations, draped grids and other nodes take
+    a direct sum, whose time grows as stations × nodes; a long one gives a warning first.
+
+    Parameters
+    ----------
+    grid
+        A grid, or stations with ``easting`` and ``northing`` coordinates. A coordinate ``upward``
+        gives the heights; without one the survey is level at height 0.
+    depths
+        Of the nodes, in metres below `datum`.
+    inclination, declination
+        The field's direction in degrees, by default the recorded one. Gravity needs none.
+    magnetization_inclination, magnetization_declination
+        The magnetization's direction, by default the field's.
+    quantity
+        What the data are: ``"total_field"``, ``"vertical_gradient"``, ``"gravity"`` or
+        ``"gravity_gradient"``, gradients positive down. By default the chain's record or the
+        units decide.
+    window
+        Weigh each term of all three sums by (1 − x²/window²)² (1 − y²/window²)², for a station x
+        metres east and y metres north of the node, and by 0 beyond. A weak body far from a strong
+        one then scores near 1 too. Use at least three times the depth of interest.
+    easting, northing
+        The nodes' positions along each axis: metres, or degrees where the data are in degrees.
+        Stations need both. A grid defaults to its own.
+    datum
+        The elevation from which depths count, in metres. By default it is that of the lowest
+        station, before any continuation.
+    chunks
+        Make the volume lazy, in chunks of this many nodes along each map axis, or of the sizes
+        given by dimension. A lazy grid gives a lazy volume in any case.
+    progress
+        Whether to show a progress bar. By default, long work in a terminal or a notebook does.
+
+    Returns
+    -------
+    xarray.DataArray
+        C along ``depth`` and the two map axes, NaN under gaps. ``volume.datum`` is the datum.
+
+    Examples
+    --------
+    >>> volume = grid.magfilt.correlation_volume(np.arange(25, 300, 25), 50, 4)
+    >>> volume.dims
+    ('depth', 'northing', 'easting')
+    >>> volume.magfilt.peaks().head(1).round(2)
+       easting  northing  depth  correlation
+    0    600.0     500.0  100.0          1.0
+    """
+    levels = _depths(grid, depths)
+    if chunks is None and easting is None and northing is None and grid.chunks is None:
+        # Before anything is read from what may be a huge file.
+        size = grid.size * levels.size * (4 if grid.dtype == np.float32 else 8)
+        require_memory(size, f"A volume of {grid.size * levels.size:,} nodes", _USE_CHUNKS)
+    survey = Survey.of(grid, easting, northing)
+    quantity = _quantity(survey, quantity)
+    magnetization = magnetization_inclination, magnetization_declination
+    kernel, angles = _kernel(survey.record, quantity, (inclination, declination), magnetization)
+    job = Job(
+        kernel=kernel,
+        depths=levels,
+        north=survey.nodes[0].metres,
+        east=survey.nodes[1].metres,
+        spacing=survey.grid.spacing if survey.grid and survey.own_nodes else None,
+        gridded=survey.grid is not None,
+        window=_window(survey, window),
+        datum=None if datum is None else number("datum", datum),
+        gain=survey.record.height,
+        in_nanotesla=quantity == "total_field",
+        progress=progress,
+    )
+    values, found = _compute(survey, job, chunks)
+    chosen: dict[str, Any] = {"depths": levels, "quantity": quantity, **angles}
+    for name, nodes in zip(("northing", "easting"), survey.nodes, strict=True):
+        chosen[name] = nodes.given
+    if not is_lazy(found):
+        chosen["datum"] = found
+    return _result(survey, job, values, found, chosen)
+
+
+def _depths(grid: xr.DataArray, depths: ArrayLike) -> np.ndarray:
+    if "depth" in grid.dims:
+        raise ValueError(
+            "The data already have a dimension 'depth', as a volume does. Image the grid that "
+            "it came from, or rename the dimension."
+        )
+    levels = lengths("depths", depths)
+    if levels.min() <= 0:
+        raise ValueError(
+            f"depths must be positive, but include {levels.min():g}. They are metres below the "
+            "datum: start one step down, as in np.arange(50, 1000, 50)."
+        )
+    return levels
+
+
+def _window(survey: Survey, window: float | None) -> float | None:
+    if window is None:
+        return None
+    window = positive("window", window)
+    if survey.grid and window < 2 * max(survey.grid.spacing):
+        raise ValueError(
+            f"window is {window:g} m, which holds too few cells of {max(survey.grid.spacing):g} m "
+            "to tell one source from another. It is in metres: use at least two cells, and "
+            "better three times the depth of interest."
+        )
+    if survey.grid is None and not is_lazy(survey.values):
+        _warn_of_sparse_windows(survey, window)
+    return window
+
+
+def _warn_of_sparse_windows(survey: Survey, window: float) -> None:
+    present = ~np.isnan(survey.values).all(axis=tuple(range(survey.values.ndim - 2)))
+    stations = np.column_stack([survey.north[present], survey.east[present]])
+    columns = np.stack(np.meshgrid(*(nodes.metres for nodes in survey.nodes)), axis=-1)
+    tree = scipy.spatial.KDTree(stations[np.isfinite(stations).all(axis=1)], balanced_tree=False)
+    distances, _ = tree.query(columns, [1, _FEWEST], p=np.inf, distance_upper_bound=window)
+    if sparse := np.count_nonzero(np.isfinite(distances).sum(axis=-1) == 1):
+        warn(
+            f"The windows of {sparse:,} columns of nodes hold fewer than {_FEWEST} stations. So "
+            "few match almost any source, and C may be near ±1 there by chance. Widen the "
+            "window, or keep the nodes among the stations."
+        )
+
+
+def _quantity(survey: Survey, quantity: str | None) -> str:
+    """The given quantity, checked, or the one that the record implies."""
+    record = survey.record
+    record.require_harmonic("correlation_volume")
+    held = (record.physics or "magnetic", record.order) if record.kind == "field" else None
+    implied = next((name for name, meaning in QUANTITIES.items() if meaning == held), None)
+    if quantity is not None:
+        one_of("quantity", quantity, QUANTITIES)
+        differentiated = PREFIX + "order" in survey.source.attrs
+        if implied and differentiated and QUANTITIES[quantity][1] != record.order:
+            warn(
+                f"quantity is {quantity!r}, but the data's record says {implied!r}, so the "
+                "depths will be wrong. Leave quantity out."
+            )
+        return quantity
+    if implied is None:
+        found = {
+            "field": f"a vertical derivative of order {record.order:g}",
+            "component": "one component of the field",
+        }.get(record.kind, "a filtered field, such as a horizontal derivative")
+        raise ValueError(
+            f"correlation_volume has kernels for a field and its first vertical derivative, but "
+            f"these values are {found}. Image the anomaly itself, or if you know better, pass "
+            f"quantity= as one of {', '.join(map(repr, QUANTITIES))}."
+        )
+    return implied
+
+
+def _kernel(
+    record: Record, quantity: str, field: tuple[Any, Any], magnetization: tuple[Any, Any]
+) -> tuple[Kernel, dict[str, float]]:
+    """The kernel, and the field's angles for the recipe."""
+    physics, order = QUANTITIES[quantity]
+    unstated = field[0] is None and field[1] is None
+    if physics == "gravity":
+        if not unstated:
+            direction(*field)
+        kernel, angles = Kernel.point_mass(), {}
+    else:
+        if unstated and record.physics is None and record.inclination is None:
+            raise ValueError(
+                "The field's direction is not known. Pass inclination and declination, or record "
+                "them with grid.magfilt.with_field(...). For gravity, pass quantity='gravity'."
+            )
+        field = record.field_direction(*field)
+        f, m = unit_vector(*field), unit_vector(*magnetization_direction(*magnetization, field))
+        if record.reduced and not np.allclose(f, m):
+            raise ValueError(
+                f"The grid is already reduced to the {record.reduced}, which turned its "
+                "magnetization too. Pass the magnetization's angles to the reduction alone, or "
+                "image the grid from before it."
+            )
+        kernel, angles = Kernel.dipole(f, m), {"inclination": field[0], "declination": field[1]}
+    return kernel.derivative() if order else kernel, angles
+
+
+def _compute(survey: Survey, job: Job, chunks: Any) -> tuple[Array, Array | float]:
+    """The values in standard form, and the datum."""
+    lazy, level = is_lazy(survey.values), isinstance(survey.upward, float)
+    layers = math.prod(survey.values.shape[:-2])
+    columns = job.north.size * job.east.size
+    if chunks is None and not lazy:
+        what = f"A volume of {layers * columns * job.depths.size:,} nodes"
+        require_memory(in_memory.memory_needed(survey, job), what, _USE_CHUNKS)
+    verdict: Verdict | None = None
+    if not lazy:
+        indices = np.ndindex(survey.values.shape[:-2])
+        verdict = job.settle([Summary.of(*survey.layer(index)) for index in indices], warn)
+        if verdict.heights is None:
+            columns = verdict.count // layers if survey.own_nodes else columns
+            job.warn_if_slow(verdict.count, columns, warn)
+        if chunks is None:
+            return in_memory.compute(survey, job, verdict), verdict.datum
+    elif not (job.spacing and (level or is_lazy(survey.upward))):
+        job.warn_if_slow(survey.values.size, columns, warn)
+    values, datum = chunked.build(survey, job, Layout.of(survey, job, chunks), verdict)
+    known = verdict.datum if verdict else job.datum
+    if known is None and level:
+        known = survey.upward
+    return values, datum if known is None else known
+
+
+def _result(
+    survey: Survey, job: Job, values: Array, datum: Array | float, chosen: dict[str, Any]
+) -> xr.DataArray:
+    dims = (*survey.other_dims, "depth", *survey.map_dims)
+    result = build_result(
+        survey.source,
+        from_standard(values, dims, survey.nodes[0].axis, survey.nodes[1].axis),
+        "correlation",
+        "correlation with a point source",
+        record=survey.record.but(kind="correlation", order=0.0, height=0.0),
+        units="1",
+        chosen=chosen,
+        dims=dims,
+        coords=survey.coordinates(),
+    )
+    depth = {"units": "m", "positive": "down", "axis": "Z", "long_name": "depth below the datum"}
+    elevation = {"units": "m", "long_name": "elevation of the datum"}
+    result = result.assign_coords(depth=("depth", job.depths, depth), datum=((), datum, elevation))
+    # A datum that waits for lazy data can only be a coordinate.
+    result.attrs.pop("datum", None)
+    if not is_lazy(datum):
+        result.attrs["datum"] = datum
+    return result

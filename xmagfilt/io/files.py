@@ -1,0 +1,172 @@
+"""What kind of file a path holds, and the errors that all readers share."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import re
+import struct
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..parallel.memory import require_memory
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+#: No survey has more nodes along one axis, and the coordinates alone would fill the memory.
+_LONGEST_AXIS = 5_000_000
+_SIGNATURES = {
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GeoTIFF",
+    (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"): "netCDF",
+    (b"DSAA",): "Surfer text",
+    (b"DSBB",): "Surfer 6",
+    (b"DSRB",): "Surfer 7",
+}
+_KEYWORDS = {
+    rb"^\s*DatasetHeader\s+Begin": "ER Mapper",
+    rb"\A\s*(ncols|nrows|[xy]ll(corner|center)|cellsize)\s+[-+.\d]": "ESRI ASCII",
+    rb"^#(POIN(TS)?|ROWS|PTSEPARATION)\s*\n\s*[-+\d]": "GXF",
+}
+
+
+class FileError(ValueError):
+    """A cause and a fix, to which `reading` adds the file's name."""
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a Path, but is {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def existing(path: Any) -> Path:
+    found = as_path(path)
+    if not found.exists():
+        fix = "Download it first." if "://" in str(path) else "Check the name and the folder."
+        raise FileNotFoundError(f"There is no file {path}. {fix}")
+    return found
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in every error. The libraries raise nearly any type on a damaged file."""
+    try:
+        yield
+    except (PermissionError, MemoryError, ImportError, Warning):
+        raise
+    except FileError as error:
+        raise ValueError(f"Cannot read {path}: {error}") from None
+    except Exception as error:
+        cause: BaseException = error
+        while cause.__cause__ is not None:
+            cause = cause.__cause__
+        raise OSError(
+            f"Cannot read {path}: it is truncated or damaged ({cause}). Copy or export it again."
+        ) from error
+
+
+@contextlib.contextmanager
+def as_file_error() -> Iterator[None]:
+    """Blame the file for what one of the package's own checks finds in its contents."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise FileError(error) from None
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def require_zarr() -> None:
+    try:
+        import zarr  # noqa: F401
+    except ImportError:
+        raise FileError("Zarr needs one more package: pip install 'xmagfilt[cluster]'.") from None
+
+
+def format_of(path: Path) -> str:
+    """The format, judged by content. Whatever has no signature may still be a "table"."""
+    if path.is_dir():
+        if is_zarr(path):
+            return "Zarr"
+        raise FileError("it is a folder, and not a Zarr store. Name a file inside it.")
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    if not head:
+        raise FileError("the file is empty. Copy or export it again.")
+    for signatures, name in _SIGNATURES.items():
+        if head.startswith(signatures):
+            return name
+    if _is_geosoft(head):
+        return "Geosoft"
+    text = head.removeprefix(b"\xef\xbb\xbf")
+    for pattern, name in _KEYWORDS.items():
+        if re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
+            return name
+    if not path.suffix and header_of(path).is_file():
+        return "ER Mapper"
+    return "table"
+
+
+def header_of(path: Path) -> Path:
+    """The header of an ER Mapper grid, given either of its two files."""
+    if path.suffix:
+        return path
+    return sidecar(path, ".ers") or path.with_suffix(".ers")
+
+
+def sidecar(path: Path, ending: str) -> Path | None:
+    """The file beside `path` whose name goes on with `ending`, in either letter case."""
+    names = (path.with_name(path.name + spelled) for spelled in (ending, ending.upper()))
+    return next((name for name in names if name.is_file()), None)
+
+
+def check_shape(shape: Sequence[int], needed: float = 0, held: float = 0) -> None:
+    """Refuse a header's absurd shape, or one that takes more than the bytes `held`."""
+    cells = " × ".join(f"{size:,}" for size in shape)
+    if min(shape) < 1 or max(shape) > _LONGEST_AXIS:
+        raise FileError(
+            f"its header claims the absurd size of {cells} cells, so it is damaged or empty. "
+            "Export it again."
+        )
+    if needed > held:
+        raise FileError(
+            f"its header claims a size of {cells} cells, more than its {held:,.0f} bytes can "
+            "hold: it is truncated, or the header is damaged. Copy or export it again."
+        )
+
+
+def check_memory(shape: Sequence[int], itemsize: int, fix: str = "Export it as GeoTIFF.") -> None:
+    """Refuse to load a grid that takes more than the free memory, at `itemsize` bytes a cell."""
+    cells = " × ".join(f"{size:,}" for size in shape)
+    with as_file_error():
+        require_memory(math.prod(shape) * itemsize, f"its size of {cells} cells", fix)
+
+
+def check_count(shape: Sequence[int], count: int) -> None:
+    """Refuse a text grid with another number of values than its header announces."""
+    if count != shape[0] * shape[1]:
+        cause = "it is truncated" if count < shape[0] * shape[1] else "the header is wrong"
+        raise FileError(
+            f"its header claims {shape[0]:,} × {shape[1]:,} cells, but it holds {count:,} "
+            f"values: {cause}. Copy or export it again."
+        )
+
+
+def rotated(angle: object = None) -> FileError:
+    by = "" if angle is None else f" by {angle}°"
+    return FileError(
+        f"the grid is rotated{by}, and filters would take its axes for north and east. Regrid it "
+        "without rotation, with gdalwarp or in the program that made it."
+    )
+
+
+def _is_geosoft(head: bytes) -> bool:
+    """The format has no signature, but its first five integers have few possible values."""
+    if len(head) < 20:
+        return False
+    size, sign, _, _, order = struct.unpack_from("<5i", head)
+    return size % 1024 in (1, 2, 4, 8) and 0 < size < 2048 and 0 <= sign <= 3 and 0 < abs(order) < 5

@@ -1,0 +1,187 @@
+"""Reading GDAL's formats through rioxarray, after the checks that GDAL leaves out."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import struct
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.crs import with_crs
+from .files import FileError, check_count, check_shape, header_of, rotated
+
+DRIVERS = {
+    "GeoTIFF": "GTiff",
+    "Surfer text": "GSAG",
+    "Surfer 6": "GSBG",
+    "Surfer 7": "GS7BG",
+    "ER Mapper": "ERS",
+    "ESRI ASCII": "AAIGrid",
+}
+#: The metadata domain in which a saved GeoTIFF keeps what its plain tags would blur.
+DOMAIN = "XMAGFILT"
+
+
+def read(path: Path, kind: str, variable: Any) -> xr.DataArray:
+    import rasterio
+    import rioxarray
+
+    path = (header_of(path) if kind == "ER Mapper" else path).absolute()
+    _check_header(path, kind)
+    options: dict[str, Any] = {"driver": DRIVERS[kind]}
+    if kind == "ESRI ASCII":
+        # Left to guess, GDAL rounds a total field to float32.
+        options["DATATYPE"] = "Float64"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        warnings.filterwarnings("ignore", ".* differ across bands")
+        with rasterio.open(path, **options) as file:
+            _check_raster(file, kind)
+            saved = json.loads(file.tags(ns=DOMAIN).get("array", "{}"))
+            layers = saved.get("layers")
+            if layers and len(layers["values"]) != file.count:
+                layers = None
+            band = None if layers and variable is None else _band(file, variable)
+            crs, attrs = file.crs, _band_attributes(file, band or 0)
+            masked = rasterio.enums.MaskFlags.per_dataset in file.mask_flag_enums[band or 0]
+        stored: Any = rioxarray.open_rasterio(path, cache=False, masked=masked, **options)
+    grid = stored.drop_vars([name for name in stored.coords if name not in ("x", "y")])
+    # rioxarray gives the first band's tags, and tuples of all the bands' units and scales.
+    shared = {
+        k: v for k, v in grid.attrs.items() if k not in ("units", "long_name", "AREA_OR_POINT")
+    }
+    if len(grid) > 1:
+        shared = {k: v for k, v in shared.items() if not k.startswith("STATISTICS_")}
+    grid.attrs, grid.encoding = shared | attrs, {"preferred_chunks": {"y": 2048, "x": 2048}}
+    if layers:
+        dim = layers["name"]
+        grid = grid.rename({grid.dims[0]: dim})
+        grid = grid.assign_coords({dim: (dim, layers["values"], layers["attrs"])})
+    if band is not None:
+        grid = grid[band]
+    grid = _as_saved(grid, saved) if saved else grid.rename(name_for(path))
+    grid = with_crs(grid, crs.to_wkt(version="WKT2_2019")) if crs else grid
+    grid.set_close(stored.close)
+    return grid
+
+
+def name_for(path: Path) -> str:
+    """A name for a grid whose format stores none, fit for a netCDF variable."""
+    name = re.sub(r"\W+", "_", path.name.split(".")[0]).strip("_")
+    return name if name.lower() not in ("", "x", "y", "spatial_ref") else "z"
+
+
+def _check_header(path: Path, kind: str) -> None:
+    """What GDAL would pass over: a rotation, or a text whose values do not fill the grid."""
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    if kind == "Surfer 7" and head[12:16] == b"GRID":
+        rows, columns, *_, angle = struct.unpack_from("<2i7d", head, 20)
+        check_shape((rows, columns), 8 * rows * columns + 100, path.stat().st_size)
+        if angle % 360:
+            raise rotated(f"{angle:g}")
+    elif kind == "Surfer 6":
+        columns, rows = struct.unpack_from("<2h", head, 4)
+        check_shape((rows, columns), 4 * rows * columns + 56, path.stat().st_size)
+    elif kind == "Surfer text":
+        columns, rows = map(int, head.split(maxsplit=3)[1:3])
+        _check_text(path, (rows, columns), 4, 8)
+    elif kind == "ESRI ASCII":
+        keys = list(re.finditer(rb"(?im)^\s*([a-z_]{5,}|d[xy])[ \t]+(\S+)", head[:1024]))
+        header = {key[1].lower(): key[2] for key in keys}
+        _check_text(path, (int(header[b"nrows"]), int(header[b"ncols"])), keys[-1].end(), 0)
+    elif kind == "ER Mapper":
+        found = re.search(rb"(?im)^\s*Rotation\s*=\s*(\S+)", head)
+        if found and re.search(rb"[1-9]", found[1]):
+            raise rotated(found[1].decode())
+        if not re.search(rb"(?i)DataFile|Algorithm", head) and not path.with_suffix("").is_file():
+            raise FileError(
+                f"its values are in the file {path.with_suffix('').name!r}, which is missing. "
+                "Copy the two files together."
+            )
+
+
+def _check_text(path: Path, shape: tuple[int, int], start: int, extra: int) -> None:
+    """Count the numbers from byte `start`, of which `extra` still belong to the header."""
+    check_shape(shape, 2 * shape[0] * shape[1], path.stat().st_size)
+    count = -extra
+    with path.open("rb") as file:
+        file.seek(start)
+        while text := (file.read(2**22) + file.readline()).rstrip(b"\x1a\0"):
+            count += len(text.split())
+            if text.translate(None, b"0123456789+-.,eE \t\r\n"):
+                for word in text.split():
+                    if not re.fullmatch(rb"(?i)[-+\d.,e]+|-?nan", word):
+                        raise FileError(
+                            f"it holds {word[:20].decode('latin-1')!r} where a number should "
+                            "be. Export it again."
+                        )
+    check_count(shape, count)
+
+
+def _check_raster(file: Any, kind: str) -> None:
+    size = np.dtype(file.dtypes[0]).itemsize * file.count * file.height * file.width
+    held = sum(
+        Path(name).stat().st_size for name in file.files if not name.lower().endswith(".ers")
+    )
+    check_shape(file.shape, size if kind == "ER Mapper" else 0, held)
+    a, b, _, d, e, _ = file.transform[:6]
+    if abs(b) * file.height > 1e-3 * abs(a) or abs(d) * file.width > 1e-3 * abs(e):
+        raise rotated(f"{math.degrees(math.atan2(d, a)):.4g}")
+    if file.transform.is_identity and kind == "GeoTIFF":
+        raise FileError(
+            "it is an image without map coordinates, so its cell size is unknown. Export the "
+            "grid as a GeoTIFF, or put its world file beside it."
+        )
+    if file.colorinterp[0].name in ("red", "palette") and file.dtypes[0] == "uint8":
+        raise FileError("it is a coloured picture of a map. Export the grid's values instead.")
+
+
+def _band(file: Any, variable: Any) -> int:
+    """The index of the band that `variable` names."""
+    bands = [at for at, colour in enumerate(file.colorinterp) if colour.name != "alpha"]
+    if variable is None and len(bands) == 1:
+        return bands[0]
+    for at in bands:
+        if variable is not None and str(variable) in (str(at + 1), file.descriptions[at]):
+            return at
+    listed = ", ".join(
+        f"{at + 1} ({text!r})" if (text := file.descriptions[at]) else str(at + 1) for at in bands
+    )
+    found = f"{len(bands)} bands" if variable is None else f"no band {variable!r}"
+    raise FileError(f"it holds {found}. Pass variable= as one of {listed}.")
+
+
+def _band_attributes(file: Any, band: int) -> dict[str, Any]:
+    tags = file.tags() | file.tags(band + 1)
+    attrs = {
+        "long_name": file.descriptions[band] or tags.get("long_name"),
+        "units": file.units[band] or tags.get("units"),
+        "_FillValue": file.nodatavals[band],
+        "scale_factor": file.scales[band],
+        "add_offset": file.offsets[band],
+    }
+    return {key: value for key, value in attrs.items() if value is not None}
+
+
+def _as_saved(grid: xr.DataArray, saved: dict[str, Any]) -> xr.DataArray:
+    """Restore the name, attributes and scalar coordinates that `save` wrote down."""
+    storage = {
+        k: grid.attrs[k] for k in ("_FillValue", "scale_factor", "add_offset") if k in grid.attrs
+    }
+    grid.attrs = saved["attrs"] | ({} if saved["boolean"] else storage)
+    scalars = {name: ((), *content) for name, content in saved["scalars"].items()}
+    grid = grid.rename(saved["name"]).assign_coords(scalars)
+    if saved["degrees"]:
+        grid.x.attrs["units"], grid.y.attrs["units"] = "degrees_east", "degrees_north"
+    if saved["boolean"]:
+        # xarray's own decoding keeps the values on disk until they are needed.
+        grid.attrs["dtype"] = "bool"
+        grid = xr.decode_cf(grid.to_dataset())[saved["name"]]
+    return grid

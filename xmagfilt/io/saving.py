@@ -1,0 +1,220 @@
+"""`save`: pick a writer by the file's ending, and put its work in place only once it is whole."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import names
+from ..core.axes import coordinate_scale
+from ..core.crs import crs_of, grid_mapping_of, with_crs
+from ..core.result import storable
+from ..core.values import check_array
+from . import gaps, geotiff, streaming, vtk
+from .files import PathLike, as_path, is_zarr, require_zarr
+
+FORMATS = {
+    **dict.fromkeys((".nc", ".nc4", ".cdf"), "netCDF"),
+    ".zarr": "Zarr",
+    **dict.fromkeys((".tif", ".tiff"), "GeoTIFF"),
+    **dict.fromkeys((".vti", ".vtr", ".vtk"), "VTK"),
+}
+#: GDAL lets these override a GeoTIFF, so those of an earlier file must not outlive it.
+_SIDECARS = (".aux.xml", ".ovr", ".msk")
+
+
+def save(
+    result: xr.DataArray | xr.Dataset,
+    path: PathLike,
+    *,
+    compress: bool = False,
+    progress: bool | None = None,
+) -> Path:
+    """Write a grid, a volume or stations to a file, with the CRS and the recipe.
+
+    The file appears only once it is whole: a failed or interrupted save leaves what was there
+    before. A lazy result is computed and written chunk by chunk.
+
+    Parameters
+    ----------
+    result
+        What to save. netCDF and Zarr also take a Dataset, as ``xmagfilt.save(maps, path)``.
+    path
+        Its ending picks the format: ``.nc`` for CF netCDF, ``.zarr``, ``.tif`` for a north-up
+        GeoTIFF with a band for each depth, or ``.vtr``, ``.vti`` or ``.vtk`` for ParaView.
+    compress
+        Compress netCDF and GeoTIFF without loss, which is slower. Zarr is always compressed.
+    progress
+        Whether to show a progress bar. By default, long work in a terminal or a notebook does.
+
+    Returns
+    -------
+    pathlib.Path
+        The file's path.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = grid.magfilt.smooth().magfilt.save(f"{folder}/smooth.nc")
+    ...     xmagfilt.open_grid(path).equals(grid.magfilt.smooth())
+    True
+    """
+    if not isinstance(result, xr.Dataset):
+        check_array(result)
+    target = as_path(path)
+    kind = check_target(target)
+    if isinstance(result, xr.Dataset):
+        if kind not in ("netCDF", "Zarr"):
+            raise ValueError(
+                f"A {kind} file holds one variable. Pick one of {list(result.data_vars)}, or save "
+                "them all as .nc or .zarr."
+            )
+        arrays = [_prepared(array) for array in result.data_vars.values()]
+        attrs = _storable(result.attrs)
+    else:
+        arrays, attrs = [_prepared(result)], {}
+    with staged(target) as draft:
+        if kind == "GeoTIFF":
+            geotiff.write(arrays[0], draft, compress, progress)
+        elif kind == "VTK":
+            vtk.write(arrays[0], draft, progress)
+        else:
+            dataset = xr.Dataset({array.name: array.variable for array in arrays})
+            for array in arrays:
+                dataset = dataset.assign_coords(array.coords)
+            dataset.attrs = attrs | {"Conventions": "CF-1.8"}
+            _write_cf(dataset, draft, kind, compress, progress)
+    return target
+
+
+def check_target(path: Path) -> str:
+    """The format that `path` asks for, once it is known that a file can go there."""
+    kind = FORMATS.get(path.suffix.lower())
+    if kind is None:
+        raise ValueError(
+            f"Cannot tell the format of {path} from its ending. Use .nc, .zarr or .tif, or for "
+            "ParaView .vtr, .vti or .vtk."
+        )
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: create the folder {path.parent} first.")
+    if path.is_dir() and not (kind == "Zarr" and (is_zarr(path) or not any(path.iterdir()))):
+        raise IsADirectoryError(
+            f"Cannot write {path}: it is a folder with other contents. Choose another name."
+        )
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(f"Cannot write {path}: it is read-only. Choose another name.")
+    if kind == "Zarr":
+        require_zarr()
+    return kind
+
+
+@contextlib.contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A path in a scratch folder, whose file replaces `path` once it is written without error."""
+    target = path.resolve()
+    try:
+        folder = Path(tempfile.mkdtemp(".partial", f".{target.name[:60]}.", target.parent))
+    except OSError as error:
+        raise type(error)(
+            f"Cannot write {path}: {error.strerror}. Choose another folder."
+        ) from None
+    draft, former = folder / f"new{path.suffix.lower()}", folder / "former"
+    try:
+        yield draft
+        if target.exists() and (target.is_dir() or draft.is_dir()):
+            target.rename(former)  # no system swaps two folders in one step
+        elif target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+        for ending in _SIDECARS if FORMATS.get(draft.suffix) == "GeoTIFF" else ():
+            Path(f"{target}{ending}").unlink(missing_ok=True)
+            with contextlib.suppress(FileNotFoundError):
+                Path(f"{draft}{ending}").replace(f"{target}{ending}")
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and not str(error).startswith("NetCDF"):
+            raise
+        if str(error).startswith("Could not write"):  # said by a draft within this one
+            raise
+        raise OSError(f"Could not write {path}, which is left as it was: {error}") from error
+    finally:
+        if former.exists() and not target.exists():
+            former.rename(target)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _prepared(array: xr.DataArray) -> xr.DataArray:
+    """A shallow copy with NaN in its gaps, CF's attributes, and nothing of an earlier file's."""
+    if not array.size:
+        raise ValueError(f"There is nothing to save: the sizes are {dict(array.sizes)}.")
+    crs = crs_of(array)
+    if crs is not None:
+        array = with_crs(array, crs)
+    packed = (array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)) != (1, 0)
+    if array.dtype.kind in "fiu" and (packed or gaps.declared(array)):
+        array = gaps.decoded(array)
+    name = re.sub(r"^\W+|[/\0-\x1f]", "_", "" if array.name is None else str(array.name)).strip()
+    name = name or "data"
+    array = array.copy(deep=False).rename(f"{name}_values" if name in array.coords else name)
+    for variable in (array.variable, *array.coords.variables.values()):
+        stale = ("_FillValue", "coordinates", "dtype", "GeoTransform", "grid_mapping")
+        variable.attrs = _storable({k: v for k, v in variable.attrs.items() if k not in stale})
+        # CF allows no gaps in an axis, but xarray would declare a fill value for each.
+        is_axis = variable.ndim == 1 and variable is not array.variable
+        variable.encoding = {"_FillValue": None} if is_axis and variable.dtype.kind == "f" else {}
+    if (mapping := grid_mapping_of(array)) is not None:
+        array.attrs["grid_mapping"] = mapping
+    for direction in ("x", "y"):
+        if (axis := names.find_coordinate(array, direction)) is not None:
+            variable = array.coords.variables[axis]
+            variable.attrs = _axis_attributes(array, axis, direction, crs) | variable.attrs
+    return array
+
+
+def _axis_attributes(
+    array: xr.DataArray, name: Hashable, direction: str, crs: Any
+) -> dict[str, str]:
+    """What GDAL, GMT and QGIS need to place a grid."""
+    scale = coordinate_scale(array, name, crs)
+    attrs = {"axis": direction.upper()} if name in array.dims else {}
+    if scale is None:
+        word, way = ("longitude", "east") if direction == "x" else ("latitude", "north")
+        return attrs | {"standard_name": word, "units": f"degrees_{way}"}
+    attrs["standard_name"] = f"projection_{direction}_coordinate"
+    # Without a CRS, metres are only an assumption, and not one to write down.
+    return attrs | {"units": "m"} if crs is not None and scale == 1 else attrs
+
+
+def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
+    return {str(key).replace("/", "_"): storable(value) for key, value in attrs.items()}
+
+
+def _write_cf(
+    dataset: xr.Dataset, path: Path, kind: str, compress: bool, progress: bool | None
+) -> None:
+    lazy = [variable for variable in dataset.variables.values() if variable.chunks is not None]
+    work: Any
+    now: Any = not lazy  # xarray's overloads take a literal only
+    if kind == "Zarr":
+        for variable in lazy:
+            # Zarr needs equal chunks.
+            variable.data = variable.data.rechunk(variable.data.chunksize)
+        work = dataset.to_zarr(path, mode="w", compute=now, zarr_format=2)
+    else:
+        for variable in dataset.variables.values():
+            if compress and variable.ndim > 1:
+                variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
+            if variable.chunks and np.prod(variable.data.chunksize) < 2**27:
+                variable.encoding["chunksizes"] = variable.data.chunksize
+        work = dataset.to_netcdf(path, engine="netcdf4", compute=now)
+    if lazy:
+        streaming.compute(work, progress)

@@ -1,0 +1,1 @@
+"""Threads, tiles with halos, progress bars and the memory budget."""

@@ -1,0 +1,63 @@
+"""Cutting a dask array into slabs of whole rows or whole columns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..core import Array
+from ..core.values import recut
+from .tiles import cut
+
+#: No slab of rows is thinner, so that a halo comes from the next one alone.
+THINNEST = 16
+#: More slabs than this are cut only to keep each below `_LARGEST` cells, as they are slow to turn.
+_MANY = 32
+_LARGEST = 2**22
+#: Up to this many slabs are turned in one step.
+_FEW = 8
+
+Sizes = tuple[int, ...]
+
+
+def in_slabs(values: Array, cells: float = 0) -> Array:
+    """`values` in slabs of whole rows, of about `cells` each or else like their chunks.
+
+    All but the last have an even number of rows.
+    """
+    if not cells:
+        count = min(max(values.npartitions, 8), _MANY) if values.npartitions > 1 else 1
+        cells = min(values.size / count, _LARGEST)
+    rows = len(values)
+    height = max(2 * math.ceil(cells / values.shape[1] / 2), THINNEST)
+    sizes = cut(rows, height)
+    if len(sizes) > 1 and sizes[-1] < THINNEST:
+        sizes = (*sizes[:-2], sizes[-2] + sizes[-1])
+    return recut(values, (sizes, -1))
+
+
+def turned(values: Array, rows: Sizes, columns: Sizes) -> Array:
+    """Slabs of rows cut again as slabs of columns, or the reverse, on the last two axes.
+
+    Many slabs go by way of tiles. In one step, each would be cut into as many pieces as there are
+    slabs, and a worker that has spilled it would read it back for every piece.
+    """
+    whole = values.chunks[:-2]
+    if values.npartitions > _FEW:
+        pairs = zip(values.chunks[-2:], (rows, columns), strict=True)
+        values = recut(values, (*whole, *(_grouped(max(pair, key=len)) for pair in pairs)))
+    return recut(values, (*whole, rows, columns))
+
+
+def _grouped(sizes: Sizes) -> Sizes:
+    """n sizes summed in groups of about √n."""
+    return tuple(int(group.sum()) for group in np.array_split(sizes, round(len(sizes) ** 0.5)))
+
+
+def starts(array: Array, axis: int) -> Array:
+    """Where each slab of a 2-D array starts along `axis`, with a block for each."""
+    import dask.array as da
+
+    first = np.cumsum((0, *array.chunks[axis][:-1]))
+    return da.from_array(np.expand_dims(first, 1 - axis), chunks=1)

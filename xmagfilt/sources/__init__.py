@@ -1,0 +1,1 @@
+"""The fields of point sources and prisms, and the one operator between sources and data."""
