@@ -11,6 +11,7 @@ Each model knows its true outlines, and the true results of the main transforms.
 from .bodies import Body
 from .demo import demo_model, demo_survey
 from .model import Model
+from .ore import ore_scene
 from .papers import (
     cube,
     dike,
@@ -31,6 +32,7 @@ __all__ = [
     "dike",
     "five_bodies",
     "five_spheres",
+    "ore_scene",
     "remanent_blocks",
     "two_blocks",
     "two_prisms",
