@@ -11,8 +11,8 @@ import xarray as xr
 from ..core import Array, Grid, step
 from ..core.checks import number, one_of
 from ..core.values import is_lazy
-from ..filters.stencils import by_tiles
 from ..parallel.labels import keep_connected
+from ..parallel.tiles import map_tiles
 from .ridges import Detector
 
 #: The automatic rule drops ridges below this share of the strongest, such as a transform's
@@ -41,8 +41,6 @@ def canny(
 
     Parameters
     ----------
-    grid
-        Any grid.
     sigma
         The Gaussian's standard deviation, in cells. It is round on the ground: oblong cells count
         as squares of the same area. Raise it for fewer, broader edges.
@@ -58,6 +56,13 @@ def canny(
     -------
     xarray.DataArray
         True on edges, and False elsewhere and in gaps.
+
+    References
+    ----------
+    Canny (1986). A computational approach to edge detection. IEEE Transactions on Pattern Analysis
+    and Machine Intelligence 8(6).
+
+    Rezaie 2021
 
     Examples
     --------
@@ -79,7 +84,7 @@ def canny(
     def edges(layer: Array) -> list[Array]:
         if rule == "auto":
             return [_automatic(detector, layer)]
-        ridges = by_tiles(detector.ridges, layer, detector.halo(False), np.float32)
+        ridges = map_tiles(detector.ridges, layer, halo=detector.halo(False), dtype=np.float32)
         largest = _reduced(abs(ridges), "max")
         scaled = ridges / np.where(largest > 0, largest, np.float32(1))
         low, high = _eshaghzadeh(abs(scaled)) if isinstance(rule, str) else rule
@@ -96,7 +101,7 @@ def canny(
 
 
 def _automatic(detector: Detector, layer: Array) -> Array:
-    ridges = by_tiles(detector.graded_ridges, layer, detector.halo(True), np.float32)
+    ridges = map_tiles(detector.graded_ridges, layer, halo=detector.halo(True), dtype=np.float32)
     heights = abs(ridges)
     floor = np.maximum(_FLOOR * _select(_highest, heights).min(), _TERRACE * _quantum(layer))
     weak = heights > floor

@@ -58,6 +58,7 @@ class Detector:
 
     def ridges(self, values: np.ndarray) -> np.ndarray:
         """The gradient's length: positive on its ridges, negative off them and NaN in gaps."""
+        values = np.ascontiguousarray(values, float)
         gradient = self._smoothed(self._slopes(values), self.sigma)
         length = np.hypot(*gradient)
         ridge = self._maxima(gradient, np.where(self._inside(values), length, np.nan), values)
@@ -65,6 +66,7 @@ class Detector:
 
     def graded_ridges(self, values: np.ndarray) -> np.ndarray:
         """The gradient's length: positive on clear ridges, negative on weak ones, else zero."""
+        values = np.ascontiguousarray(values, float)
         local, regional, error, relief = self._denoised(values)
         inside = self._inside(values)
         local[:, ~inside] = np.nan

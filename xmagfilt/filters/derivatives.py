@@ -14,7 +14,7 @@ from ..core.record import HARMONIC
 from ..fourier import Pad, Response, Waves, transform
 from .edge_formulas import in_float64, length, make
 from .responses import derivative, gradient, heading, warn_unless_harmonic
-from .stencils import Pair, by_tiles, curvature, first_known, slope
+from .stencils import Pair, apply_stencil, curvature, first_known, slope
 
 #: Beyond this order, a derivative holds nothing but rounding errors.
 _HIGHEST = 10
@@ -88,8 +88,7 @@ def horizontal_derivative(
     else:
         cell = north / source.spacing[0], east / source.spacing[1]
         stencil = functools.partial(_differences, toward=cell, order=order)
-        halo = (order + 1,) * 2
-        (values,) = source.each_layer(lambda layer: [by_tiles(stencil, layer, halo, layer.dtype)])
+        values = apply_stencil(source, stencil, (order + 1, order + 1))
     kind = "derivative" if source.record.kind in HARMONIC else "horizontal_derivative"
     return source.result(
         values,

@@ -9,14 +9,13 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from ..core import Array, Grid, Record, step
+from ..core import Grid, Record, step
 from ..core.checks import integer, number, one_of
 from ..core.record import HARMONIC
 from .stencils import (
     Pair,
-    Stencil,
+    apply_stencil,
     average,
-    by_tiles,
     curvature,
     first_known,
     gaussian,
@@ -39,8 +38,6 @@ def smooth(
 
     Parameters
     ----------
-    grid
-        Any grid.
     size
         The window's width in cells: an odd number.
     kind
@@ -52,6 +49,10 @@ def smooth(
     -------
     xarray.DataArray
         In the grid's units.
+
+    References
+    ----------
+    Emami 2014
 
     Examples
     --------
@@ -70,7 +71,7 @@ def smooth(
     if kind == "gaussian":
         weights = gaussian((size - 1) / 4, source.spacing, reach=2)
     stencil = functools.partial(_cross if kind == "cross" else _window, weights=weights)
-    values = _apply(source, stencil, (len(weights[0]) // 2, len(weights[1]) // 2))
+    values = apply_stencil(source, stencil, (len(weights[0]) // 2, len(weights[1]) // 2))
     return source.result(values, "smooth", f"smoothed {grid.attrs.get('long_name') or 'grid'}")
 
 
@@ -83,8 +84,6 @@ def sobel(grid: xr.DataArray, azimuth: float | None = None) -> xr.DataArray:
 
     Parameters
     ----------
-    grid
-        Any grid.
     azimuth
         The direction of the derivative, in degrees clockwise from grid north: 0 is northward,
         90 eastward, 45 and 135 the diagonals. Without one, the gradient's length.
@@ -93,6 +92,10 @@ def sobel(grid: xr.DataArray, azimuth: float | None = None) -> xr.DataArray:
     -------
     xarray.DataArray
         In the grid's units per metre.
+
+    References
+    ----------
+    Emami 2014
 
     Examples
     --------
@@ -110,8 +113,6 @@ def prewitt(grid: xr.DataArray, azimuth: float | None = None) -> xr.DataArray:
 
     Parameters
     ----------
-    grid
-        Any grid.
     azimuth
         The direction of the derivative, in degrees clockwise from grid north. Without one, the
         gradient's length.
@@ -120,6 +121,10 @@ def prewitt(grid: xr.DataArray, azimuth: float | None = None) -> xr.DataArray:
     -------
     xarray.DataArray
         In the grid's units per metre.
+
+    References
+    ----------
+    Emami 2014
 
     Examples
     --------
@@ -137,15 +142,14 @@ def roberts(grid: xr.DataArray) -> xr.DataArray:
     corner of the cells. Each cell gets the mean over its four corners, so that edges are not
     shifted by half a cell.
 
-    Parameters
-    ----------
-    grid
-        Any grid.
-
     Returns
     -------
     xarray.DataArray
         In the grid's units per metre.
+
+    References
+    ----------
+    Emami 2014
 
     Examples
     --------
@@ -153,7 +157,7 @@ def roberts(grid: xr.DataArray) -> xr.DataArray:
     'nT/m'
     """
     source = Grid.of(grid)
-    values = _apply(source, functools.partial(_roberts, spacing=source.spacing), (1, 1))
+    values = apply_stencil(source, functools.partial(_roberts, spacing=source.spacing), (1, 1))
     record = source.record.but(kind="roberts")
     return source.result(
         values, "roberts", "Roberts gradient", units=source.units(1), record=record
@@ -172,8 +176,6 @@ def laplacian(
 
     Parameters
     ----------
-    grid
-        Any grid.
     kind
         ``"four"`` or ``"eight"`` neighbours. ``"sharpen"`` is the "second Laplacian" of Emami
         (2014), with 8 in the centre and −1 on four sides. It is divided by 4 to keep the
@@ -184,6 +186,10 @@ def laplacian(
     xarray.DataArray
         In the grid's units per square metre, or in its own units for ``"sharpen"``.
 
+    References
+    ----------
+    Emami 2014
+
     Examples
     --------
     >>> grid.magfilt.laplacian("eight").units
@@ -193,11 +199,11 @@ def laplacian(
     source = Grid.of(grid)
     record = _linear(source.record, "laplacian")
     if kind == "sharpen":
-        values = _apply(source, functools.partial(_sharpen, spacing=source.spacing), (2, 2))
+        values = apply_stencil(source, functools.partial(_sharpen, spacing=source.spacing), (2, 2))
         long_name = f"sharpened {grid.attrs.get('long_name') or 'grid'}"
         return source.result(values, "laplacian", long_name, record=record)
     stencil = functools.partial(_laplacian, spacing=source.spacing, mask=kind)
-    values, long_name = _apply(source, stencil, (2, 2)), f"{kind}-neighbour Laplacian"
+    values, long_name = apply_stencil(source, stencil, (2, 2)), f"{kind}-neighbour Laplacian"
     return source.result(values, "laplacian", long_name, units=source.units(2), record=record)
 
 
@@ -208,16 +214,12 @@ def _gradient_mask(grid: xr.DataArray, mask: str, azimuth: float | None) -> xr.D
         azimuth = number("azimuth", azimuth)
         long_name, record = f"{long_name} toward {azimuth:g}°", _linear(source.record, mask)
     stencil = functools.partial(_gradient, spacing=source.spacing, mask=mask, azimuth=azimuth)
-    values = _apply(source, stencil, (1, 1))
+    values = apply_stencil(source, stencil, (1, 1))
     return source.result(values, mask, long_name, units=source.units(1), record=record)
 
 
 def _linear(record: Record, mask: str) -> Record:
     return record.but(kind="derivative" if record.kind in HARMONIC else mask)
-
-
-def _apply(grid: Grid, stencil: Stencil, halo: tuple[int, int]) -> Array:
-    return grid.each_layer(lambda layer: [by_tiles(stencil, layer, halo, layer.dtype)])[0]
 
 
 def _window(values: np.ndarray, weights: list[np.ndarray]) -> np.ndarray:

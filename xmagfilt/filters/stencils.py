@@ -6,51 +6,25 @@ halo give the same bits as the whole grid.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy
 
-from ..core import Array
-from ..core.values import is_lazy
-from ..parallel.threads import in_parallel, one_thread
-from ..parallel.tiles import spans
+from ..core import Array, Grid
+from ..parallel.tiles import map_tiles
 
 Pair = tuple[float, float]
-Stencil = Callable[[np.ndarray], np.ndarray]
-
-_TILE = 512
 
 
-def by_tiles(stencil: Stencil, values: Array, halo: tuple[int, int], dtype: Any) -> Array:
-    """Apply a stencil that reaches `halo` cells, in float64, tile by tile or chunk by chunk."""
-    run = functools.partial(_run, stencil, np.dtype(dtype))
-    if is_lazy(values):
-        whole = {axis: -1 for axis in (0, 1) if 2 * halo[axis] >= values.shape[axis]}
-        depth = {axis: 0 if axis in whole else halo[axis] for axis in (0, 1)}
-        meta = np.empty((0, 0), dtype)
-        return values.rechunk(whole).map_overlap(run, depth=depth, boundary="none", meta=meta)
-    result = np.empty(values.shape, dtype)
+def apply_stencil(grid: Grid, stencil: Callable[..., np.ndarray], halo: tuple[int, int]) -> Array:
+    """Apply a stencil that reaches `halo` cells to each layer, in double precision."""
 
-    def fill(tile: tuple[slice, slice]) -> None:
-        rows, columns = tile
-        south, west = max(rows.start - halo[0], 0), max(columns.start - halo[1], 0)
-        part = run(values[south : rows.stop + halo[0], west : columns.stop + halo[1]])
-        result[tile] = part[
-            rows.start - south : rows.stop - south, columns.start - west : columns.stop - west
-        ]
+    def precise(tile: np.ndarray) -> np.ndarray:
+        return stencil(np.ascontiguousarray(tile, float))
 
-    rows, columns = (spans(values.shape[axis], max(_TILE, 8 * halo[axis])) for axis in (0, 1))
-    in_parallel(fill, [(row, column) for row in rows for column in columns])
-    return result
-
-
-@one_thread()
-def _run(stencil: Stencil, dtype: np.dtype, block: np.ndarray) -> np.ndarray:
-    return stencil(np.ascontiguousarray(block, float)).astype(dtype, copy=False)
+    return grid.each_layer(lambda layer: [map_tiles(precise, layer, halo=halo)])[0]
 
 
 def shifted(values: np.ndarray, offset: int, axis: int) -> np.ndarray:

@@ -23,18 +23,18 @@ from ..parallel.tiles import cut
 from . import stages
 from .fill import fill_gaps
 from .padding import BORDER, Padding
-from .stages import Job
+from .stages import FilterBank
 
 
 def transform(
-    padding: Padding, job: Job, values: Array, others: Sequence[Array], given: Array
+    padding: Padding, bank: FilterBank, values: Array, others: Sequence[Array], given: Array
 ) -> list[Array]:
     values = in_slabs(values)
     fitted, spectra = _by_columns(padding, values)
-    rows, count = values.chunks[0], len(job.responses)
+    rows, count = values.chunks[0], len(bank.responses)
     given = np.zeros(1) if given is None else given
     filtered = da.map_blocks(
-        functools.partial(_respond, job),
+        functools.partial(_respond, bank),
         fitted,
         spectra,
         starts(spectra, 1),
@@ -47,16 +47,16 @@ def transform(
     bytes_wide = math.ceil(values.shape[1] / 8)
     gaps = values.map_blocks(_packed_gaps, chunks=(rows, bytes_wide), meta=np.empty((0, 0), "u1"))
     results = da.map_blocks(
-        functools.partial(_backward, job),
+        functools.partial(_backward, bank),
         filtered,
         fitted,
         gaps,
         starts(values, 0),
         *(recut(da.asarray(other), values.chunks) for other in others),
-        chunks=((job.results,), *values.chunks),
+        chunks=((bank.results,), *values.chunks),
         meta=np.empty((0, 0, 0), values.dtype),
     )
-    return [results[index] for index in range(job.results)]
+    return [results[index] for index in range(bank.results)]
 
 
 def ring_sums(padding: Padding, values: Array) -> Array:
@@ -69,7 +69,7 @@ def ring_sums(padding: Padding, values: Array) -> Array:
 def _by_columns(padding: Padding, values: Array) -> tuple[Array, Array]:
     """The fitted padding, in a 1 × 1 array, and the rows' spectra in slabs of columns."""
     rows, columns = values.chunks[0], padding.shape[1] // 2 + 1
-    filled = fill_gaps(values, padding.layout.spacing).rechunk(values.chunks)
+    filled = fill_gaps(values, padding.geometry.spacing).rechunk(values.chunks)
     width = padding.summary(np.zeros((1, values.shape[1]))).shape[1]
     summary = filled.map_blocks(padding.summary, chunks=(rows, width), meta=np.empty((0, 0)))
     borders = da.concatenate([filled[:BORDER], filled[-BORDER:]])
@@ -100,20 +100,27 @@ def _forward(values: np.ndarray, fitted: Any, first: Any) -> np.ndarray:
 
 
 @one_thread()
-def _respond(job: Job, fitted: Any, spectra: np.ndarray, first: Any, given: Any) -> np.ndarray:
-    filtered = np.empty((len(job.responses), *spectra.shape), spectra.dtype)
-    stages.respond(fitted.item(), job, spectra, list(filtered), first.item(), given[0])
+def _respond(
+    bank: FilterBank, fitted: Any, spectra: np.ndarray, first: Any, given: Any
+) -> np.ndarray:
+    filtered = np.empty((len(bank.responses), *spectra.shape), spectra.dtype)
+    stages.respond(fitted.item(), bank, spectra, list(filtered), first.item(), given[0])
     return filtered
 
 
 @one_thread()
 def _backward(
-    job: Job, filtered: np.ndarray, fitted: Any, packed: np.ndarray, first: Any, *others: np.ndarray
+    bank: FilterBank,
+    filtered: np.ndarray,
+    fitted: Any,
+    packed: np.ndarray,
+    first: Any,
+    *others: np.ndarray,
 ) -> np.ndarray:
     padding, gaps = fitted.item(), None
     if packed.any():
-        gaps = np.unpackbits(packed, axis=1, count=padding.layout.shape[1]).view(bool)
-    return stages.backward(padding, job, list(filtered), gaps, others, first.item())
+        gaps = np.unpackbits(packed, axis=1, count=padding.geometry.shape[1]).view(bool)
+    return stages.backward(padding, bank, list(filtered), gaps, others, first.item())
 
 
 @one_thread()

@@ -10,7 +10,7 @@ from .plate import Pair
 
 Halved = tuple[bool, bool]
 
-#: How many cells each way `tamed` looks, at every second one.
+#: How many cells each way `clip_outliers` looks, at every second one.
 REACH = 4
 #: An outlier is more than this many median deviations from the plane through its neighbours.
 _FENCE = 4.0
@@ -46,7 +46,7 @@ def coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
     return coarse.astype(values.dtype, copy=False)
 
 
-def tamed(values: np.ndarray) -> np.ndarray:
+def clip_outliers(values: np.ndarray) -> np.ndarray:
     """A coarse copy whose outliers beside gaps are cut down to the spread of their neighbours.
 
     A plate would carry a strong, compact anomaly on the outline far into the gap. Cut out of the

@@ -13,8 +13,8 @@ from ..parallel.memory import require_memory
 from . import stages
 from .fill import fill_gaps
 from .padding import BORDER, PADDINGS, Pad, Padding
-from .prior import Layout
-from .stages import Combine, Job
+from .prior import Geometry
+from .stages import Combine, FilterBank
 from .waves import Response
 
 
@@ -36,7 +36,7 @@ def transform(
     improve the padding. `given` is an array, perhaps lazy, that reaches the responses as
     `Waves.given`: a 1-D one for each layer, stacked like the values.
     """
-    job = Job(responses, combine, results or (1 if combine else len(responses)))
+    bank = FilterBank(responses, combine, results or (1 if combine else len(responses)))
     layers = iter(np.ndindex(grid.values.shape[:-2]))
 
     def layer(values: Array) -> Sequence[Array]:
@@ -46,13 +46,13 @@ def transform(
         if grid.lazy:
             from . import chunked
 
-            return chunked.transform(padding, job, values, others, own)
-        return _in_memory(padding, job, values, [np.asarray(other) for other in others], own)
+            return chunked.transform(padding, bank, values, others, own)
+        return _in_memory(padding, bank, values, [np.asarray(other) for other in others], own)
 
     if not grid.lazy:
         spectra = 1.3 * len(responses) * grid.values.itemsize * grid.y.size * grid.x.size
         require_memory(
-            spectra + job.results * grid.values.nbytes,
+            spectra + bank.results * grid.values.nbytes,
             f"Filtering a {grid.y.size:,} × {grid.x.size:,} grid",
             "Work out of core: use grid.chunk(2048), or open it with chunks=2048.",
         )
@@ -77,7 +77,7 @@ def power_spectrum(grid: Grid, pad: Pad) -> Array:
 
 def _padding(grid: Grid, pad: Pad, directions: Sequence[np.ndarray]) -> Padding:
     vectors = tuple((float(east), float(north), float(down)) for east, north, down in directions)
-    return PADDINGS[one_of("pad", pad, PADDINGS)](Layout(grid.shape, grid.spacing, vectors))
+    return PADDINGS[one_of("pad", pad, PADDINGS)](Geometry(grid.shape, grid.spacing, vectors))
 
 
 def _forward(padding: Padding, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -85,15 +85,15 @@ def _forward(padding: Padding, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     gaps = None
     if np.isnan(values.min()):
         gaps = np.isnan(values)
-        values = fill_gaps(values, padding.layout.spacing)
+        values = fill_gaps(values, padding.geometry.spacing)
     padding.fit(padding.summary(values), values[np.r_[:BORDER, -BORDER:0]])
     return stages.forward(padding, values), gaps
 
 
 def _in_memory(
-    padding: Padding, job: Job, values: np.ndarray, others: Sequence[np.ndarray], given: Any
+    padding: Padding, bank: FilterBank, values: np.ndarray, others: Sequence[np.ndarray], given: Any
 ) -> list[np.ndarray]:
     spectra, gaps = _forward(padding, values)
-    filtered = [*(np.empty_like(spectra) for _ in job.responses[1:]), spectra]
-    stages.respond(padding, job, spectra, filtered, given=given)
-    return list(stages.backward(padding, job, filtered, gaps, others))
+    filtered = [*(np.empty_like(spectra) for _ in bank.responses[1:]), spectra]
+    stages.respond(padding, bank, spectra, filtered, given=given)
+    return list(stages.backward(padding, bank, filtered, gaps, others))

@@ -17,17 +17,17 @@ from ..core.values import is_lazy, no_valid_cell
 from ..parallel.slabs import THINNEST, in_slabs
 from ..parallel.threads import in_parallel, one_thread
 from ..parallel.tiles import spans
-from .coarsening import REACH, Halved, coarsened, halving, near, tamed
-from .plate import Effort, Pair, relax, settle
+from .coarsening import REACH, Halved, clip_outliers, coarsened, halving, near
+from .plate import Pair, Relaxation, relax, solve_plate
 
 _COARSEST = 2500
 #: In the coarsest copy, whose cells are too wide to show a slope that is worth following far.
 _TENSION = 0.5
 #: Copies of up to this many cells can afford a wider band and more steps.
 _CHEAP = 400**2
-_QUICK, _THOROUGH = Effort(2, 0, 40, 25), Effort(2, 0, 100, 100)
+_QUICK, _THOROUGH = Relaxation(2, 0, 40, 25), Relaxation(2, 0, 100, 100)
 #: From cell to cell, a potential field is smoother still than a plate.
-_SMOOTH = Effort(3, 0.1, 400, 100)
+_SMOOTH = Relaxation(3, 0.1, 400, 100)
 #: The rows that a slab borrows from each neighbour.
 _HALO = THINNEST
 _SLAB_CELLS = 2**19
@@ -42,9 +42,9 @@ def fill_gaps(values: Array, spacing: Pair, coarser: bool = False) -> Array:
     if values.size <= _COARSEST:
         if np.isnan(values).all():
             raise no_valid_cell()
-        return settle(values, spacing, _TENSION * coarser)
+        return solve_plate(values, spacing, _TENSION * coarser)
     halved, wider = halving(values.shape, spacing)
-    coarse = fill_gaps(tamed(coarsened(values, halved)), wider, True)
+    coarse = fill_gaps(clip_outliers(coarsened(values, halved)), wider, True)
     filled = np.empty(values.shape, values.dtype)
     count = math.ceil(values.size / _SLAB_CELLS)
     height = max(2 * math.ceil(len(values) / count / 2), 8 * _HALO)
@@ -73,7 +73,7 @@ def _fill_lazily(values: Array, spacing: Pair, most: float = 0) -> Array:
         for sizes, half in zip(values.chunks, halved, strict=True)
     ]
     coarse = values.map_blocks(coarsened, halved, chunks=chunks, meta=meta)
-    coarse = coarse.map_overlap(tamed, {0: REACH, 1: 0}, "none", meta=meta)
+    coarse = coarse.map_overlap(clip_outliers, {0: REACH, 1: 0}, "none", meta=meta)
     most = most or max(math.prod(values.chunksize), _COARSEST)
     coarse = _fill_lazily(coarse, wider, most).rechunk(tuple(chunks))
     refine = functools.partial(
@@ -97,8 +97,8 @@ def _refine(
             coarse = _doubled(coarse, axis, values.shape[axis])
     filled = np.ascontiguousarray(np.where(gaps, coarse, values))
     reach = min(8, round(cells**0.5 / 11)) if cells <= _CHEAP else 5
-    effort = _QUICK if cells > _CHEAP else _THOROUGH if coarser else _SMOOTH
-    relax(filled, gaps & near(~gaps, reach), spacing, effort)
+    relaxation = _QUICK if cells > _CHEAP else _THOROUGH if coarser else _SMOOTH
+    relax(filled, gaps & near(~gaps, reach), spacing, relaxation)
     return filled.astype(values.dtype, copy=False)
 
 

@@ -19,20 +19,20 @@ from .prior import Prior
 from .waves import Waves
 
 #: Roughness is trusted less than white noise of the same size would be.
-_CAUTION = 3.0
+_NUGGET_FACTOR = 3.0
 #: The cells beside a border that the padding always joins smoothly.
-_TRUSTED = 3
+_EXACT_CELLS = 3
 
 
-class Span:
+class PaddedAxis:
     """An axis of `size` cells padded to `padded`: its sample blocks and its padding's nodes."""
 
     def __init__(self, size: int, padded: int) -> None:
         self.size, self.padded = size, padded
-        self.edges = _ladder(size, 0.4)
+        self.edges = _graded(size, 0.4)
         self.widths = np.diff(self.edges)
         self.centres = self.edges[:-1] + (self.widths - 1) / 2
-        offsets = _ladder(padded - size - 1, 0.3)
+        offsets = _graded(padded - size - 1, 0.3)
         self.nodes = size + offsets
         self._spread = _cubic(offsets)
 
@@ -48,21 +48,21 @@ class Span:
         return (self._spread @ nodes.view(float)).view(nodes.dtype)
 
 
-span = functools.lru_cache(maxsize=16)(Span)
+padded_axis = functools.lru_cache(maxsize=16)(PaddedAxis)
 
 
 class Predictor:
     """Weights from the block means along one axis to the nodes, at each wavenumber across it."""
 
-    def __init__(self, prior: Prior, spans: tuple[Span, Span], axis: int) -> None:
-        self._span, across, spacing = spans[axis], spans[1 - axis].padded, prior.layout.spacing
+    def __init__(self, prior: Prior, spans: tuple[PaddedAxis, PaddedAxis], axis: int) -> None:
+        self._span, across, spacing = spans[axis], spans[1 - axis].padded, prior.geometry.spacing
         # The weights change slowly with the wavenumber, so only some are solved for.
-        self._solved = _rungs(across // 2, 0.35)
+        self._solved = _geometric(across // 2, 0.35)
         k_along = 2 * np.pi * np.fft.fftfreq(self._span.padded, spacing[axis])[None, :]
         k_across = 2 * np.pi * self._solved[:, None] / (across * spacing[1 - axis])
         power = prior.power(Waves(k_across, k_along) if axis else Waves(k_along, k_across))
         covariance = scipy.fft.ifft(power, axis=1)
-        if not prior.layout.directions:
+        if not prior.geometry.directions:
             covariance = covariance.real
         # A last row, summed over the wavenumbers, is for lines that are predicted alone.
         line = np.trapezoid(covariance.real, 2 * self._solved / across, axis=0)
@@ -70,12 +70,12 @@ class Predictor:
         bends = np.take(line / line[0], [0, prior.lag, 2 * prior.lag], mode="wrap") @ [6, -8, 2]
         # Strong anomalies in the interior say little about a quiet border.
         half = (self._span.size - 1) / 2
-        inward = np.maximum(half - abs(self._span.centres - half) - _TRUSTED, 0) / half
-        doubt = covariance[:, :1].real * (0.3 * prior.excess * inward**3 + 1e-7)
-        doubt += _CAUTION * prior.noise * bends / self._span.widths
+        inward = np.maximum(half - abs(self._span.centres - half) - _EXACT_CELLS, 0) / half
+        nugget = covariance[:, :1].real * (0.3 * prior.excess * inward**3 + 1e-7)
+        nugget += _NUGGET_FACTOR * prior.noise * bends / self._span.widths
         # A large constant leaves the level to the data.
         covariance[[0, -1]] += 100 * covariance[[0, -1], :1]
-        self._weights = np.ascontiguousarray(_solve(self._span, covariance, doubt), complex)
+        self._weights = np.ascontiguousarray(_solve(self._span, covariance, nugget), complex)
 
     def __call__(self, samples: np.ndarray, first: int = 0) -> np.ndarray:
         """The nodes' spectra from the blocks', whose columns are the wavenumbers from `first`."""
@@ -86,9 +86,9 @@ class Predictor:
         # A few columns at a time, since BLAS would start threads of its own on more.
         firsts = np.flatnonzero(np.diff(below, prepend=-1) | (index % 16 == 0))
         for part in map(slice, firsts, [*firsts[1:], None]):
-            rung = below[part.start]
-            low, high = self._weights[rung : rung + 2] @ samples[:, part]
-            nodes[:, part] = low + (position[part] - rung) * (high - low)
+            row = below[part.start]
+            low, high = self._weights[row : row + 2] @ samples[:, part]
+            nodes[:, part] = low + (position[part] - row) * (high - low)
         return nodes
 
     def alone(self, samples: np.ndarray) -> np.ndarray:
@@ -96,7 +96,7 @@ class Predictor:
         return np.einsum("nb,bk->nk", self._weights[-1].real, samples)
 
 
-def _solve(span: Span, covariance: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+def _solve(span: PaddedAxis, covariance: np.ndarray, nugget: np.ndarray) -> np.ndarray:
     """Kriging weights (wavenumber, node, block), from covariances and the blocks' errors."""
     # Summed once, covariances give those of a cell with a block; twice, of two blocks.
     size, edges, widths = span.size, span.edges, span.widths
@@ -108,21 +108,21 @@ def _solve(span: Span, covariance: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     corners = np.where(apart > -size, twice[:, size - 1 + apart], 0)
     among = -np.diff(np.diff(corners, axis=1), axis=2) / np.outer(widths, widths)
     diagonal = np.arange(len(widths))
-    among[:, diagonal, diagonal] += doubt
+    among[:, diagonal, diagonal] += nugget
     return np.linalg.solve(among.swapaxes(1, 2), to_nodes.swapaxes(1, 2)).swapaxes(1, 2)
 
 
-def _rungs(last: int, growth: float) -> np.ndarray:
+def _geometric(last: int, growth: float) -> np.ndarray:
     """Whole numbers from 0 to `last`, each step about `growth` times the number before."""
-    rungs = [0]
-    while rungs[-1] < last:
-        rungs.append(min(rungs[-1] + max(1, round(growth * rungs[-1])), last))
-    return np.array(rungs)
+    numbers = [0]
+    while numbers[-1] < last:
+        numbers.append(min(numbers[-1] + max(1, round(growth * numbers[-1])), last))
+    return np.array(numbers)
 
 
-def _ladder(last: int, growth: float) -> np.ndarray:
+def _graded(last: int, growth: float) -> np.ndarray:
     """Whole numbers from 0 to `last`, dense at both ends and symmetric."""
-    half = _rungs(last // 2, growth)
+    half = _geometric(last // 2, growth)
     if len(half) > 8:
         half = half[half < last / 2 / (1 + growth / 3)]
         half = np.append(half, [last // 2] if last % 2 == 0 else []).astype(int)

@@ -12,8 +12,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 import scipy
 
-from .kriging import Predictor, span
-from .prior import THUMBNAIL, Layout, Prior, evenly
+from .kriging import Predictor, padded_axis
+from .prior import THUMBNAIL, Geometry, Prior, evenly
 from .regional import Plane, regional
 
 Pad: TypeAlias = Literal["auto", "edge"] | None
@@ -27,13 +27,13 @@ class Padding:
     #: Whether responses are eased at the Nyquist wavenumber.
     eased = False
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
         self.shape = (self._length(0), self._length(1))
         self.plane = Plane(0.0)
 
     def _length(self, axis: int) -> int:
-        return self.layout.shape[axis]
+        return self.geometry.shape[axis]
 
     def summary(self, rows: np.ndarray) -> np.ndarray:
         """What `fit` needs to know of each row."""
@@ -54,13 +54,13 @@ class EdgePadding(Padding):
     """``pad="edge"``: a quarter of the grid on each side repeats the border's values."""
 
     def _length(self, axis: int) -> int:
-        return self.layout.shape[axis] + 2 * (self.layout.shape[axis] // 4)
+        return self.geometry.shape[axis] + 2 * (self.geometry.shape[axis] // 4)
 
     def extend_rows(self, padded: np.ndarray, rows: slice) -> None:
-        self._repeat(padded.T, self.layout.shape[1])
+        self._repeat(padded.T, self.geometry.shape[1])
 
     def extend_columns(self, padded: np.ndarray, columns: slice) -> None:
-        self._repeat(padded, self.layout.shape[0])
+        self._repeat(padded, self.geometry.shape[0])
 
     @staticmethod
     def _repeat(padded: np.ndarray, size: int) -> None:
@@ -73,14 +73,14 @@ class KrigedPadding(Padding):
 
     eased = True
 
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        self._y, self._x = map(span, layout.shape, self.shape)
+    def __init__(self, geometry: Geometry) -> None:
+        super().__init__(geometry)
+        self._y, self._x = map(padded_axis, geometry.shape, self.shape)
 
     def _length(self, axis: int) -> int:
         # Small grids can afford a wide margin. On large ones it is many wavelengths wide anyway.
-        size, share = self.layout.shape[axis], min(max(440 / self.layout.side, 0.125), 0.8)
-        margin = share * min(self.layout.extent / self.layout.spacing[axis], 4 * size)
+        size, share = self.geometry.shape[axis], min(max(440 / self.geometry.side, 0.125), 0.8)
+        margin = share * min(self.geometry.extent / self.geometry.spacing[axis], 4 * size)
         return scipy.fft.next_fast_len(size + max(round(margin), 16), real=True)
 
     def summary(self, rows: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ class KrigedPadding(Padding):
         self.plane = regional(thumbnail, *places)
         samples = summary[:, :-THUMBNAIL] - self.plane.at(rows, x.centres)
         sides = [borders - self.plane.at(rows[outer], np.arange(x.size)), samples[:, outer].T]
-        prior = Prior.of(self.layout, thumbnail - self.plane.at(*places), sides)
+        prior = Prior.of(self.geometry, thumbnail - self.plane.at(*places), sides)
         self._northward, eastward = (Predictor(prior, (y, x), axis) for axis in (0, 1))
         # The rows' padding comes from the spectra of the sample columns, which need their own.
         beyond = y.spread(self._northward.alone(y.sample(samples, 0)))

@@ -16,7 +16,7 @@ from .regional import regional
 Pair = tuple[float, float]
 
 
-def settle(values: np.ndarray, spacing: Pair, tension: float) -> np.ndarray:
+def solve_plate(values: np.ndarray, spacing: Pair, tension: float) -> np.ndarray:
     """Fill a small grid exactly, with a plate that returns to the regional far from the data."""
     gaps = np.isnan(values)
     rows, columns = np.indices((len(values), values.shape[1]))
@@ -27,14 +27,14 @@ def settle(values: np.ndarray, spacing: Pair, tension: float) -> np.ndarray:
     stiffness = (1.6 * np.pi * cycles(breadth(thumbnail))) ** 2 / values.size
     free = np.flatnonzero(gaps)
     filled[gaps] = 0
-    matrix = _bending(free, values.shape, spacing, 2, 2 * stiffness + tension)
+    matrix = bending_matrix(free, values.shape, spacing, 2, 2 * stiffness + tension)
     own = matrix[:, free] + stiffness**2 * scipy.sparse.eye_array(free.size)
     filled.flat[free] = scipy.sparse.linalg.spsolve(own.tocsc(), -(matrix @ filled.ravel()))
     return np.where(gaps, filled + plane, values).astype(values.dtype)
 
 
 @dataclass(frozen=True)
-class Effort:
+class Relaxation:
     """How a band beside the data is solved."""
 
     order: int  #: of the derivatives whose squares are made least
@@ -43,7 +43,7 @@ class Effort:
     gain: float  #: the steps cut the error by about this factor, except in its longest waves
 
 
-def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, effort: Effort) -> None:
+def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, relaxation: Relaxation) -> None:
     """Improve a first guess in the cells of `band`, in place, by Chebyshev's iteration.
 
     Unlike conjugate gradients it is linear and local, so neither rounding nor slabs steer it.
@@ -51,9 +51,9 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, effort: Effort) -
     free = np.flatnonzero(band)
     if not free.size:
         return
-    law = effort.order, effort.tension, spacing[1] / spacing[0]
+    law = relaxation.order, relaxation.tension, spacing[1] / spacing[0]
     largest = abs(_stencils(*law)[0]).sum(axis=1).max()
-    matrix = _bending(free, values.shape, spacing, *law[:2])
+    matrix = bending_matrix(free, values.shape, spacing, *law[:2])
     flat = values.reshape(-1)
     pull = matrix @ (flat[free[0]] - flat)
     # Cells that are held all point to one last entry, which stays zero.
@@ -63,11 +63,11 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, effort: Effort) -
         (matrix.data, number.take(matrix.indices), matrix.indptr), (free.size, free.size + 1)
     )
     # The eigenvalues that are aimed at lie within `radius` of 1, once multiplied by `scale`.
-    radius = 1 / math.cosh(math.acosh(effort.gain) / effort.steps)
+    radius = 1 / math.cosh(math.acosh(relaxation.gain) / relaxation.steps)
     scale = (1 + radius) / largest
     padded, step, weight = np.zeros(free.size + 1), scale * pull, 2.0
     change = padded[:-1]
-    for _ in range(effort.steps - 1):
+    for _ in range(relaxation.steps - 1):
         change += step
         weight = 1 / (1 - radius**2 * weight / 4)
         excess = own @ padded
@@ -78,7 +78,7 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, effort: Effort) -
     flat[free] += change + step
 
 
-def _bending(
+def bending_matrix(
     free: np.ndarray, shape: tuple[int, ...], spacing: Pair, order: int, tension: float
 ) -> Any:
     """The rows for the cells `free` of the matrix of the plate's energy.

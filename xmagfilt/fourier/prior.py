@@ -23,7 +23,7 @@ THUMBNAIL = 32
 _CYCLES = (5.0, 0.5)  # across the survey, below which the spectrum is flat
 _FALL = (5.0, 3.4)  # the power of k by which it falls above that
 #: In cells. A smoother spectrum would follow the data's curvature too far.
-_DEEPEST = 1.8
+_MAX_DEPTH = 1.8
 #: What is expected regardless of the field's direction, which remanence makes uncertain.
 _ISOTROPIC = 1.5
 #: Between these values of `Prior.excess`, a border comes to count as quiet.
@@ -31,7 +31,7 @@ _QUIET = (2.0, 10.0)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Geometry:
     """What is known of a grid without reading its values."""
 
     shape: tuple[int, int]
@@ -52,7 +52,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Prior:
-    layout: Layout
+    geometry: Geometry
     breadth: float  #: 0 for separate anomalies, 1 for a window on larger ones
     fall: float  #: the power of k by which the spectrum falls
     depth: float  #: of the shallowest sources, in cells
@@ -61,12 +61,12 @@ class Prior:
     excess: float  #: by how many times the interior's variance passes the border's
 
     @classmethod
-    def of(cls, layout: Layout, thumbnail: np.ndarray, borders: list[np.ndarray]) -> Prior:
+    def of(cls, geometry: Geometry, thumbnail: np.ndarray, borders: list[np.ndarray]) -> Prior:
         """`borders` are arrays of lines that run along the grid's sides."""
-        lag = max(2, round(layout.side / 40))
+        lag = max(2, round(geometry.side / 40))
         # Fourth differences multiply white noise's variance by 70, and second ones by 6.
         rough = _mean_square([np.diff(each, 4) for each in borders]) / 70
-        short = 3 if max(layout.shape) > 48 else 1
+        short = 3 if max(geometry.shape) > 48 else 1
         smooth, near, far = (
             max(_bends(borders, each) - 6 * rough, rough / 2) for each in (lag, short, 4 * short)
         )
@@ -80,18 +80,18 @@ class Prior:
             # border lower that, and their slopes must not be followed far.
             fall = min(fall, 2.3 + max(math.log(far / near, 4), 0))
         noise = rough / smooth if smooth else 0.0
-        depth = min(math.sqrt(_bends(borders, 1) / rough) / 14, _DEEPEST) if rough else _DEEPEST
-        return cls(layout, broad, fall, depth, lag, noise, max(float(excess), 0.0))
+        depth = min(math.sqrt(_bends(borders, 1) / rough) / 14, _MAX_DEPTH) if rough else _MAX_DEPTH
+        return cls(geometry, broad, fall, depth, lag, noise, max(float(excess), 0.0))
 
     def power(self, waves: Waves) -> np.ndarray:
         k = np.hypot(waves.north, waves.east)
-        corner = 2 * np.pi * cycles(self.breadth) / self.layout.extent
-        depth = self.depth * min(self.layout.spacing)
+        corner = 2 * np.pi * cycles(self.breadth) / self.geometry.extent
+        depth = self.depth * min(self.geometry.spacing)
         power = np.hypot(1, k / corner) ** -self.fall * np.exp(-2 * depth * k)
-        if self.layout.directions:
+        if self.geometry.directions:
             squares = [
                 (vector[2] ** 2 + waves.along(np.array(vector)) ** 2) / (1 + vector[2] ** 2) * 2
-                for vector in self.layout.directions
+                for vector in self.geometry.directions
             ]
             power *= _ISOTROPIC + np.prod(squares, axis=0)
         return power

@@ -8,7 +8,7 @@ import numpy as np
 
 #: Anomalies alone tilt a fitted plane. Only a plane with more than this many times the variance
 #: of what it leaves counts as a regional field.
-_DOMINANT = 15.0
+_MIN_VARIANCE_RATIO = 15.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def regional(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Plane
     slopes = np.linalg.lstsq(spread, moments, rcond=1e-9)[0]
     explained = float(slopes @ moments)
     left = max(mean(rise * rise) - explained, 0.0)
-    if explained <= _DOMINANT * left:
+    if explained <= _MIN_VARIANCE_RATIO * left:
         return Plane(level)
-    north, east = map(float, slopes * (1 - _DOMINANT * left / explained))
+    north, east = map(float, slopes * (1 - _MIN_VARIANCE_RATIO * left / explained))
     return Plane(level - north * row - east * column, north, east)

@@ -27,7 +27,7 @@ RINGS = 48
 
 
 @dataclass(frozen=True)
-class Job:
+class FilterBank:
     """What is to be made of a spectrum."""
 
     responses: Sequence[Response]
@@ -55,7 +55,7 @@ def forward(padding: Padding, values: np.ndarray, first: int = 0) -> np.ndarray:
 
 def respond(
     padding: Padding,
-    job: Job,
+    bank: FilterBank,
     spectra: np.ndarray,
     out: Sequence[np.ndarray],
     first: int = 0,
@@ -65,7 +65,7 @@ def respond(
 
     def block(columns: slice) -> None:
         band, whole = _columns(padding, spectra, columns, first, given)
-        for response, target in zip(job.responses, out, strict=True):
+        for response, target in zip(bank.responses, out, strict=True):
             gain = band.gain(response)
             if len(gain) == 1:
                 np.multiply(spectra[:, columns], gain, out=target[:, columns], casting="same_kind")
@@ -79,20 +79,20 @@ def respond(
 
 def backward(
     padding: Padding,
-    job: Job,
+    bank: FilterBank,
     spectra: Sequence[np.ndarray],
     gaps: np.ndarray | None,
     others: Sequence[np.ndarray],
     first: int = 0,
 ) -> np.ndarray:
     """Some rows of each result, stacked, from those of each filtered spectrum."""
-    width, length = padding.layout.shape[1], padding.shape[1]
-    results = np.empty((job.results, len(spectra[0]), width), spectra[0].real.dtype)
+    width, length = padding.geometry.shape[1], padding.shape[1]
+    results = np.empty((bank.results, len(spectra[0]), width), spectra[0].real.dtype)
 
     def maps(rows: slice) -> Iterator[np.ndarray]:
         own, plane = slice(first + rows.start, first + rows.stop), padding.plane
-        slopes = np.array([plane.north, plane.east]) / padding.layout.spacing
-        for response, spectrum in zip(job.responses, spectra, strict=True):
+        slopes = np.array([plane.north, plane.east]) / padding.geometry.spacing
+        for response, spectrum in zip(bank.responses, spectra, strict=True):
             values = scipy.fft.irfft(spectrum[rows], length)[:, :width]
             if response.level:
                 regional = _regional(padding, own, width) if plane.tilted else plane.level
@@ -104,7 +104,7 @@ def backward(
     def block(rows: slice) -> None:
         parts: Sequence[np.ndarray] = [*maps(rows), *(other[rows] for other in others)]
         for result, part in zip(
-            results, job.combine(*parts) if job.combine else parts, strict=True
+            results, bank.combine(*parts) if bank.combine else parts, strict=True
         ):
             result[rows] = part
             if gaps is not None:
@@ -116,7 +116,7 @@ def backward(
 
 def ring_sums(padding: Padding, spectra: np.ndarray, first: int = 0) -> np.ndarray:
     """For some columns of the rows' spectra: the power in each ring, and the number of waves."""
-    ring = np.pi / max(padding.layout.spacing) / RINGS
+    ring = np.pi / max(padding.geometry.spacing) / RINGS
 
     def block(columns: slice) -> np.ndarray:
         band, whole = _columns(padding, spectra, columns, first, eased=False)
@@ -143,7 +143,7 @@ def _columns(
     padded[: len(spectra)] = spectra[:, columns]
     padding.extend_columns(padded, own)
     dtype, eased = spectra.real.dtype, eased and padding.eased
-    band = Band(padding.shape, padding.layout.spacing, own, dtype, eased, given)
+    band = Band(padding.shape, padding.geometry.spacing, own, dtype, eased, given)
     return band, scipy.fft.fft(padded, axis=0, overwrite_x=True)
 
 

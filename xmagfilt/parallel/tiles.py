@@ -1,26 +1,122 @@
-"""Cutting work into pieces, and running a function on tiles with halos."""
+"""Cutting work into tiles with halos, in the same way in memory and on dask."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core import Array
-from ..core.values import is_lazy
-from .threads import one_thread
+from ..core.values import is_lazy, recut
+from .threads import in_parallel, one_thread
+
+Box = tuple[slice, ...]
+#: The sizes of the pieces along each axis, like a dask array's chunks.
+Chunks = Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A piece of an array: ``array[outer][inner]`` is ``array[own]``."""
+
+    index: tuple[int, ...]  #: its place among the tiles
+    own: Box  #: the cells that it answers for
+    outer: Box  #: those and the halo, which ends at the array's border
+
+    @property
+    def inner(self) -> Box:
+        return tuple(map(_within, self.own, self.outer))
 
 
 def spans(length: int, size: int) -> list[slice]:
     """Cut `range(length)` into slices of at most `size`."""
-    size = max(1, size)
-    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+    return slices(cut(length, max(1, size)))
 
 
 def cut(length: int, size: int) -> tuple[int, ...]:
     """Chunk sizes for `length` cells: all of `size` but the last."""
     return (size,) * (length // size) + ((length % size,) if length % size else ())
+
+
+def slices(sizes: Sequence[int]) -> list[slice]:
+    """Where pieces of these sizes lie along their axis."""
+    return [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])]
+
+
+def tiles(chunks: Chunks, halo: Sequence[int]) -> list[Tile]:
+    """A tile for each chunk, in row-major order, with `halo` more cells along each axis."""
+    shape = [sum(sizes) for sizes in chunks]
+    return _tiles([slices(sizes) for sizes in chunks], halo, shape)
+
+
+def pieces(chunks: Chunks, box: Box) -> list[list[tuple[tuple[int, int], Box]]]:
+    """The chunks of a 2-D array that hold `box`, and the part of each, laid out for `np.block`."""
+    rows, columns = (
+        [
+            (index, _within(wanted, part))
+            for index, part in enumerate(slices(sizes))
+            if part.start < wanted.stop and wanted.start < part.stop
+        ]
+        for sizes, wanted in zip(chunks, box, strict=True)
+    )
+    return [[((i, j), (down, across)) for j, across in columns] for i, down in rows]
+
+
+def map_tiles(
+    function: Callable[..., np.ndarray],
+    values: Array,
+    *others: Array,
+    halo: Sequence[int],
+    size: Sequence[int] | None = None,
+    shape: Sequence[int] | None = None,
+    dtype: Any = None,
+) -> Array:
+    """Run `function` on each tile of some 2-D arrays with its halo, and join what is inside.
+
+    In memory the tiles share all cores. On dask, each chunk is a task that works through its own
+    tiles, so chunks that are multiples of `size` give the very same ones. `others`, and the result
+    if its `shape` is given, may cover the same ground in cells twice as wide.
+    """
+    size = size or [max(512, 8 * cells) for cells in halo]
+    shape, dtype = shape or values.shape, dtype or values.dtype
+    steps = [_steps(values.shape, each) for each in (shape, *(a.shape for a in (values, *others)))]
+    run = functools.partial(_run, function, halo, size, steps, dtype)
+    if not is_lazy(values):
+        return run(tuple(slice(0, cells) for cells in values.shape), values, *others)
+    import dask.array as da
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
+
+    values = recut(values, tuple(map(_at_least, values.chunks, halo)))
+    arrays = [values, *map(da.asarray, others)]
+    token = tokenize(function, halo, size, shape, dtype, *arrays)
+    tasks: dict[Any, Any] = {}
+
+    def key(number: int, tile: Tile, at: tuple[int, int], part: Box) -> Any:
+        """Of its neighbours, a chunk receives only the strips that its halo covers."""
+        array = arrays[number]
+        if all(p.stop - p.start == c[i] for p, c, i in zip(part, array.chunks, at, strict=True)):
+            return (array.name, *at)
+        strip = (f"halo-{token}", number, *tile.index, *at)
+        tasks[strip] = (functools.partial(_strip, part), (array.name, *at))
+        return strip
+
+    for tile in tiles(values.chunks, halo):
+        mosaics = [
+            [
+                [key(number, tile, *piece) for piece in row]
+                for row in pieces(array.chunks, _coarser(tile.outer, steps[1 + number]))
+            ]
+            for number, array in enumerate(arrays)
+        ]
+        tasks[f"tile-{token}", *tile.index] = (functools.partial(_task, run, tile.inner), *mosaics)
+    graph = HighLevelGraph.from_collections(f"tile-{token}", tasks, arrays)
+    chunks = [[-(-n // step) for n in c] for c, step in zip(values.chunks, steps[0], strict=True)]
+    return da.Array(graph, f"tile-{token}", tuple(map(tuple, chunks)), meta=np.empty((0, 0), dtype))
 
 
 def on_whole(
@@ -44,3 +140,68 @@ def on_whole(
         concatenate=True,
         meta=np.empty((0,) * len(shape), dtype),
     )
+
+
+def _tiles(parts: list[list[slice]], halo: Sequence[int], shape: Sequence[int]) -> list[Tile]:
+    axes = [
+        [(i, p, slice(max(p.start - cells, 0), min(p.stop + cells, n))) for i, p in enumerate(axis)]
+        for axis, cells, n in zip(parts, halo, shape, strict=True)
+    ]
+    return [Tile(*zip(*each, strict=True)) for each in itertools.product(*axes)]
+
+
+def _run(
+    function: Callable[..., np.ndarray],
+    halo: Sequence[int],
+    size: Sequence[int],
+    steps: list[list[int]],
+    dtype: Any,
+    box: Box,
+    *arrays: np.ndarray,
+) -> np.ndarray:
+    """The result within `box`. `steps` are the widths of its cells, then of each array's."""
+    result = np.empty([part.stop - part.start for part in _coarser(box, steps[0])], dtype)
+
+    def fill(tile: Tile) -> None:
+        found = function(
+            *(a[_coarser(tile.outer, s)] for a, s in zip(arrays, steps[1:], strict=True))
+        )
+        place = tuple(map(_within, tile.own, box))
+        result[_coarser(place, steps[0])] = found[_coarser(tile.inner, steps[0])]
+
+    parts = [
+        [slice(start, min(start + n, part.stop)) for start in range(part.start, part.stop, n)]
+        for part, n in zip(box, size, strict=True)
+    ]
+    in_parallel(fill, _tiles(parts, halo, arrays[0].shape))
+    return result
+
+
+@one_thread()
+def _task(run: Callable[..., np.ndarray], box: Box, *mosaics: list[list[np.ndarray]]) -> np.ndarray:
+    return run(box, *map(np.block, mosaics))
+
+
+def _strip(part: Box, block: np.ndarray) -> np.ndarray:
+    return block[part].copy()
+
+
+def _within(part: slice, whole: slice) -> slice:
+    """What `whole` has of `part`, counted from its own start."""
+    return slice(max(part.start - whole.start, 0), min(part.stop, whole.stop) - whole.start)
+
+
+def _steps(fine: Sequence[int], coarse: Sequence[int]) -> list[int]:
+    return [1 if many == few else 2 for many, few in zip(fine, coarse, strict=True)]
+
+
+def _coarser(box: Box, steps: Sequence[int]) -> Box:
+    return tuple(slice(p.start // n, -(-p.stop // n)) for p, n in zip(box, steps, strict=True))
+
+
+def _at_least(sizes: Sequence[int], least: int) -> tuple[int, ...]:
+    """Chunks joined until a halo comes from the next one alone."""
+    joined = [sizes[0]]
+    for size in sizes[1:]:
+        joined += [joined.pop() + size] if joined[-1] < least else [size]
+    return tuple(joined)
