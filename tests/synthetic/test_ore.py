@@ -28,9 +28,9 @@ def test_the_cells_inside_the_bodies_give_the_anomaly():
 
 def test_the_kinds_share_their_bodies():
     plain, regional, hills = (ore_scene(2, kind) for kind in ("plain", "regional", "hills"))
-    assert plain.noise == regional.noise == pytest.approx(0.01 * plain.grid.std(), rel=0.01)
+    assert plain.noise == regional.noise == pytest.approx(0.01 * plain.grid.values.std(), rel=0.01)
     assert [body.easting for body in plain.bodies] == [body.easting for body in hills.bodies]
-    assert 200 < (regional.grid - plain.grid).median() < 400
+    assert 200 < np.median(regional.grid - plain.grid) < 400
     assert np.ptp(hills.grid.ground.values) == pytest.approx(120)
     np.testing.assert_allclose(hills.grid.upward - hills.grid.ground, 30)
     assert all(body.direction for body in ore_scene(2, "remanent").bodies)
