@@ -39,6 +39,10 @@ REFERENCES = {
         "Alamdar and Madanchi (2015). Reduction to the pole of magnetic anomaly using Taylor's "
         "series expansion with case study in Siriz iron ore mine."
     ),
+    "Alken 2021": (
+        "Alken and others (2021). International Geomagnetic Reference Field: the thirteenth "
+        "generation. Earth, Planets and Space 73, 49."
+    ),
     "Ansari 2012": (
         "Ansari, Fatehi and Alamdar (2012). Detection of magnetic body boundary in Robot Posht "
         "Badam iron ore deposit by potential field derivatives and their spatial and phase "

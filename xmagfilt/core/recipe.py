@@ -107,10 +107,10 @@ def _stamp(
 ) -> None:
     chosen = result.encoding.pop(CHOSEN, {})
     parameters = {
-        name: _as_data(value) if name in chosen or not _is_input(value) else _named(value, source)
+        name: as_data(value) if name in chosen or not _is_input(value) else _named(value, source)
         for name, value in (arguments | chosen).items()
     }
-    automatic = [name for name in chosen if parameters[name] != _as_data(arguments.get(name))]
+    automatic = [name for name in chosen if parameters[name] != as_data(arguments.get(name))]
     entry = entry | {"parameters": parameters, "automatic": automatic}
     result.attrs[ATTRIBUTE] = to_json([*steps_of(source), entry])
     listed = ", ".join(
@@ -164,7 +164,7 @@ def _named(data: Any, source: xr.DataArray) -> dict[str, Any]:
     return named if unread else named | {"sha256": checksum(data)}
 
 
-def _as_data(value: Any) -> Any:
+def as_data(value: Any) -> Any:
     """An argument as JSON data."""
     if isinstance(value, np.datetime64 | datetime.date):
         return value.isoformat() if isinstance(value, datetime.date) else str(value)
@@ -173,12 +173,12 @@ def _as_data(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else {UNSAVED: str(value)}
     if isinstance(value, Mapping):
-        return {str(key): _as_data(item) for key, item in value.items()}
+        return {str(key): as_data(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_as_data(item) for item in value]
+        return [as_data(item) for item in value]
     if getattr(value, "ndim", 2) <= 1:
         array = np.asarray(value)
-        return _as_data(array[()] if array.dtype.kind == "M" and not array.ndim else array.tolist())
+        return as_data(array[()] if array.dtype.kind == "M" and not array.ndim else array.tolist())
     return {UNSAVED: type(value).__name__}
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -10,21 +10,25 @@ import numpy as np
 import xarray as xr
 
 from .checks import number, warn
+from .north import turn_since
+from .units import UNKNOWN_UNITS, read_units
+from .units import per_metre as per_metre
+from .units import same_order as same_order
+from .units import unit_size as nanoteslas  # noqa: F401
 
 PREFIX = "magfilt_"
-UNKNOWN_UNITS = "data units"
 #: Kinds that are linear in the field, and so still obey Laplace's equation.
 HARMONIC = ("field", "derivative", "component")
-
-_MAGNETIC = re.compile(r"([npuµμ]?t|(nano)?teslas?|gammas?)")
-_GRAVITY = re.compile(r"((m|u|µ|μ|milli|micro)?gals?|g\.?u\.?|[uµμn]?m ?(/s\^?[2²]|s\^?-2))")
-_EOTVOS = re.compile(r"e|eo|e[oö]tv[oö]s")
-_PER_METRE = re.compile(r"(.+?)(?:/m(?:\^?(\d[\d.]*))?| m\^?(-?\d[\d.]*)?)")
+#: Two directions of the field agree if they are within this many degrees.
+AGREEMENT = 5.0
 
 
 @dataclass(frozen=True)
 class Record:
-    """Each field is stored as the attribute ``magfilt_<field>``, unless it has its default."""
+    """Each field is stored as the attribute ``magfilt_<field>``, unless it has its default.
+
+    The height is always stored, so that arithmetic between two levels does not keep either.
+    """
 
     #: "field" (or a vertical derivative of it), "derivative" (any other linear filter),
     #: "component", or the name of the method that made a non-linear map, such as "tilt".
@@ -51,24 +55,49 @@ class Record:
         for field in fields(cls):
             if (value := array.attrs.get(PREFIX + field.name)) is not None:
                 found[field.name] = float(value) if "float" in str(field.type) else str(value)
-        physics, order = _read_units(str(array.attrs.get("units", "")))
+        physics, order, _ = read_units(str(array.attrs.get("units", "")))
         record = cls(physics=physics, order=order).but(**found)
-        # Arithmetic between differently named grids keeps their attributes and drops the name.
-        if record.height and array.name is None and "source" not in array.encoding:
-            warn(
-                f"This grid was combined from others, and one of them had been continued by "
-                f"{record.height:g} m. Depths will assume that all of it was. For a residual such "
-                f"as grid - grid.magfilt.upward(h), add .assign_attrs({PREFIX}height=0); "
-                "otherwise give it a name with .rename(...)."
-            )
+        record._warn_if_combined(array)
+        if turn := turn_since(array):
+            azimuths = {"line_azimuth": record.line_azimuth}
+            if record.reduced != "pole":
+                azimuths["declination"] = record.declination
+            turned = {name: old + turn for name, old in azimuths.items() if old is not None}
+            record = record.but(**turned)
         return record
 
+    def _warn_if_combined(self, array: xr.DataArray) -> None:
+        """Arithmetic drops the names and attributes that its operands differ in, and no others."""
+        unnamed = array.name is None and "source" not in array.encoding
+        lost_units = PREFIX + "height" in array.attrs and "units" not in array.attrs
+        residual = "For the grid minus its continuation, use grid.magfilt.residual(height)."
+        if PREFIX + "continued" in array.attrs and PREFIX + "height" not in array.attrs:
+            warn(
+                "This grid was combined from others at different heights, and is taken to lie at "
+                f"the survey's own level. {residual} Otherwise say how far above that level it "
+                f"lies, with .assign_attrs({PREFIX}height=...)."
+            )
+        elif unnamed and self.height:
+            warn(
+                f"This grid was combined from others, and one of them had been continued by "
+                f"{self.height:g} m. Depths will assume that all of it was. {residual} Otherwise "
+                f"add .assign_attrs({PREFIX}height=0), or if it was, name it with .rename(...)."
+            )
+        elif unnamed and lost_units and (self.order or self.kind != "field"):
+            held = "a vertical derivative" if self.kind == "field" else f"the result of {self.kind}"
+            warn(
+                f"This grid was combined from others in different units, and is taken for {held} "
+                "as one of them was. If it is, name it with .rename(...). If not, clear its "
+                "record with .drop_attrs(deep=False)."
+            )
+
     def attributes(self) -> dict[str, str | float]:
-        return {
+        stored = {
             PREFIX + field.name: value
             for field in fields(self)
-            if (value := getattr(self, field.name)) != field.default
+            if (value := getattr(self, field.name)) != field.default or field.name == "height"
         }
+        return stored | ({PREFIX + "continued": 1} if self.height else {})
 
     def but(self, **changes: Any) -> Record:
         return replace(self, **changes)
@@ -109,7 +138,27 @@ class Record:
                 f"inclination {angles[0]:g}° and declination {angles[1]:g}°. Leave the angles "
                 "out, or start from the grid before the reduction."
             )
+        if self.inclination is not None and self.declination is not None and not self.reduced:
+            known = self.inclination, self.declination
+            slips = (-known[0], known[1]), (known[0], -known[1]), known[::-1]
+            # Angles that were only typed before may be replaced, unless that looks like a slip.
+            if self.date or self.intensity or min(apart(angles, slip) for slip in slips) < 1:
+                warn_if_apart(angles, known, "the IGRF's" if self.date else "the recorded")
         return angles
+
+
+def apart(first: tuple[float, float], second: tuple[float, float]) -> float:
+    """The angle between two directions, in degrees."""
+    return math.degrees(math.acos(np.clip(unit_vector(*first) @ unit_vector(*second), -1, 1)))
+
+
+def warn_if_apart(given: tuple[float, float], known: tuple[float, float], whose: str) -> None:
+    if (angle := apart(given, known)) > AGREEMENT:
+        warn(
+            f"The given inclination {given[0]:g}° and declination {given[1]:g}° are {angle:.0f}° "
+            f"from {whose} {known[0]:.1f}° and {known[1]:.1f}° for this survey. They were kept: "
+            "check their signs and their order, or leave them out."
+        )
 
 
 def direction(inclination: Any, declination: Any, prefix: str = "") -> tuple[float, float]:
@@ -144,42 +193,3 @@ def units_of(array: xr.DataArray, record: Record) -> str:
     """The values' units. Magnetic data without any are taken to be in nT."""
     units = str(array.attrs.get("units") or UNKNOWN_UNITS)
     return units.replace(UNKNOWN_UNITS, "nT") if record.physics == "magnetic" else units
-
-
-def nanoteslas(units: str) -> float:
-    """The nT in one of the magnetic unit that `units` starts with. Unknown units count as nT."""
-    base = _split_metres(units.strip().lower())[0]
-    return {"t": 1e9, "tesla": 1e9, "teslas": 1e9, "ut": 1e3, "µt": 1e3, "μt": 1e3, "pt": 1e-3}.get(
-        base, 1.0
-    )
-
-
-def per_metre(units: str, order: float) -> str:
-    """`units` divided by metres to the power `order`."""
-    base, power = _split_metres(units)
-    power = round(power + order, 9)
-    exponent = "" if abs(power) == 1 else f"^{abs(power):g}"
-    return base if power == 0 else f"{base}{'/' if power > 0 else ' '}m{exponent}"
-
-
-def same_order(base: str, units: str) -> str:
-    """`base`, divided by metres as often as `units` is."""
-    return per_metre(base, _split_metres(units)[1])
-
-
-def _split_metres(units: str) -> tuple[str, float]:
-    match = _PER_METRE.fullmatch(units)
-    if match is None:
-        return units, 0.0
-    divided = units[len(match[1])] == "/"
-    return match[1], float(match[2] or 1) if divided else -float(match[3] or 1)
-
-
-def _read_units(units: str) -> tuple[str | None, float]:
-    """The physics and the derivative order that a unit implies."""
-    base, power = _split_metres(units.strip().lower().replace("/km", "/m"))
-    if _EOTVOS.fullmatch(base):
-        return "gravity", power + 1
-    if _GRAVITY.fullmatch(base):
-        return "gravity", power
-    return ("magnetic", power) if _MAGNETIC.fullmatch(base) else (None, 0.0)

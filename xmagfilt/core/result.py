@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .crs import grid_mapping_of
+from .north import north_attribute
 from .recipe import CHOSEN
 from .record import PREFIX, Record, units_of
 from .values import NODATA_ATTRIBUTES, Array
@@ -55,12 +56,14 @@ def build_result(
         if not _STALE.fullmatch(str(key))
     }
     attrs |= {"long_name": long_name, "units": units or units_of(source, record)}
-    attrs |= record.attributes()
     if (mapping := grid_mapping_of(source)) is not None:
         if mapping not in result.coords:
             result = result.assign_coords({mapping: source.coords.variables[mapping]})
         # In the encoding, grid_mapping would turn into a second variable on disk.
         attrs["grid_mapping"] = mapping
+    attrs |= record.attributes()
+    if record.declination is not None or record.line_azimuth is not None:
+        attrs |= north_attribute(source)
     result.encoding = {"_FillValue": np.nan}
     if result.dtype == bool:
         # No format has booleans. GeoTIFF needs the bytes named, and xarray restores them by this.

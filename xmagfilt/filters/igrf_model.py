@@ -20,9 +20,11 @@ from ..core.crs import crs_of
 
 #: The model is evaluated at most this many metres apart, unless that takes more nodes a side.
 _STEP, _MOST_NODES = 50e3, 97
+#: The metres over which the intensity's decay with height is measured.
+_RISE = 1000.0
 
 
-class Model:
+class MainField:
     """The field's vector on a coarse mesh over a grid or stations, interpolated by cubic splines.
 
     Positions are in the unit of the array's own coordinates.
@@ -41,14 +43,16 @@ class Model:
         if scale is not None and (crs is None or not crs.is_projected):
             raise ValueError(
                 "The IGRF needs to know where on Earth the survey lies, but it has no projected "
-                "CRS. Set one with grid.rio.write_crs('EPSG:...') or open_grid(path, crs=...), or "
+                "CRS. Open the file with crs='EPSG:...', or "
                 "give the inclination and declination."
             )
         self.positions = [np.asarray(array[name], float) for name in self.names]
         if scale is None:
-            self.positions[1] = np.unwrap(self.positions[1], period=360)
+            self.positions[1] = _unwrapped(self.positions[1])
+        if not all(np.isfinite(each).any() for each in self.positions):
+            raise ValueError(f"No station has a position. Check the coordinates {self.names}.")
         y, x = (_nodes(each, scale or 111e3) for each in self.positions)
-        self.centre = (y[0] + y[-1]) / 2, (x[0] + x[-1]) / 2
+        self.centre = tuple(map(_middle, self.positions))
         longitude, latitude = mesh = np.meshgrid(x, y)
         turn = np.zeros_like(latitude)
         if crs is not None and scale is not None:
@@ -62,28 +66,36 @@ class Model:
             raise ValueError("The coordinates lie outside the range of their CRS. Check both.")
         # The model's east and north have no meaning on the geographic poles themselves.
         latitude = np.clip(latitude, -90 + 1e-7, 90 - 1e-7)
-        east, north, up = (
-            each[0] for each in ppigrf.igrf(longitude, latitude, self.height / 1000, self.date)
-        )
+        levels = (self.height + np.array([0, _RISE]))[:, None, None] / 1000
+        east, north, up = (each[0] for each in ppigrf.igrf(longitude, latitude, levels, self.date))
         cos, sin = np.cos(turn), np.sin(turn)
         self._splines = [
-            scipy.interpolate.RectBivariateSpline(y, x, part)
+            scipy.interpolate.RectBivariateSpline(y, x, part[0])
             for part in (east * cos - north * sin, north * cos + east * sin, -up)
         ]
+        low, high = np.log(east**2 + north**2 + up**2) / 2
+        self._decay = scipy.interpolate.RectBivariateSpline(y, x, (low - high) / _RISE)
 
     def on_mesh(self, y: np.ndarray, x: np.ndarray, mesh: bool = True) -> np.ndarray:
-        """Inclination, declination and intensity, stacked: on ascending axes, or else at points."""
+        """Inclination, declination, intensity, and the share of it lost in a metre of height.
+
+        They are stacked: on ascending axes, or else at points.
+        """
         east, north, down = (spline(y, x, grid=mesh) for spline in self._splines)
         level = np.hypot(east, north)
         angles = np.degrees([np.arctan2(down, level), np.arctan2(east, north)])
-        return np.array([*angles, np.hypot(level, down)])
+        return np.array([*angles, np.hypot(level, down), self._decay(y, x, grid=mesh)])
 
-    def at_centre(self) -> tuple[float, float]:
+    def at_centre(self) -> tuple[float, float, float]:
         y, x = np.array(self.centre)
-        dip, azimuth, _ = self.on_mesh(y, x, mesh=False)
-        return float(dip), float(azimuth)
+        dip, azimuth, intensity, _ = self.on_mesh(y, x, mesh=False)
+        return float(dip), float(azimuth), float(intensity)
 
     def on_cells(self, grid: Grid) -> Array:
+        """Inclination, declination and intensity in the cells of a grid, at `height`."""
+        return self.with_decay(grid)[:3]
+
+    def with_decay(self, grid: Grid) -> Array:
         """`on_mesh` for the cells of a grid in standard form, lazy if the grid is."""
         if not grid.lazy:
             return self.on_mesh(grid.y.coordinates, grid.x.coordinates)
@@ -95,13 +107,32 @@ class Model:
             [(each,) for each in grid.values.chunks[-2:]],
         )
         meta = np.empty((0, 0, 0))
-        return da.blockwise(self.on_mesh, "qyx", y, "y", x, "x", new_axes={"q": 3}, meta=meta)
+        return da.blockwise(self.on_mesh, "qyx", y, "y", x, "x", new_axes={"q": 4}, meta=meta)
+
+
+Model = MainField
+
+
+def _unwrapped(longitudes: np.ndarray) -> np.ndarray:
+    """Longitudes without a jump at the antimeridian. Lost ones stay lost, and spread no further."""
+    known = np.isfinite(longitudes)
+    result = np.full(longitudes.shape, np.nan)
+    result[known] = np.unwrap(longitudes[known], period=360)
+    return result
 
 
 def _nodes(positions: np.ndarray, metres: float) -> np.ndarray:
     low, high = np.nanmin(positions), np.nanmax(positions)
     count = min(max(math.ceil((high - low) * metres / _STEP), 2) // 2 * 2 + 3, _MOST_NODES)
     return np.linspace(low - 1 / metres, high + 1 / metres, count)
+
+
+def _middle(positions: np.ndarray) -> float:
+    """Halfway across the survey, whatever a stray fix says."""
+    known = positions[np.isfinite(positions)]
+    low, high = np.percentile(known, [10, 90])
+    near = known[abs(known - (low + high) / 2) <= 10 * (high - low)]
+    return float(near.min() + near.max()) / 2
 
 
 def parse_date(date: Any) -> datetime.datetime:

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import datetime
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from ..core import Array, Grid, Record, step
-from ..core.checks import number, warn
+from ..core import Array, Grid, Record, is_stations, step
+from ..core.checks import number, positive, warn
 from ..core.crs import crs_of
 from ..core.grid import from_standard
-from ..core.record import nanoteslas, unit_vector, units_of
+from ..core.heights import heights
+from ..core.record import units_of
 from ..core.result import as_dataset, build_result
+from ..core.units import unit_size
 from ..core.values import float_values, is_lazy
-from .igrf_model import Model, parse_date
+from .igrf_model import MainField, parse_date
 
 Date: TypeAlias = str | float | datetime.date | np.datetime64
-
-#: Given angles may differ from the IGRF's by this many degrees without a warning.
-_AGREEMENT = 5.0
 
 
 @step
@@ -31,19 +30,30 @@ def with_field(
     declination: float | None = None,
     *,
     date: Date | None = None,
-    height: float = 0,
+    height: float | None = None,
+    intensity: float | None = None,
 ) -> xr.DataArray:
     """Record the main field's direction, so that later steps need not be told.
 
     Parameters
     ----------
+    grid
+        A grid or stations.
     inclination, declination
         In degrees: positive down, and clockwise from *grid* north.
     date
         Of the survey: an ISO string, a datetime or a decimal year. Without angles, they are taken
         from the IGRF at the survey's centre. `differential_rtp` uses the date too.
     height
-        Of the survey above the ellipsoid, in metres, for the IGRF.
+        Of the survey above the ellipsoid, in metres, for the IGRF. By default that in ``upward``,
+        or else 0.
+    intensity
+        Of the main field in nT, for `invert`. By default the IGRF's, if `date` is given.
+
+    Returns
+    -------
+    xarray.DataArray
+        The same values, with the field in their record.
 
     Examples
     --------
@@ -54,16 +64,24 @@ def with_field(
     values, record = float_values(grid).copy(), Record.of(grid)
     if record.physics == "gravity":
         record.require_total_field("with_field")
-    if inclination is None and declination is None:
-        if date is None:
-            raise ValueError("Give the field's inclination and declination, or the survey's date.")
-        angles = record.field_direction(*Model(grid, date, height).at_centre())
-    else:
-        angles = record.field_direction(inclination, declination)
-        if date is not None and crs_of(grid) is not None and not record.reduced:
-            _compare(angles, Model(grid, date, height).at_centre())
+    unstated = inclination is None and declination is None
+    if date is None and unstated and (intensity is None or record.inclination is None):
+        raise ValueError("Give the field's inclination and declination, or the survey's date.")
     if date is not None:
-        record = record.but(date=parse_date(date).isoformat(), elevation=number("height", height))
+        level = _heights(grid, height)[0]
+        record = record.but(date=parse_date(date).isoformat(), elevation=level)
+    if date is not None and (unstated or crs_of(grid) is not None):
+        model = MainField(grid, date, level)
+        *expected, strength = model.at_centre()
+        record = record.but(intensity=strength)
+        # A new date replaces the old direction, so only a reduced grid has one to compare with.
+        if not record.reduced:
+            record = record.but(inclination=expected[0], declination=expected[1])
+        elif unstated:
+            inclination, declination = expected
+    angles = record.field_direction(inclination, declination)
+    if intensity is not None:
+        record = record.but(intensity=_intensity(intensity))
     record = record.but(physics="magnetic", inclination=angles[0], declination=angles[1])
     name = "anomaly" if grid.name is None else grid.name
     long_name = str(grid.attrs.get("long_name") or "anomaly")
@@ -72,7 +90,9 @@ def with_field(
 
 
 @step
-def igrf(grid: xr.DataArray, date: Date, height: float = 0) -> xr.Dataset:
+def igrf(
+    grid: xr.DataArray, date: Date | None = None, height: ArrayLike | None = None
+) -> xr.Dataset:
     """The IGRF's ``inclination``, ``declination`` and ``intensity`` in each cell.
 
     The declination is from grid north. The place comes from the CRS, or from longitude and
@@ -80,10 +100,23 @@ def igrf(grid: xr.DataArray, date: Date, height: float = 0) -> xr.Dataset:
 
     Parameters
     ----------
+    grid
+        A grid or stations.
     date
-        An ISO string, a datetime or a decimal year.
+        An ISO string, a datetime or a decimal year. By default the middle of the coordinate
+        ``time``, or else the recorded date.
     height
-        Above the ellipsoid, in metres.
+        Above the ellipsoid, in metres: a number, or one for each value. By default those in the
+        coordinate ``upward``, or else 0.
+
+    Returns
+    -------
+    xarray.Dataset
+        The two angles in degrees, and the intensity in nT.
+
+    References
+    ----------
+    Alken 2021
 
     Examples
     --------
@@ -93,23 +126,49 @@ def igrf(grid: xr.DataArray, date: Date, height: float = 0) -> xr.Dataset:
     >>> round(float(place.magfilt.igrf("1990-07-01").inclination.mean()))
     -53
     """
-    model = Model(grid, date, height)
+    model, field = _evaluate(grid, date, height)
     dtype = float_values(grid).dtype
     units = {"inclination": "degree", "declination": "degree", "intensity": "nT"}
     results = [
         build_result(
-            grid, values.astype(dtype), name, f"IGRF {name}", units=unit, record=Record(kind="igrf")
+            grid,
+            values.astype(dtype),
+            name,
+            f"IGRF {name}",
+            units=unit,
+            record=Record(kind="igrf"),
+            chosen=_chosen(model, date),
         )
-        for (name, unit), values in zip(units.items(), _evaluate(model, grid), strict=True)
+        for (name, unit), values in zip(units.items(), field, strict=True)
     ]
     return as_dataset(results)
 
 
 @step
-def remove_igrf(grid: xr.DataArray, date: Date, height: float = 0) -> xr.DataArray:
+def remove_igrf(
+    grid: xr.DataArray, date: Date | None = None, height: ArrayLike | None = None
+) -> xr.DataArray:
     """Subtract the IGRF's intensity from total-field readings, and record its direction.
 
-    The arguments are those of `igrf`.
+    Parameters
+    ----------
+    grid
+        A grid or stations.
+    date
+        An ISO string, a datetime or a decimal year. By default the middle of the coordinate
+        ``time``, or else the recorded date.
+    height
+        Above the ellipsoid, in metres: a number, or one for each value. By default those in the
+        coordinate ``upward``, or else 0.
+
+    Returns
+    -------
+    xarray.DataArray
+        The total-field anomaly, with the field's direction and intensity in its record.
+
+    References
+    ----------
+    Alken 2021
 
     Examples
     --------
@@ -127,44 +186,96 @@ def remove_igrf(grid: xr.DataArray, date: Date, height: float = 0) -> xr.DataArr
             "remove_igrf needs the readings themselves, but these values are already filtered. "
             "Apply it first in the chain."
         )
-    model = Model(grid, date, height)
-    main = _evaluate(model, grid)[2] / nanoteslas(units_of(grid, record))
+    model, field = _evaluate(grid, date, height)
+    main = field[2] / unit_size(units_of(grid, record))
     if not is_lazy(values) and np.nanmean(values) < np.nanmean(main) / 2:
         warn(
             f"The values average {np.nanmean(values):,.0f} and the IGRF {np.nanmean(main):,.0f}, "
             "so the main field seems to have been removed already. To record its direction only, "
             "use with_field(date=...)."
         )
-    dip, azimuth = model.at_centre()
+    dip, azimuth, strength = model.at_centre()
     record = record.but(physics="magnetic", inclination=dip, declination=azimuth)
-    record = record.but(date=model.date.isoformat(), elevation=model.height)
+    record = record.but(date=model.date.isoformat(), elevation=model.height, intensity=strength)
     anomaly = (values - main).astype(values.dtype)
-    return build_result(grid, anomaly, "anomaly", "total-field anomaly", record=record)
+    return build_result(
+        grid, anomaly, "anomaly", "total-field anomaly", record=record, chosen=_chosen(model, date)
+    )
 
 
-def _evaluate(model: Model, array: xr.DataArray) -> list[Array]:
-    """Inclination, declination and intensity, each laid out like `array`."""
-    y, x = (array[name].dims for name in model.names)
-    if y != x:
-        grid = Grid.of(array, quiet=True)
-        parts = [np.broadcast_to(part, grid.values.shape) for part in model.on_cells(grid)]
-        parts = [from_standard(part, array.dims, grid.y, grid.x) for part in parts]
-    else:
-        stations = model.on_mesh(model.positions[0], model.positions[1], mesh=False)
+def _evaluate(array: xr.DataArray, date: Any, height: Any) -> tuple[MainField, list[Array]]:
+    """The model, and its inclination, declination and intensity, each laid out like `array`."""
+    level, rise = _heights(array, height)
+    model = MainField(array, _survey_date(array) if date is None else date, level)
+    if is_stations(array):
+        north, east = model.positions
+        placed = np.isfinite(north + east)
+        stations = np.full((4, north.size), np.nan)
+        stations[:, placed] = model.on_mesh(north[placed], east[placed], mesh=False)
         sizes: Any = dict(array.sizes)
-        parts = [xr.Variable(y, part).set_dims(sizes).values for part in stations]
+        parts = [xr.Variable(array[model.names[0]].dims, s).set_dims(sizes).data for s in stations]
+    else:
+        grid = Grid.of(array, quiet=True)
+        parts = [np.broadcast_to(part, grid.values.shape) for part in model.with_decay(grid)]
+        parts = [from_standard(part, array.dims, grid.y, grid.x) for part in parts]
+    parts = [parts[0], parts[1], parts[2] * np.exp(-parts[3] * rise)]
     if is_lazy(array.data):
         import dask.array as da
 
-        return [da.asarray(part).rechunk(array.chunks) for part in parts]
-    return parts
+        parts = [da.asarray(part).rechunk(array.chunks) for part in parts]
+    return model, parts
 
 
-def _compare(given: tuple[float, float], expected: tuple[float, float]) -> None:
-    apart = math.degrees(math.acos(min(unit_vector(*given) @ unit_vector(*expected), 1)))
-    if apart > _AGREEMENT:
-        warn(
-            f"The given inclination {given[0]:g}° and declination {given[1]:g}° are {apart:.0f}° "
-            f"from the IGRF's {expected[0]:.1f}° and {expected[1]:.1f}° at this place and date. "
-            "They were kept: check that they belong to this survey."
+def _heights(array: xr.DataArray, height: Any) -> tuple[float, Array | float]:
+    """A typical elevation of the data, and how far each value lies above it."""
+    if height is None:
+        own = heights(array, "upward")
+        metres = 0.0 if own is None else own + Record.of(array).height
+    elif np.ndim(height) == 0:
+        metres = number("height", height)
+    elif isinstance(height, xr.DataArray):
+        metres = heights(array.assign_coords(upward=height.variable), "upward")
+    elif np.shape(height) == array.shape:
+        metres = np.asarray(height, float)
+    else:
+        raise ValueError(
+            f"height has the shape {np.shape(height)}, and the data {array.shape}. Give one "
+            "number, or one for each value."
         )
+    if is_lazy(metres):
+        return 0.0, np.nan_to_num(metres)
+    level = float(np.nanmedian(metres))
+    if not abs(level) < 1e6:
+        raise ValueError(f"The heights are about {level:g}. Give them in metres, as height=.")
+    if lost := np.count_nonzero(np.isnan(metres) & ~np.isnan(float_values(array))):
+        warn(
+            f"{lost:,} readings have no height, and get the IGRF of {level:,.0f} m, which changes "
+            "by about 2.5 nT in 100 m. Fill the heights first, if that matters."
+        )
+    return level, np.nan_to_num(metres - level)
+
+
+def _survey_date(array: xr.DataArray) -> Any:
+    if "time" in array.coords and array["time"].dtype.kind == "M":
+        times = array["time"].values.ravel()
+        if (times := np.sort(times[~np.isnat(times)])).size:
+            return times[times.size // 2]
+    if (date := Record.of(array).date) is None:
+        raise ValueError(
+            "The survey's date is not known, since the data have no dated 'time'. Give one, as in "
+            "date='2020-01-15'."
+        )
+    return date
+
+
+def _chosen(model: MainField, date: Any) -> dict[str, str]:
+    return {"date": model.date.isoformat()} if date is None else {}
+
+
+def _intensity(value: Any) -> float:
+    if not 15_000 <= (intensity := positive("intensity", value)) <= 80_000:
+        warn(
+            f"An intensity of {intensity:g} nT is not the Earth's, which lies between 22,000 and "
+            "67,000 nT. Give it in nT."
+        )
+    return intensity

@@ -13,7 +13,7 @@ import xarray as xr
 from .._version import __version__
 from ..core import Record, documented
 from ..core.checks import warn
-from ..core.recipe import ATTRIBUTE, STEPS, parse, steps_of, to_json
+from ..core.recipe import ATTRIBUTE, STEPS, as_data, parse, steps_of, to_json
 from ..core.values import check_array
 from ..io.files import existing, format_of, reading
 from ..io.grids import open_grid
@@ -166,8 +166,13 @@ def _same(done: Mapping[str, Any], wanted: Mapping[str, Any], choose_again: bool
     """Whether a step that a grid has been through is the one that a recipe asks for."""
     free = [*wanted.get("automatic", []), *input_names(wanted)] if choose_again else []
 
+    # A recipe from an earlier release, or one written by hand, leaves out some defaults.
+    signature = inspect.signature(filter_named(wanted["name"]))
+    defaults = {name: as_data(each.default) for name, each in signature.parameters.items()}
+
     def essence(entry: Mapping[str, Any]) -> tuple[Any, ...]:
-        fixed = {key: value for key, value in entry["parameters"].items() if key not in free}
+        parameters = defaults | entry["parameters"]
+        fixed = {key: value for key, value in parameters.items() if key not in free}
         return entry["name"], fixed, entry.get("output")
 
     return essence(done) == essence(wanted)

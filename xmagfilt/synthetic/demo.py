@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.crs import with_crs
+from ..core.north import north_attribute
 from .bodies import Body
 from .model import Model
 
@@ -49,4 +50,5 @@ def demo_survey() -> xr.DataArray:
     flown = (y >= ends[0]) & (y <= 4775 - ends[1]) & (x + y > 1100) & (x + 1.5 * y < 12_000)
     lake = np.hypot((x - 2950) / 300, (y - 2550) / 180) < 1
     survey = survey.copy(data=np.where(flown & ~lake, survey.values, np.nan))
-    return with_crs(survey, "EPSG:32754")
+    survey = with_crs(survey, "EPSG:32754")
+    return survey.assign_attrs(north_attribute(survey))
