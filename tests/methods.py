@@ -54,6 +54,7 @@ CALLS = {
     "laplacian": lambda m: m.laplacian(),
     "canny": lambda m: m.canny(),
     "correlation_volume": lambda m: m.correlation_volume([60, 120], 50, 30),
+    "residual": lambda m: m.residual(200),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

@@ -90,6 +90,9 @@ class MagfiltAccessor:
     tilt_depth = _method(depths.tilt_depth)
     edge_lines = _method(edges.edge_lines)
 
+    # Maps
+    residual = _method(filters.residual)
+
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)

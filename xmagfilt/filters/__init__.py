@@ -11,7 +11,7 @@ from .differential import differential_rtp
 from .gaps import fill_gaps
 from .image import laplacian, prewitt, roberts, smooth, sobel
 from .main_field import igrf, remove_igrf, with_field
-from .passes import bandpass, highpass, lowpass
+from .passes import bandpass, highpass, lowpass, residual
 from .phase import edge_maps, hyperbolic_tilt, tahg, tdx, theta, tilt, tilt_gradient
 from .pole import pseudogravity, rte, rtp
 from .remanence import (
@@ -47,6 +47,7 @@ __all__ = [
     "pseudogravity",
     "r_transform",
     "remove_igrf",
+    "residual",
     "roberts",
     "rte",
     "rtp",
