@@ -13,6 +13,7 @@ import xarray as xr
 from . import names
 from .axes import coordinate_scale, find_axes, lengths, metres_per_degree
 from .crs import crs_of
+from .tables import build_table
 from .values import Array, check_array, float_values
 
 
@@ -53,18 +54,24 @@ class Volume:
             array, values, others, (positions[0], positions[1], positions[2]), (1.0, *scales)
         )
 
-    def table(self, read: Callable[[Array], pd.DataFrame]) -> pd.DataFrame:
-        """The tables of all layers as one, strongest first, with a column for each other dim."""
-        tables = []
+    @property
+    def geographic(self) -> bool:
+        return self.scales[1] != 1
+
+    def table(self, read: Callable[[Array], pd.DataFrame], depth_from: str) -> pd.DataFrame:
+        """What `read` finds in each 3-D volume, as one table."""
+        parts = []
         for index in np.ndindex(self.values.shape[:-3]):
-            table = read(self.values[index])
-            for dim, at in zip(self.other_dims, index, strict=True):
-                table[dim] = self.source[dim].values[at]
-            tables.append(table)
-        whole = pd.concat(tables, ignore_index=True)
-        return whole.sort_values(
-            "correlation", key=np.abs, ascending=False, kind="stable", ignore_index=True
-        )
+            places = zip(self.other_dims, index, strict=True)
+            place = {dim: self.source[dim].values[at] for dim, at in places}
+            parts.append((place, read(self.values[index])))
+        return build_table(self.source, parts, geographic=self.geographic, depth_from=depth_from)
+
+
+def cell_edges(centres: np.ndarray) -> np.ndarray:
+    """The faces of cells that reach halfway to their neighbours."""
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
 
 
 def _with_cut_axes(array: xr.DataArray) -> xr.DataArray:

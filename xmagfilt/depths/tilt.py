@@ -11,21 +11,22 @@ import xarray as xr
 
 from ..core import Record
 from ..core.checks import number, warn
+from ..core.tables import build_table
 from ..edges.tilt_contours import degrees, each_layer, tilt_of, zero_contours
 from ..filters.stencils import Pair, slope
 
 #: The tangents of the tilt that are sought on each side: half a depth and one depth from a contact.
-_TANGENTS = np.array([0.5, 1.0])
+TANGENTS = np.array([0.5, 1.0])
 #: How far they are sought, in the depths that the tilt's slope at zero implies.
-_WALK = np.linspace(0, 2.5, 21)[1:]
+SEARCH_DISTANCES = np.linspace(0, 2.5, 21)[1:]
 #: One side may be this many times as wide as the other, as beside a thin dike.
-_LOPSIDED = 3.0
+MAX_WIDTH_RATIO = 3.0
 #: Within one depth of a pick, the contour turns by at most this many degrees either way.
-_TURN = 20.0
+MAX_TURN_DEGREES = 20.0
 #: And the depth stays within this share of the pick's.
-_STEADY = 0.25
+MAX_DEPTH_CHANGE = 0.25
 #: Less steep fields shift the zero contour and skew the depth.
-_STEEP = 80.0
+MIN_INCLINATION = 80.0
 
 
 def tilt_depth(grid: xr.DataArray, *, tolerance: float = 0.2) -> pd.DataFrame:
@@ -53,9 +54,14 @@ def tilt_depth(grid: xr.DataArray, *, tolerance: float = 0.2) -> pd.DataFrame:
     -------
     pandas.DataFrame
         About one pick to a cell along the contours: ``easting`` and ``northing`` in metres (in
-        degrees on a geographic grid), ``depth`` in metres below the survey's own level,
+        degrees on a geographic grid), ``depth`` in metres below the sensor, not the ground,
         ``strike`` from 0° to 180° clockwise from grid north, ``misfit`` as the difference between
         the two depths over the first, and a column for each other dimension.
+
+    References
+    ----------
+    Salem, Williams, Fairhead, Ravat and Smith (2007). Tilt-depth method: a simple depth estimation
+    method using first-order magnetic derivatives. The Leading Edge 26(12).
 
     Examples
     --------
@@ -72,24 +78,17 @@ def tilt_depth(grid: xr.DataArray, *, tolerance: float = 0.2) -> pd.DataFrame:
         raise ValueError(f"tolerance must be positive, but is {tolerance:g}. 0.2 is 20 %.")
     tilt = tilt_of(grid)
     _warn_of_wrong_field(tilt.record)
-    tables = []
+    parts = []
     for place, values in each_layer(tilt, "tilt_depth"):
         angles = degrees(values, tilt.source.attrs.get("units"))
         rows, columns, depth, strike, misfit = _picks(angles, tilt.spacing, tolerance)
         table = pd.DataFrame(
-            {
-                "easting": tilt.x.position(columns),
-                "northing": tilt.y.position(rows),
-                "depth": depth - tilt.record.height,
-                "strike": strike,
-                "misfit": misfit,
-            }
+            {"easting": tilt.x.position(columns), "northing": tilt.y.position(rows)}
         )
-        for dim, value in place.items():
-            table[dim] = value
+        table = table.assign(depth=depth - tilt.record.height, strike=strike, misfit=misfit)
         # What lies at the survey's own level is its noise.
-        tables.append(table[table["depth"] >= math.sqrt(math.prod(tilt.spacing))])
-    return pd.concat(tables, ignore_index=True)
+        parts.append((place, table[table["depth"] >= math.sqrt(math.prod(tilt.spacing))]))
+    return build_table(grid, parts, geographic=tilt.x.geographic, depth_from="sensor")
 
 
 def _warn_of_wrong_field(record: Record) -> None:
@@ -111,7 +110,7 @@ def _warn_of_wrong_field(record: Record) -> None:
             "tilt_depth needs a field that is reduced to the pole, and this one's direction is "
             "not recorded. Apply rtp first or, if that was done, with_field(90, 0)."
         )
-    elif record.inclination is not None and abs(record.inclination) < _STEEP:
+    elif record.inclination is not None and abs(record.inclination) < MIN_INCLINATION:
         warn(
             f"The field's inclination is {record.inclination:g}°, so the picks will be off the "
             "contacts and at wrong depths. Apply rtp first."
@@ -133,10 +132,10 @@ def _picks(tilt: np.ndarray, spacing: Pair, tolerance: float) -> np.ndarray:
     uphill = gradient / steepness
     stride = uphill / steepness / cell
     above, below = (_distances(tangent, points, stride, side) / steepness for side in (1, -1))
-    depth, check = (above + below) / (2 * _TANGENTS[:, None])
+    depth, check = (above + below) / (2 * TANGENTS[:, None])
     misfit = np.abs(check / depth - 1)
     sound = misfit <= tolerance
-    sound &= np.maximum(above[1], below[1]) <= _LOPSIDED * np.minimum(above[1], below[1])
+    sound &= np.maximum(above[1], below[1]) <= MAX_WIDTH_RATIO * np.minimum(above[1], below[1])
     sound &= _even_along(paths, cell, uphill, depth)
     # A ring lists its first point twice.
     ends = np.cumsum([len(path) for path in paths]) - 1
@@ -154,16 +153,16 @@ def _at(values: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _distances(
     tangent: np.ndarray, points: np.ndarray, stride: np.ndarray, side: int
 ) -> np.ndarray:
-    """How many strides it takes to reach each of `_TANGENTS`; NaN if the way there is uneven."""
-    found = np.full((_TANGENTS.size, points.shape[1]), np.nan)
+    """How many strides it takes to reach each of `TANGENTS`; NaN if the way there is uneven."""
+    found = np.full((TANGENTS.size, points.shape[1]), np.nan)
     going, last = np.arange(points.shape[1]), np.zeros(points.shape[1])
-    for distance in _WALK:
+    for distance in SEARCH_DISTANCES:
         here = side * _at(tangent, points[:, going] + side * distance * stride[:, going])
-        for target, row in zip(_TANGENTS, found, strict=True):
+        for target, row in zip(TANGENTS, found, strict=True):
             passed = (last < target) & (here >= target)
             overshoot = (here[passed] - target) / (here[passed] - last[passed])
-            row[going[passed]] = distance - _WALK[0] * overshoot
-        on = (here > last) & (here < _TANGENTS[-1])
+            row[going[passed]] = distance - SEARCH_DISTANCES[0] * overshoot
+        on = (here > last) & (here < TANGENTS[-1])
         going, last = going[on], here[on]
     return found
 
@@ -186,6 +185,6 @@ def _even_along(
         offset = np.where(ring & even, offset % np.where(even, length, 1), offset)
         there = np.searchsorted(along, along[first] + offset).clip(first, last)
         even &= (offset >= 0) & (offset <= length)
-        even &= (uphill * uphill[:, there]).sum(axis=0) >= math.cos(math.radians(_TURN))
-        even &= np.abs(depth[there] - depth) <= _STEADY * depth
+        even &= (uphill * uphill[:, there]).sum(axis=0) >= math.cos(math.radians(MAX_TURN_DEGREES))
+        even &= np.abs(depth[there] - depth) <= MAX_DEPTH_CHANGE * depth
     return even

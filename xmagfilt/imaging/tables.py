@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core import Array
+from ..core import Array, documented
 from ..core.checks import number
-from ..core.volume import Volume
+from ..core.volume import Volume, cell_edges
 from ..parallel.labels import Fields, Index, components, label, links, scan, steps
 from ..parallel.progress import evaluate
 
 
+@documented
 def peaks(
     volume: xr.DataArray,
     *,
@@ -31,22 +32,23 @@ def peaks(
     falls below. Of equal neighbours, one is listed. A peak at the first or last depth is only
     where the volume ends: its source lies beyond. A lazy volume is computed chunk by chunk.
 
+    **Depths count from the volume's datum, by default the lowest station, and not from the
+    ground.** Under a hill a source lies deeper than its ``depth``. `targets` counts from the
+    ground, and leaves out side lobes.
+
     Parameters
     ----------
-    volume
-        The result of `correlation_volume`.
     threshold
         Leave out peaks whose absolute value is below this. Noise makes many weak ones.
     interior
         Leave out peaks on the volume's faces or beside a gap.
-    progress
-        Whether to show a progress bar. By default, long work in a terminal or a notebook does.
 
     Returns
     -------
     pandas.DataFrame
         ``easting``, ``northing`` and ``depth`` in metres (the first two in degrees on a
-        geographic grid), ``correlation``, and a column for each other dimension.
+        geographic grid), ``correlation``, and a column for each other dimension. A peak's
+        elevation is ``volume.datum`` less its depth.
 
     Examples
     --------
@@ -76,27 +78,27 @@ def peaks(
             {"easting": east, "northing": north, "depth": depth, "correlation": correlation}
         )
 
-    return nodes.table(read)
+    return _strongest_first(nodes.table(read, "datum"))
 
 
+@documented
 def bodies(
     volume: xr.DataArray, threshold: float = 0.5, *, progress: bool | None = None
 ) -> pd.DataFrame:
     """List the connected bodies of a volume, strongest first.
 
     A body is a set of nodes with C ≥ `threshold`, or for a deficit C ≤ −`threshold`, that share
-    faces. Ahmadi, Ghorbani, Ansari and Morshedi (2020) take the 0.5 body as the ore. Its size is
-    that of the image, which is larger than a compact source, and ends where the volume ends. A
-    lazy volume is computed chunk by chunk.
+    faces. Ahmadi et al. (2020) take the 0.5 body as the ore. Its size is that of the image, which
+    is larger than a compact source, and ends where the volume ends. A lazy volume is computed
+    chunk by chunk.
+
+    **Depths count from the volume's datum, by default the lowest station, and not from the
+    ground.** Under a hill a body lies deeper than its ``top``. `targets` counts from the ground.
 
     Parameters
     ----------
-    volume
-        The result of `correlation_volume`.
     threshold
         The least absolute value of C within a body, above 0 and at most 1.
-    progress
-        Whether to show a progress bar. By default, long work in a terminal or a notebook does.
 
     Returns
     -------
@@ -106,6 +108,10 @@ def bodies(
         each other dimension. Each node stands for the cell that reaches halfway to its
         neighbours. With a single node along an axis, the volume is NaN.
 
+    References
+    ----------
+    Ahmadi 2020
+
     Examples
     --------
     >>> volume = grid.magfilt.correlation_volume(np.arange(25, 300, 25), 50, 4)
@@ -114,7 +120,7 @@ def bodies(
     0    600.0     500.0  60.0   160.0
     """
     nodes, least = Volume.of(volume, "bodies"), _threshold(threshold, zero=False)
-    edges = [_edges(axis) for axis in nodes.positions]
+    edges = [cell_edges(axis) for axis in nodes.positions]
     if nodes.positions[0][0] >= 0:
         edges[0] = np.maximum(edges[0], 0)
     widths = [np.diff(part) if part.size > 2 else np.ones(1) for part in edges]
@@ -134,7 +140,7 @@ def bodies(
         table["volume"] = sums["size"] * unit
         return table.iloc[np.argsort(low["cell"].to_numpy())]
 
-    return nodes.table(read)
+    return _strongest_first(nodes.table(read, "datum"))
 
 
 def _threshold(value: float, *, zero: bool) -> float:
@@ -147,11 +153,10 @@ def _threshold(value: float, *, zero: bool) -> float:
     return checked
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
-    if centres.size == 1:
-        return np.repeat(centres, 2)
-    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
-    return (padded[1:] + padded[:-1]) / 2
+def _strongest_first(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values(
+        "correlation", key=np.abs, ascending=False, kind="stable", ignore_index=True
+    )
 
 
 def _find_peaks(
