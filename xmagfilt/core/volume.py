@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import xarray as xr
 from . import names
 from .axes import coordinate_scale, find_axes, lengths, metres_per_degree
 from .crs import crs_of
+from .heights import heights
 from .tables import build_table
 from .values import Array, check_array, float_values
 
@@ -23,11 +25,14 @@ class Volume:
 
     source: xr.DataArray
     values: Array
-    other_dims: tuple[Hashable, ...]
+    #: The source's dimensions, in the order in which `values` has them.
+    dims: tuple[Hashable, ...]
     #: The depths, northings and eastings that tables report.
-    positions: tuple[np.ndarray, np.ndarray, np.ndarray]
+    positions: tuple[np.ndarray, ...]
     #: Metres in one unit of each.
     scales: tuple[float, float, float]
+    #: What sorts the source along each.
+    orders: tuple[slice | np.ndarray, ...]
 
     @classmethod
     def of(cls, array: xr.DataArray, method: str) -> Volume:
@@ -35,37 +40,100 @@ class Volume:
         if "depth" not in array.coords or array["depth"].ndim > 1:
             raise ValueError(
                 f"{method} needs a volume with a 'depth' coordinate, but the dimensions are "
-                f"{array.dims}. Make one with grid.magfilt.correlation_volume(depths)."
+                f"{array.dims}. Make one with grid.magfilt.invert() or "
+                "grid.magfilt.correlation_volume(depths)."
             )
         array = _with_cut_axes(array)
         (y, x), (north, east), scales = _map_axes(array)
-        dims = [array[name].dims[0] for name in ("depth", y, x)]
-        others = tuple(dim for dim in array.dims if dim not in dims)
-        values = float_values(array).transpose(array.get_axis_num([*others, *dims]))
-        positions = []
-        for axis, along in enumerate((lengths("depth", array["depth"]), north, east), len(others)):
-            order = np.argsort(along)
-            steps = np.diff(order)
-            if (steps != 1).any():
-                index = slice(None, None, -1) if (steps == -1).all() else order
-                values = values[(*(slice(None),) * axis, index)]
-            positions.append(along[order])
-        return cls(
-            array, values, others, (positions[0], positions[1], positions[2]), (1.0, *scales)
-        )
+        own = [array[name].dims[0] for name in ("depth", y, x)]
+        dims = (*(dim for dim in array.dims if dim not in own), *own)
+        positions = lengths("depth", array["depth"]), north, east
+        orders = tuple(map(_ascending, positions))
+        values = _sorted(float_values(array).transpose(array.get_axis_num(dims)), orders)
+        return cls(array, values, dims, tuple(map(np.sort, positions)), (1.0, *scales), orders)
+
+    @property
+    def other_dims(self) -> tuple[Hashable, ...]:
+        return self.dims[:-3]
 
     @property
     def geographic(self) -> bool:
         return self.scales[1] != 1
 
-    def table(self, read: Callable[[Array], pd.DataFrame], depth_from: str) -> pd.DataFrame:
+    @property
+    def edges(self) -> list[np.ndarray]:
+        """The cells' faces along each axis: halfway between nodes, or by the layers' thickness."""
+        edges = [cell_edges(axis) for axis in self.positions]
+        depths, thickness = self.positions[0], self.source.coords.get("thickness")
+        if thickness is not None and thickness.size == depths.size:
+            half = thickness.values.ravel()[self.orders[0]] / 2
+            # A selection of layers no longer touches.
+            if np.allclose(np.diff(depths), half[1:] + half[:-1], rtol=1e-3):
+                edges[0] = np.append(depths - half, depths[-1] + half[-1])
+        if depths[0] >= 0:
+            edges[0] = np.maximum(edges[0], 0)
+        return edges
+
+    @property
+    def datum(self) -> float | None:
+        """The elevation from which depths count. A GeoTIFF keeps it as an attribute."""
+        datum = self.source.coords.get("datum", self.source.attrs.get("datum"))
+        with contextlib.suppress(TypeError, ValueError):
+            return float(datum)
+        return None
+
+    @property
+    def ground(self) -> Array | float | None:
+        """The ground's elevation in metres: one number if level, else (..., north, east)."""
+        return self._heights("ground")
+
+    @property
+    def upward(self) -> Array | float | None:
+        """The sensor's elevation, in the same form. None if it is not known."""
+        return self._heights("upward")
+
+    def on_map(self, name: str) -> Array | None:
+        """A coordinate that does not change with depth, as (..., north, east)."""
+        if name not in self.source.coords:
+            return None
+        variable = self.source.coords.variables[name].to_base_variable()
+        return _sorted(variable.set_dims(dict(self._surface.sizes)).data, self.orders[1:])
+
+    def table(self, read: Callable[[Volume], pd.DataFrame], depth_from: str) -> pd.DataFrame:
         """What `read` finds in each 3-D volume, as one table."""
         parts = []
         for index in np.ndindex(self.values.shape[:-3]):
-            places = zip(self.other_dims, index, strict=True)
-            place = {dim: self.source[dim].values[at] for dim, at in places}
-            parts.append((place, read(self.values[index])))
+            source = self.source.isel(dict(zip(self.other_dims, index, strict=True)))
+            place = {
+                dim: self.source[dim].values[at] for dim, at in zip(self.dims, index, strict=False)
+            }
+            one = replace(self, source=source, values=self.values[index], dims=self.dims[-3:])
+            parts.append((place, read(one)))
         return build_table(self.source, parts, geographic=self.geographic, depth_from=depth_from)
+
+    @property
+    def _surface(self) -> xr.DataArray:
+        return self.source.transpose(*self.dims).isel({self.dims[-3]: 0})
+
+    def _heights(self, word: str) -> Array | float | None:
+        metres = heights(self._surface, word)
+        if metres is None or isinstance(metres, float):
+            return metres
+        return _sorted(metres, self.orders[1:])
+
+
+def _ascending(positions: np.ndarray) -> slice | np.ndarray:
+    """An index that sorts; a slice if possible, since that copies nothing."""
+    steps = np.diff(positions)
+    if (steps > 0).all() or (steps < 0).all():
+        return slice(None, None, 1 if (steps > 0).all() else -1)
+    return np.argsort(positions)
+
+
+def _sorted(values: Array, orders: Sequence[slice | np.ndarray]) -> Array:
+    for axis, order in enumerate(orders, values.ndim - len(orders)):
+        values = values[(*(slice(None),) * axis, order)]
+    return values
 
 
 def cell_edges(centres: np.ndarray) -> np.ndarray:

@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core import Array, documented
+from ..core import Volume, documented
 from ..core.checks import number
-from ..core.volume import Volume, cell_edges
 from ..parallel.labels import Fields, Index, components, label, links, scan, steps
 from ..parallel.progress import evaluate
 
@@ -59,7 +58,8 @@ def peaks(
     """
     nodes, least = Volume.of(volume, "peaks"), _threshold(threshold, zero=True)
 
-    def read(values: Array) -> pd.DataFrame:
+    def read(one: Volume) -> pd.DataFrame:
+        values = one.values
         search = functools.partial(_find_peaks, values.shape, least, interior)
         work = scan([values], search, functools.partial(_outdone, interior), 3)
         found, seams = evaluate(values, work, "Peaks", progress)
@@ -120,13 +120,12 @@ def bodies(
     0    600.0     500.0  60.0   160.0
     """
     nodes, least = Volume.of(volume, "bodies"), _threshold(threshold, zero=False)
-    edges = [cell_edges(axis) for axis in nodes.positions]
-    if nodes.positions[0][0] >= 0:
-        edges[0] = np.maximum(edges[0], 0)
+    edges = nodes.edges
     widths = [np.diff(part) if part.size > 2 else np.ones(1) for part in edges]
     unit = np.prod(nodes.scales) if min(part.size for part in edges) > 2 else np.nan
 
-    def read(values: Array) -> pd.DataFrame:
+    def read(one: Volume) -> pd.DataFrame:
+        values = one.values
         search = functools.partial(_find_bodies, least, nodes.positions, widths)
         found, seams = evaluate(values, scan([values], search, links, 1), "Bodies", progress)
         body = components([len(part) for part in found], seams)
