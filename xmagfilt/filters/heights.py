@@ -1,0 +1,168 @@
+"""Telling the chain where the ground and the sensor are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core import Grid, Stations, is_stations, step
+from ..core.axes import find_axes
+from ..core.checks import number, warn
+from ..core.crs import crs_of
+from ..core.heights import height_coordinate, heights, sample_terrain
+from ..core.values import is_lazy
+
+__all__ = ["with_ground"]
+
+#: Metres by which a sensor may seem to lie under the ground, for the errors of a terrain grid.
+_TERRAIN_ERROR = 2.0
+
+
+@step
+def with_ground(
+    data: xr.DataArray,
+    elevation: float | xr.DataArray | None = None,
+    *,
+    clearance: float | None = None,
+) -> xr.DataArray:
+    """Record the ground's elevation, so that depths count from it and models end at it.
+
+    Parameters
+    ----------
+    data
+        Stations, a grid or a volume.
+    elevation
+        Of the ground, in metres on the same datum as ``upward``: one number, or a terrain grid in
+        any CRS and spacing, which is interpolated linearly.
+    clearance
+        The sensor's height above the ground, in metres. Alone, it puts the ground that far under
+        ``upward``, which is 0 if the data have none. With `elevation`, it sets ``upward``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The same values, with the coordinate ``ground``. A volume also gets ``elevation``.
+
+    Examples
+    --------
+    >>> flown = grid.magfilt.with_ground(350, clearance=80)
+    >>> float(flown.ground), float(flown.upward)
+    (350.0, 430.0)
+    """
+    if elevation is None and clearance is None:
+        raise ValueError(
+            "Say where the ground is: pass its elevation, as a number or a terrain grid, or the "
+            "sensor's height above it, as clearance=."
+        )
+    if clearance is not None and (clearance := number("clearance", clearance)) < 0:
+        raise ValueError(
+            f"clearance is the sensor's height above the ground, and cannot be {clearance:g} m. "
+            f"Pass {-clearance:g}."
+        )
+    result, upward = _same_values(data), _upward(data)
+    if elevation is None:
+        if upward is None:
+            upward = xr.Variable((), float(data.coords.get("datum", 0)))
+            result = _assigned(result, "upward", upward)
+        ground = upward - clearance
+    else:
+        ground = _elevations("elevation", elevation, data)
+        if clearance is not None:
+            result = _assigned(result, "upward", ground + clearance)
+        elif upward is not None and not is_lazy(upward.data):
+            _warn_if_buried(upward - ground)
+    result = _assigned(result, "ground", ground)
+    return _with_elevation(result, upward) if "depth" in data.coords else result
+
+
+def _same_values(data: xr.DataArray) -> xr.DataArray:
+    if "depth" in data.coords:
+        return data.copy()
+    if is_stations(data):
+        stations = Stations.of(data, "with_ground")
+        return stations.result(stations.values.copy())
+    grid, name = Grid.of(data), data.name or "anomaly"
+    return grid.result(grid.values.copy(), name, str(data.attrs.get("long_name") or name))
+
+
+def _upward(data: xr.DataArray) -> xr.Variable | None:
+    """The sensor's elevations in metres, along their own dimensions."""
+    name = height_coordinate(data, "upward")
+    if name is None:
+        return None
+    metres = heights(data[name], "upward")
+    return xr.Variable(data[name].dims if np.ndim(metres) else (), metres)
+
+
+def _assigned(data: xr.DataArray, word: str, metres: xr.Variable) -> xr.DataArray:
+    """`data` with new elevations in place of those called `word`."""
+    old = height_coordinate(data, word)
+    metres = metres.transpose(*(dim for dim in data.dims if dim in metres.dims))
+    data = data.drop_vars([] if old is None else [old])
+    return data.assign_coords({word: (metres.dims, metres.data, {"units": "m"})})
+
+
+def _elevations(name: str, given: Any, data: xr.DataArray) -> xr.Variable:
+    """A number, or a grid of elevations sampled at the positions of `data`."""
+    if not np.ndim(given):
+        return xr.Variable((), number(name, given))
+    if not isinstance(given, xr.DataArray):
+        raise TypeError(
+            f"{name} must be a number or a grid with coordinates, but is an array of the shape "
+            f"{np.shape(given)}. For one on the data's own cells, pass data.copy(data={name})"
+            ".assign_attrs(units='m')."
+        )
+    if is_stations(data):
+        stations = Stations.of(data, "with_ground")
+        dims, east, north, crs = data.dims, stations.east, stations.north, stations.crs
+    else:
+        axes = find_axes(data, fewest=2, quiet=True)
+        north, east = (
+            axis.position(np.arange(axis.size))[:: -1 if axis.descending else 1] for axis in axes
+        )
+        dims, north, crs = tuple(axis.dim for axis in axes), north[:, None], crs_of(data)
+    sampled = xr.Variable(dims, sample_terrain(given, east, north, crs))
+    missing = sampled.isnull() & np.isfinite(east + north)
+    if sampled.isnull().all():
+        raise ValueError(
+            f"The grid given as {name} covers none of the survey, which lies around "
+            f"({np.nanmean(east):,.6g}, {np.nanmean(north):,.6g}). If their CRS differ, both need "
+            "one: open each with crs=."
+        )
+    if missing.any() and not data.chunks:
+        missing &= data.variable.notnull().any([dim for dim in data.dims if dim not in dims])
+    if missing.any():
+        warn(
+            f"The grid given as {name} has no value at {int(missing.sum()):,} of the survey's "
+            f"{missing.size:,} positions, which are left without one. Use a wider grid, or close "
+            "its holes with .magfilt.fill_gaps()."
+        )
+    return sampled
+
+
+def _warn_if_buried(clearance: xr.Variable) -> None:
+    known = clearance.values[np.isfinite(clearance.values)]
+    if known.size and (typical := np.median(known)) < -_TERRAIN_ERROR:
+        warn(
+            f"The sensor lies under this ground, typically by {-typical:.3g} m. The two may count "
+            "from different datums, such as GPS heights from the ellipsoid and terrain from the "
+            "geoid. Shift one of them, or pass clearance= too, which sets upward from the ground."
+        )
+
+
+def _with_elevation(volume: xr.DataArray, measured: xr.Variable | None) -> xr.DataArray:
+    """A volume with the elevation of each layer. `measured` is the ``upward`` that it came with."""
+    datum = volume.coords.get("datum")
+    if measured is None and not datum and "upward" in volume.coords:
+        # It was imaged as if level, so its depths count from the sensor, which is now known.
+        if np.ndim(datum := heights(volume, "upward")):
+            raise ValueError(
+                "This volume was made as if the survey were level, and cannot be hung from uneven "
+                "ground. Call with_ground on the grid, and make the volume again."
+            )
+        volume = _assigned(volume, "datum", xr.Variable((), datum))
+    if datum is None:
+        return volume
+    return _assigned(volume, "elevation", float(datum) - volume["depth"].variable)
