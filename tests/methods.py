@@ -55,6 +55,7 @@ CALLS = {
     "canny": lambda m: m.canny(),
     "correlation_volume": lambda m: m.correlation_volume([60, 120], 50, 30),
     "residual": lambda m: m.residual(200),
+    "with_ground": lambda m: m.with_ground(300, clearance=80),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

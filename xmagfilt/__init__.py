@@ -47,6 +47,7 @@ from .filters import (
     upward,
     vertical_derivative,
     with_field,
+    with_ground,
 )
 from .imaging import bodies, correlation_volume, peaks
 from .io import open_grid, open_stations, save
@@ -112,4 +113,5 @@ __all__ = [
     "upward",
     "vertical_derivative",
     "with_field",
+    "with_ground",
 ]

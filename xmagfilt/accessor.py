@@ -93,6 +93,9 @@ class MagfiltAccessor:
     # Maps
     residual = _method(filters.residual)
 
+    # Heights
+    with_ground = _method(filters.with_ground)
+
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)

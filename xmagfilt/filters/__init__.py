@@ -9,6 +9,7 @@ from .derivatives import (
 )
 from .differential import differential_rtp
 from .gaps import fill_gaps
+from .heights import with_ground
 from .image import laplacian, prewitt, roberts, smooth, sobel
 from .main_field import igrf, remove_igrf, with_field
 from .passes import bandpass, highpass, lowpass, residual
@@ -63,4 +64,5 @@ __all__ = [
     "upward",
     "vertical_derivative",
     "with_field",
+    "with_ground",
 ]
