@@ -26,3 +26,8 @@ def build_table(
     table, crs = pd.concat(tables, ignore_index=True), crs_of(source)
     table.attrs = {"crs": crs and crs.to_wkt(), "geographic": geographic, "depth_from": depth_from}
     return table
+
+
+def say_depth_from(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, with the level that its depths count from in the corner of its printed form."""
+    return table.rename_axis(columns=f"below the {table.attrs['depth_from']}")

@@ -78,6 +78,9 @@ class Volume:
     def datum(self) -> float | None:
         """The elevation from which depths count. A GeoTIFF keeps it as an attribute."""
         datum = self.source.coords.get("datum", self.source.attrs.get("datum"))
+        elevation = self.source.coords.get("elevation")
+        if datum is None and elevation is not None and elevation.dims == self.dims[-3:-2]:
+            return float(elevation[self.orders[0]][0] + self.positions[0][0])
         with contextlib.suppress(TypeError, ValueError):
             return float(datum)
         return None

@@ -1,0 +1,118 @@
+"""`targets`: where to drill, and how deep."""
+
+from __future__ import annotations
+
+import itertools
+
+import pandas as pd
+import xarray as xr
+
+from ..core import Record, Volume, documented, names
+from ..core.checks import integer, warn
+from ..core.tables import say_depth_from
+from .targets_image import image_targets
+from .targets_model import model_targets
+from .targets_site import Site
+
+COLUMNS = {
+    **dict.fromkeys(("easting", "northing", "elevation", "top", "bottom"), float),
+    **dict.fromkeys(("length", "width", "strike", "volume", "strength"), float),
+    "doubtful": str,
+}
+KINDS = ("susceptibility", "magnetization", "density", "correlation")
+
+
+@documented
+def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = None) -> pd.DataFrame:
+    """List the bodies worth drilling, the one that causes most of the anomaly first.
+
+    In a model from `invert`, a body is a peak with the cells around it that have half of its
+    core's value. Peaks without a clear low between them are one body. In a correlation volume, a
+    body is the image of a peak that is no side lobe and lies on no face. That image is larger than
+    the source, and often deeper: take sizes and depths from a model.
+
+    Bodies with a faint anomaly are left out. A lazy volume is computed once, chunk by chunk.
+
+    Parameters
+    ----------
+    limit
+        The most rows to list.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each body, in metres (positions in degrees on a geographic grid):
+
+        - ``easting``, ``northing``, ``elevation``: its centre, or a correlation's peak.
+        - ``top``, ``bottom``: depths below the ground at that place. If the ground is not known
+          (see `with_ground`) they count from the sensor. ``attrs["depth_from"]`` says which, and
+          so does the printed table.
+        - ``length``, ``width``, ``strike``: of its level section. The strike runs from 0° to 180°,
+          clockwise from grid north.
+        - ``volume`` in m³, and ``strength``: the model's mean in the body, or C at the peak. A
+          deficit is negative.
+        - ``doubtful``: empty, or why to distrust the row: "at the border", "beside a gap",
+          "at the bottom" of the volume, or "on one line" of the survey.
+
+        Each other dimension gets a column, and a list for each of its values.
+
+    Examples
+    --------
+    >>> volume = grid.magfilt.correlation_volume(np.arange(25, 400, 25))
+    >>> volume.magfilt.targets()[["easting", "northing", "elevation"]]
+    below the sensor  easting  northing  elevation
+    0                   600.0     500.0     -100.0
+    """
+    nodes, limit = Volume.of(volume, "targets"), integer("limit", limit, 1)
+    kind = _kind(volume)
+    fewest = 3 if kind == "correlation" else 2
+    if min(nodes.values.shape[-3:]) < fewest:
+        raise ValueError(
+            f"targets needs at least {fewest} nodes along depth and both map axes, but has "
+            f"{nodes.values.shape[-3:]}. Use the whole volume, or one with more depths."
+        )
+
+    def read(one: Volume) -> pd.DataFrame:
+        site, cells = Site.read(one, progress)
+        if not cells.flat.size:
+            rows = []
+        elif kind != "correlation":
+            rows = list(itertools.islice(model_targets(site, cells, kind == "density"), limit))
+        elif not (rows := list(itertools.islice(image_targets(site, cells), limit))):
+            warn(
+                "Every source in this image peaks on a face of the volume, so none is a target. "
+                "Extend the depths, remove the regional field with detrend(), or use invert()."
+            )
+        return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+    return say_depth_from(nodes.table(read, _depth_from(nodes)))
+
+
+def _kind(volume: xr.DataArray) -> str:
+    """What the record says the values are or, in a volume from other software, the name or unit."""
+    record = Record.of(volume)
+    if record.kind in KINDS:
+        return record.kind
+    if record.kind != "field":
+        raise ValueError(
+            f"targets needs a model or a correlation volume, but these values are the result of "
+            f"{record.kind}. Apply it to what invert() or correlation_volume(depths) returned."
+        )
+    if record.physics == "gravity" or names.plain(volume.attrs.get("units")).startswith(
+        ("kg", "gc")
+    ):
+        return "density"
+    return next((kind for kind in KINDS if kind in names.plain(volume.name)), "susceptibility")
+
+
+def _depth_from(volume: Volume) -> str:
+    ground, upward = volume.ground, volume.upward
+    if volume.datum is None and not (ground is None and upward is None):
+        raise ValueError(
+            "The volume has heights, but no datum to say at which elevation its depths start. "
+            "Give it one in metres, with volume.assign_coords(datum=...)."
+        )
+    if ground is not None:
+        return "ground"
+    # A survey without heights is level at the elevation 0.
+    return "datum" if upward is None and volume.datum else "sensor"

@@ -1,0 +1,165 @@
+"""Where a body lies: its size, its depth under the ground, and the reasons to doubt it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..core import Record, Volume
+from ..core.values import no_valid_cell
+from ..parallel.progress import evaluate
+from .targets_cells import Cells, strongest_cells
+
+#: An anomaly is about as wide as its source, plus the source's distance from the sensor. Below
+#: this many line spacings it is more often crossed by one line than by two.
+ONE_LINE = 1.5
+#: An anomaly falls to half within this share of that distance from the source. Data should go
+#: on for so far, and for two cells at least.
+HALF_WIDTH = 0.5
+
+
+@dataclass(frozen=True)
+class Site:
+    """One volume's geometry, and its maps in memory. Depths count from the datum."""
+
+    volume: Volume
+    record: Record
+    edges: list[np.ndarray]  #: the cells' faces along depth, north and east, in metres
+    sensor: np.ndarray  #: its depth over each column, negative above the datum
+    surface: np.ndarray  #: the same for what the table counts from: the ground, if known
+    gaps: np.ndarray  #: the columns without data
+    observed: np.ndarray | None  #: the data, if the volume carries them
+
+    @classmethod
+    def read(cls, volume: Volume, progress: bool | None) -> tuple[Site, Cells]:
+        """Compute all that is needed of a lazy volume in one pass."""
+        values = volume.values
+        work = [strongest_cells(values), np.isnan(values).all(axis=0), volume.on_map("observed")]
+        work += [volume.upward, volume.ground]
+        cells, gaps, observed, upward, ground = evaluate(values, work, "Targets", progress)
+        if gaps.all():
+            raise no_valid_cell()
+        if observed is not None:
+            observed = np.asarray(observed)
+            gaps = gaps | np.isnan(observed)
+        known = [_filled(each) for each in (upward, ground) if each is not None]
+        depths = [(volume.datum or 0) - each for each in known] or [0.0]
+        sensor, surface = (np.broadcast_to(depths[at], gaps.shape) for at in (0, -1))
+        edges = [part * scale for part, scale in zip(volume.edges, volume.scales, strict=True)]
+        return cls(volume, Record.of(volume.source), edges, sensor, surface, gaps, observed), cells
+
+    @property
+    def spacing(self) -> np.ndarray:
+        """The mean size of a cell in metres: (north, east)."""
+        return np.array([np.diff(part).mean() for part in self.edges[1:]])
+
+    def centres(self, cells: Cells) -> np.ndarray:
+        """Rows of depth, northing and easting, in metres."""
+        axes = zip(self.volume.positions, self.volume.scales, cells.index, strict=True)
+        return np.array([positions[at] * scale for positions, scale, at in axes])
+
+    def sides(self, cells: Cells) -> np.ndarray:
+        """Rows of the cells' lengths along each axis."""
+        return np.array(
+            [np.diff(part)[at] for part, at in zip(self.edges, cells.index, strict=True)]
+        )
+
+    def around(self, cells: Cells, metres: float) -> tuple[slice, slice]:
+        """The rows and columns within a distance of the cells, as far as the map goes."""
+        rows, columns = (
+            slice(max(at.min() - more, 0), min(at.max() + more + 1, size))
+            for at, more, size in zip(
+                cells.index[1:],
+                np.ceil(metres / self.spacing).astype(int),
+                self.gaps.shape,
+                strict=True,
+            )
+        )
+        return rows, columns
+
+    def describe(self, body: Cells, peak: Cells | None = None) -> dict[str, Any]:
+        """A row of the table. It stands for the `peak`, or else for the body's centre of mass."""
+        centres, sides = self.centres(body), self.sides(body)
+        volumes = sides.prod(axis=0)
+        if peak is None:
+            strength = np.average(body.values, weights=volumes)
+            centre = np.average(centres, axis=1, weights=volumes * body.values)
+            nearest = np.linalg.norm(centres - centre[:, None], axis=0).argmin()
+            # The centre of a curved body may lie outside it, where a hole would miss.
+            if (abs(centres[:, nearest] - centre) > sides[:, nearest]).any():
+                centre = centres[:, nearest]
+            place = body[[nearest]].index[1:]
+        else:
+            strength, centre, place = peak.values[0], self.centres(peak)[:, 0], peak.index[1:]
+        layers, columns = body.index[0], body.index[1:]
+        tops, surface = self.edges[0][layers], self.surface[place].item()
+        # Where a body climbs a hill, its highest cell may stand above the ground at its centre.
+        top = max(tops.min() - surface, (tops - self.surface[columns]).min(), 0.0)
+        spread = _spread(centres[1:], sides[1:], layers, volumes)
+        variances, directions = np.linalg.eigh(spread)
+        width, length = np.sqrt(12 * variances)
+        distance = max((tops - self.sensor[columns]).min(), 0)
+        return {
+            "easting": centre[2] / self.volume.scales[2],
+            "northing": centre[1] / self.volume.scales[1],
+            "elevation": (self.volume.datum or 0) - centre[0],
+            "top": top,
+            "bottom": self.edges[0][layers.max() + 1] - surface,
+            "length": length,
+            "width": width,
+            "strike": round(math.degrees(math.atan2(directions[1, 1], directions[0, 1])), 6) % 180,
+            "volume": volumes.sum(),
+            "strength": float(strength),
+            "doubtful": self._doubts(body, distance, spread),
+        }
+
+    def _doubts(self, body: Cells, distance: float, spread: np.ndarray) -> str:
+        reach = max(HALF_WIDTH * distance, 2 * self.spacing.max())
+        positions = zip(self.centres(body)[1:], self.edges[1:], strict=True)
+        border = min(min(at.min() - edges[0], edges[-1] - at.max()) for at, edges in positions)
+        rows, columns = window = self.around(body, reach)
+        beside_gap = False
+        if self.gaps[window].any():
+            apart = scipy.ndimage.distance_transform_edt(~self.gaps[window], self.spacing)
+            beside_gap = (
+                apart[body.index[1] - rows.start, body.index[2] - columns.start].min() <= reach
+            )
+        across = np.linalg.eigvalsh(spread)[0]
+        if self.record.line_azimuth is not None:
+            heading = math.radians(self.record.line_azimuth)
+            normal = np.array([-math.sin(heading), math.cos(heading)])
+            across = normal @ spread @ normal
+        width = math.sqrt(12 * across) + distance
+        reasons = {
+            "at the border": border <= reach,
+            "beside a gap": beside_gap,
+            "at the bottom": body.index[0].max() == body.shape[0] - 1,
+            "on one line": width < ONE_LINE * (self.record.line_spacing or 0),
+        }
+        return ", ".join(reason for reason, holds in reasons.items() if holds)
+
+
+def _spread(
+    centres: np.ndarray, sides: np.ndarray, layers: np.ndarray, volumes: np.ndarray
+) -> np.ndarray:
+    """The covariance of (north, east) within each layer, so that a dip does not widen a sheet."""
+    layer = np.unique(layers, return_inverse=True)[1]
+    means = np.array([np.bincount(layer, volumes * each) for each in centres])
+    offsets = centres - (means / np.bincount(layer, volumes))[:, layer]
+    within_cells = np.diag(sides**2 @ volumes / 12)
+    return ((offsets * volumes) @ offsets.T + within_cells) / volumes.sum()
+
+
+def _filled(heights: Any) -> np.ndarray:
+    """Heights with the nearest known one in each gap."""
+    heights = np.asarray(heights, float)
+    if not np.isnan(heights).any():
+        return heights
+    nearest = scipy.ndimage.distance_transform_edt(
+        np.isnan(heights), return_distances=False, return_indices=True
+    )
+    return heights[tuple(nearest)]
