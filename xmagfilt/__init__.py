@@ -50,6 +50,7 @@ from .filters import (
     with_ground,
 )
 from .imaging import bodies, correlation_volume, peaks
+from .inversion import targets
 from .io import open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
@@ -103,6 +104,7 @@ __all__ = [
     "source_strength",
     "synthetic",
     "tahg",
+    "targets",
     "tdx",
     "theta",
     "tilt",

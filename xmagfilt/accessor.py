@@ -6,7 +6,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-from . import depths, edges, filters, imaging, io, plotting, recipes, stations
+from . import depths, edges, filters, imaging, inversion, io, plotting, recipes, stations
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -95,6 +95,9 @@ class MagfiltAccessor:
 
     # Heights
     with_ground = _method(filters.with_ground)
+
+    # Targets
+    targets = _method(inversion.targets)
 
     # Pictures
     plot = _method(plotting.plot)

@@ -1,3 +1,7 @@
 """Models of the ground that explain the data, and the targets in them."""
 
-__all__ = []
+from .targets import targets
+
+__all__ = [
+    "targets",
+]
