@@ -122,3 +122,39 @@ def add_row(
                 sums[column, level, 0] += product
                 sums[column, level, 1] += norm
                 sums[column, level, 2] += energy
+
+
+@_compile
+def add_near(
+    table: np.ndarray,
+    places: np.ndarray,
+    first: tuple[int, int],
+    stride: int,
+    strengths: np.ndarray,
+    data: np.ndarray,
+    adjoint: bool,
+) -> None:
+    """Add the near sources' field to `data`, or with `adjoint` the reverse to `strengths`.
+
+    `table` (kernel, height, north, east) is the first source's field from the row and column
+    `first` on. `places` are the stations' fractional indices among its heights.
+    """
+    for kernel, row, column in np.ndindex(len(table), *data.shape):
+        level = int(places[row, column])
+        share = places[row, column] - np.float32(level)
+        north, east = row - first[0], column - first[1]
+        west = max(0, (east - table.shape[3]) // stride + 1)
+        south = max(0, (north - table.shape[2]) // stride + 1)
+        count = min(strengths.shape[2], east // stride + 1) - west
+        value = data[row, column]
+        for p in range(south, min(strengths.shape[1], north // stride + 1)):
+            y = np.uint64(north - stride * p)
+            for q in range(west, west + count):
+                x = np.uint64(east - stride * q)
+                low = table[kernel, np.uint64(level), y, x]
+                field = low + share * (table[kernel, np.uint64(level + 1), y, x] - low)
+                if adjoint:
+                    strengths[kernel, np.uint64(p), np.uint64(q)] += field * value
+                else:
+                    value += field * strengths[kernel, np.uint64(p), np.uint64(q)]
+        data[row, column] = value

@@ -1,0 +1,45 @@
+"""The transforms that every sum over sources or stations is made with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from ..parallel.threads import cores
+
+
+def fast_shape(least: Sequence[int], multiple: int = 1) -> tuple[int, int]:
+    """The next shape that is quick to transform, and a `multiple` along both axes."""
+    rows, columns = (scipy.fft.next_fast_len(-(-int(n) // multiple), real=True) for n in least)
+    return multiple * rows, multiple * columns
+
+
+def to_spectrum(values: np.ndarray, period: Sequence[int], stride: int = 1) -> np.ndarray:
+    """`rfft2(values, period)`, without the work on empty rows.
+
+    Values that stand on every `stride`-th cell have a spectrum that repeats itself `stride` times
+    northward. This is then its first part.
+    """
+    if stride > 1:
+        spread = np.zeros((*values.shape[:-1], period[1]), values.dtype)
+        spread[..., : stride * values.shape[-1] : stride] = values
+        values = spread
+    workers = _workers(values)
+    half = scipy.fft.rfft(values, period[1], workers=workers)
+    return scipy.fft.fft(half, period[0] // stride, -2, overwrite_x=True, workers=workers)
+
+
+def to_values(
+    spectrum: np.ndarray, period: Sequence[int], shape: Sequence[int], stride: int = 1
+) -> np.ndarray:
+    """The inverse of `to_spectrum`, for the first `shape` values. It overwrites `spectrum`."""
+    workers = _workers(spectrum)
+    half = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
+    rows = scipy.fft.irfft(half[..., : shape[0], :], period[1], workers=workers)
+    return rows[..., : stride * shape[1] : stride]
+
+
+def _workers(array: np.ndarray) -> int:
+    return cores() if array.size > 2**16 else 1
