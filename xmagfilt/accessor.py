@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from . import depths, edges, filters, imaging, inversion, io, plotting, recipes, stations
@@ -119,4 +120,20 @@ class MagfiltDatasetAccessor:
         self._data = maps
 
     plot = _method(plotting.plot)
+    save = _method(io.save)
+
+    def __getattr__(self, name: str) -> Any:
+        # Every other method asks for one of the variables to be picked, when it is called.
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(MagfiltAccessor(self._data), name)  # type: ignore[arg-type]
+
+
+@pd.api.extensions.register_dataframe_accessor("magfilt")
+class MagfiltTableAccessor:
+    """Saves a table of places, such as that of `targets`, for a GIS."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self._data = table
+
     save = _method(io.save)
