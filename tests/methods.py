@@ -56,6 +56,7 @@ CALLS = {
     "correlation_volume": lambda m: m.correlation_volume([60, 120], 50, 30),
     "residual": lambda m: m.residual(200),
     "with_ground": lambda m: m.with_ground(300, clearance=80),
+    "gain_control": lambda m: m.gain_control(300),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

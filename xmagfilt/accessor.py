@@ -93,6 +93,7 @@ class MagfiltAccessor:
 
     # Maps
     residual = _method(filters.residual)
+    gain_control = _method(filters.gain_control)
 
     # Heights
     with_ground = _method(filters.with_ground)

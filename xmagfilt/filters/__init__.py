@@ -8,6 +8,7 @@ from .derivatives import (
     vertical_derivative,
 )
 from .differential import differential_rtp
+from .gain_control import gain_control
 from .gaps import fill_gaps
 from .heights import with_ground
 from .image import laplacian, prewitt, roberts, smooth, sobel
@@ -35,6 +36,7 @@ __all__ = [
     "e_transform",
     "edge_maps",
     "fill_gaps",
+    "gain_control",
     "gradient_tensor",
     "highpass",
     "horizontal_derivative",
