@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pyproj
 
 FEWEST_CELLS = 4
-_TOLERATED_DISTORTION = 0.02
+MAX_DISTORTION = 0.02
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ def _in_metres(y: Axis, x: Axis, quiet: bool) -> tuple[Axis, Axis]:
         )
     northward, eastward = metres_per_degree(y.centre)
     distortion = max(abs(metres_per_degree(edge)[1] / eastward - 1) for edge in (south, north))
-    if distortion > _TOLERATED_DISTORTION and not quiet:
+    if distortion > MAX_DISTORTION and not quiet:
         warn(
             f"Degrees were converted to metres at latitude {y.centre:.1f}°, which distorts "
             f"east-west distances by up to {100 * distortion:.1f} % at the grid's edge. Project "
@@ -233,7 +233,7 @@ def _warn_of_doubtful_metres(array: xr.DataArray, y: Axis, x: Axis, crs: pyproj.
             )
     elif crs.is_projected:
         distortion = _scale_error(crs.srs, x.centre * x.scale, y.centre * y.scale)
-        if distortion > _TOLERATED_DISTORTION:
+        if distortion > MAX_DISTORTION:
             warn(
                 f"Distances in {crs.name!r} differ from those on the ground by "
                 f"{100 * distortion:.1f} % here, and so will depths and gradients. Reproject the "

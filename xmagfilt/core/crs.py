@@ -11,15 +11,17 @@ import xarray as xr
 if TYPE_CHECKING:
     import pyproj
 
+#: Any of these marks a variable as the one that holds the CRS.
+MAPPING_ATTRIBUTES = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
+
 
 def grid_mapping_of(array: xr.DataArray) -> Hashable | None:
     """The name of the coordinate that holds the CRS."""
     named = (array.attrs.get("grid_mapping"), array.encoding.get("grid_mapping"))
-    for name in (*named, *array.coords):
-        if isinstance(name, str) and name in array.coords:
-            attrs = array.coords.variables[name].attrs
-            if attrs.keys() & {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}:
-                return name
+    variables = array.coords.variables
+    for name in (*named, *variables):
+        if name in list(variables) and variables[name].attrs.keys() & MAPPING_ATTRIBUTES:
+            return name
     return None
 
 

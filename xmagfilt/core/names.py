@@ -8,6 +8,7 @@ import xarray as xr
 
 Direction = Literal["x", "y"]
 
+WAYS: dict[Direction, str] = {"x": "east", "y": "north"}
 PROJECTED = {
     "x": {"x", "easting", "eastings", "east", "e", "xutm", "utmx", "utme", "utmeasting"},
     "y": {"y", "northing", "northings", "north", "n", "yutm", "utmy", "utmn", "utmnorthing"},
@@ -87,3 +88,10 @@ def has_2d_positions(array: xr.DataArray) -> bool:
         variable.ndim == 2 and (name == "xc" or _claim(name, variable, "x"))
         for name, variable in array.coords.variables.items()
     )
+
+
+def set_axis_units(grid: xr.DataArray, units: str) -> None:
+    """Label both map axes, in place, with a unit of length or as degrees."""
+    for direction, way in WAYS.items():
+        if (name := find_coordinate(grid, direction)) is not None:
+            grid[name].attrs["units"] = f"degrees_{way}" if is_degrees(units) else units

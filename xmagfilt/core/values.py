@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ Array: TypeAlias = Any
 
 NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals", "nodata_value")
 #: Geosoft, Surfer and netCDF mark gaps with values beyond this, which no survey holds.
-_DUMMY = 1e30
+MIN_DUMMY = 1e30
 
 
 def is_lazy(values: Array) -> bool:
@@ -66,21 +67,22 @@ def float_values(array: xr.DataArray) -> Array:
     return values
 
 
+def declared_nodata(attrs: Mapping[Any, Any]) -> list[float]:
+    """The no-data values other than NaN that attributes, or an encoding, name."""
+    found: list[float] = []
+    for key, value in attrs.items():
+        if str(key).lower() in map(str.lower, NODATA_ATTRIBUTES):
+            with contextlib.suppress(TypeError, ValueError):
+                found += np.asarray(value, float).ravel().tolist()
+    return [value for value in found if not np.isnan(value)]
+
+
 def _nodata(array: xr.DataArray) -> tuple[float, ...]:
-    declared = [value for key, value in array.attrs.items() if _is_nodata_key(key)]
+    found = declared_nodata(array.attrs)
     if array.encoding.get("scale_factor", 1) == 1 and array.encoding.get("add_offset", 0) == 0:
-        declared += [value for key, value in array.encoding.items() if _is_nodata_key(key)]
-    found: set[float] = set()
-    for value in declared:
-        with contextlib.suppress(TypeError, ValueError):
-            found.update(np.asarray(value, float).ravel().tolist())
+        found += declared_nodata(array.encoding)
     # A value such as -9999.99 may have passed through float32 on one side only.
-    found |= {float(np.float32(value)) for value in found if abs(value) < _DUMMY}
-    return tuple(sorted(value for value in found if not np.isnan(value)))
-
-
-def _is_nodata_key(key: object) -> bool:
-    return key in NODATA_ATTRIBUTES or str(key).lower() in NODATA_ATTRIBUTES
+    return tuple({*found, *(float(np.float32(value)) for value in found if abs(value) < MIN_DUMMY)})
 
 
 def _decode(
@@ -91,13 +93,13 @@ def _decode(
         return values
     low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
     for value in nodata:
-        if low <= value <= high and (np.isinf(value) or abs(value) < _DUMMY):
+        if low <= value <= high and (np.isinf(value) or abs(value) < MIN_DUMMY):
             values = np.where(values == value, np.nan, values)
-    if max(-low, high) >= _DUMMY:
+    if max(-low, high) >= MIN_DUMMY:
         if count := np.isinf(values).sum():
             raise ValueError(
                 f"The data hold {count} infinite values. Turn them into gaps with "
                 "grid.where(np.isfinite(grid))."
             )
-        values = np.where(np.abs(values) >= _DUMMY, np.nan, values)
+        values = np.where(np.abs(values) >= MIN_DUMMY, np.nan, values)
     return values if (scale, offset) == (1, 0) else values * scale + offset

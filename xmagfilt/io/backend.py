@@ -12,35 +12,28 @@ from xarray.backends import BackendEntrypoint
 from .files import format_of
 from .grids import open_grid
 
-_CLAIMED = ("Geosoft", "Surfer text", "Surfer 6", "Surfer 7", "ER Mapper", "GXF", "ESRI ASCII")
+_FORMATS_THAT_XARRAY_LACKS = (
+    "Geosoft",
+    "Surfer text",
+    "Surfer 6",
+    "Surfer 7",
+    "ER Mapper",
+    "GXF",
+    "ESRI ASCII",
+)
+_OPTIONS = ("variable", "nodata", "crs", "decimal")
 
 
 class Backend(BackendEntrypoint):
     """``xarray.open_dataset(path, engine="xmagfilt")``, with the options of `open_grid`."""
 
     description = "Open Geosoft, Surfer, ER Mapper, GXF, ESRI ASCII and x-y-value grids"
-    open_dataset_parameters = (
-        "filename_or_obj",
-        "drop_variables",
-        "variable",
-        "nodata",
-        "crs",
-        "decimal",
-    )
+    open_dataset_parameters = ("filename_or_obj", "drop_variables", *_OPTIONS)
 
     def open_dataset(
-        self,
-        filename_or_obj: Any,
-        *,
-        drop_variables: Any = None,
-        variable: str | int | None = None,
-        nodata: Any = None,
-        crs: Any = None,
-        decimal: str | None = None,
+        self, filename_or_obj: Any, *, drop_variables: Any = None, **options: Any
     ) -> xr.Dataset:
-        grid = open_grid(
-            filename_or_obj, variable=variable, nodata=nodata, crs=crs, decimal=decimal
-        )
+        grid = open_grid(filename_or_obj, **options)
         return grid.to_dataset().drop_vars(drop_variables or [], errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
@@ -48,6 +41,6 @@ class Backend(BackendEntrypoint):
             return False
         try:
             path = Path(filename_or_obj).expanduser()
-            return path.is_file() and format_of(path) in _CLAIMED
+            return path.is_file() and format_of(path) in _FORMATS_THAT_XARRAY_LACKS
         except (OSError, ValueError):
             return False

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from ..core import names
+from ..core.crs import MAPPING_ATTRIBUTES
 from .files import FileError, check_shape, require_zarr, rotated
 
-_MAPPING = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
 #: A saved set of stations is one long axis.
-_MOST_STATIONS = 2**28
+MAX_STATIONS = 2**28
 
 
 def open_dataset(path: Path) -> xr.Dataset:
@@ -62,8 +62,12 @@ def pick(dataset: xr.Dataset, name: Any, keyword: str, *, stations: bool) -> xr.
     beside = [
         key
         for key, variable in dataset.data_vars.items()
-        if key != name and (names.split_units(key)[0] in words or variable.attrs.keys() & _MAPPING)
-        if variable.ndim < 2 or not variable.attrs.keys() & _MAPPING
+        if key != name
+        if (
+            variable.ndim < 2
+            if variable.attrs.keys() & MAPPING_ATTRIBUTES
+            else names.split_units(key)[0] in words
+        )
     ]
     dataset = dataset.set_coords(beside)
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
@@ -122,7 +126,7 @@ def _classic_size(file: Any) -> int:
 
 def _check_shapes(shapes: dict[str, tuple[int, ...]]) -> None:
     for shape in shapes.values():
-        if shape and 0 not in shape and (len(shape) > 1 or shape[0] > _MOST_STATIONS):
+        if shape and 0 not in shape and (len(shape) > 1 or shape[0] > MAX_STATIONS):
             check_shape(shape)
 
 

@@ -16,7 +16,7 @@ from ..parallel.memory import require_memory
 PathLike: TypeAlias = str | os.PathLike[str]
 
 #: No survey has more nodes along one axis, and the coordinates alone would fill the memory.
-_LONGEST_AXIS = 5_000_000
+MAX_AXIS_NODES = 5_000_000
 _SIGNATURES = {
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GeoTIFF",
     (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"): "netCDF",
@@ -124,10 +124,16 @@ def sidecar(path: Path, ending: str) -> Path | None:
     return next((name for name in names if name.is_file()), None)
 
 
+def name_for(path: Path) -> str:
+    """A name for a grid whose format stores none, fit for a netCDF variable."""
+    name = re.sub(r"\W+", "_", path.name.split(".")[0]).strip("_")
+    return name if name.lower() not in ("", "x", "y", "spatial_ref") else "z"
+
+
 def check_shape(shape: Sequence[int], needed: float = 0, held: float = 0) -> None:
     """Refuse a header's absurd shape, or one that takes more than the bytes `held`."""
     cells = " × ".join(f"{size:,}" for size in shape)
-    if min(shape) < 1 or max(shape) > _LONGEST_AXIS:
+    if min(shape) < 1 or max(shape) > MAX_AXIS_NODES:
         raise FileError(
             f"its header claims the absurd size of {cells} cells, so it is damaged or empty. "
             "Export it again."

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import warn
-from ..core.values import NODATA_ATTRIBUTES, float_values
+from ..core.values import NODATA_ATTRIBUTES, declared_nodata, float_values
 
 _STORAGE = {*map(str.lower, NODATA_ATTRIBUTES), "scale_factor", "add_offset", "scales", "offsets"}
 _SENTINEL = re.compile(r"-?(9{3,}(\.9+|\.25)?|3276[78]|65535|214748364[78]|1e\+\d\d)")
 #: The shares of the border and of the area from which one constant is suspect.
-_BORDER, _AREA = 0.05, 0.01
+MIN_BORDER_SHARE, MIN_AREA_SHARE = 0.05, 0.01
 
 
 def nodata_values(nodata: Any) -> list[float]:
@@ -27,13 +27,7 @@ def nodata_values(nodata: Any) -> list[float]:
 
 def declared(array: xr.DataArray) -> list[float]:
     """The no-data values other than NaN that an array's attributes or encoding name."""
-    found = [
-        np.ravel(value)
-        for key, value in (*array.attrs.items(), *array.encoding.items())
-        if str(key).lower() in map(str.lower, NODATA_ATTRIBUTES)
-    ]
-    numbers = (float(item) for value in found if value.dtype.kind in "fiu" for item in value)
-    return [number for number in numbers if not np.isnan(number)]
+    return declared_nodata(array.attrs) + declared_nodata(array.encoding)
 
 
 def decoded(array: xr.DataArray, nodata: list[float] | None = None) -> xr.DataArray:
@@ -83,11 +77,11 @@ def warn_of_sentinel(values: np.ndarray, where: object) -> None:
 def _border_constant(values: np.ndarray) -> np.floating | None:
     border = np.concatenate([values[0], values[-1], values[:, 0], values[:, -1]])
     levels, counts = np.unique(border[~np.isnan(border)], return_counts=True)
-    if not counts.size or counts.max() < max(_BORDER * border.size, 6):
+    if not counts.size or counts.max() < max(MIN_BORDER_SHARE * border.size, 6):
         return None
     constant = levels[counts.argmax()]
     filled = values == constant
-    if not _AREA <= filled.mean() < 1:
+    if not MIN_AREA_SHARE <= filled.mean() < 1:
         return None
     jumps, finest, paired = [], np.inf, 0
     for cells, inside in ((values, filled), (values.T, filled.T)):

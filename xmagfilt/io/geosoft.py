@@ -13,13 +13,12 @@ import xarray as xr
 
 from ..core import names
 from ..core.checks import warn
-from ..core.crs import with_crs
-from .files import FileError, check_memory, check_shape, rotated, sidecar
-from .raster import name_for
+from ..core.crs import map_unit, with_crs
+from .files import FileError, check_memory, check_shape, name_for, rotated, sidecar
 
-_HEADER = 512
+HEADER_BYTES = 512
 #: Deflate cannot shrink data further than this.
-_BEST_RATIO = 1032
+MAX_DEFLATE_RATIO = 1032
 _METHODS = {
     "TRANSVERSE_MERCATOR": (
         "+proj=tmerc +lat_0={lat_origin} +lon_0={lon_origin} +k={scale} "
@@ -49,12 +48,12 @@ def _check_header(path: Path) -> bool:
     """Refuse what Harmonica would misread. Returns whether the values are plain float32."""
     held = path.stat().st_size
     with path.open("rb") as file:
-        header = file.read(_HEADER)
+        header = file.read(HEADER_BYTES)
     size, sign, length, vectors, order, *_, angle, base, factor = struct.unpack_from(
         "<5i7d", header
     )
-    needed = size % 1024 * length * vectors / (_BEST_RATIO if size > 1024 else 1)
-    check_shape((vectors, length), _HEADER + needed, held)
+    needed = size % 1024 * length * vectors / (MAX_DEFLATE_RATIO if size > 1024 else 1)
+    check_shape((vectors, length), HEADER_BYTES + needed, held)
     if angle % 360:
         raise rotated(f"{angle:g}")
     if sign == 3:
@@ -100,13 +99,10 @@ def _described(grid: xr.DataArray, xml: Path, need_crs: bool) -> xr.DataArray:
     if crs is None and projection.get("datum", "*unknown") != "*unknown":
         warn(problem)
     grid = grid if crs is None else with_crs(grid, crs)
-    if unit.get("name") == "dega":
-        grid.x.attrs["units"], grid.y.attrs["units"] = "degrees_east", "degrees_north"
-    elif metres := names.metres_per(unit.get("name")):
-        # Geosoft lets a projection take other units than its code implies.
-        implied = crs.axis_info[0].unit_conversion_factor if crs else 1.0
-        if abs(metres / implied - 1) > 1e-9:
-            grid.x.attrs["units"] = grid.y.attrs["units"] = unit["name"]
+    # Geosoft lets a projection take other units than its code implies.
+    metres = names.metres_per(unit.get("name"))
+    if unit.get("name") == "dega" or (metres and abs(metres / map_unit(crs)[0] - 1) > 1e-9):
+        names.set_axis_units(grid, unit["name"])
     return grid
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core import names
+from ..core import documented, names
 from ..core.axes import find_axes
 from ..core.checks import one_of, warn
 from ..core.crs import crs_of, grid_mapping_of, parse_crs, with_crs
@@ -21,9 +21,10 @@ from . import cf, gaps, geosoft, gxf, lattice, raster
 from .files import FileError, PathLike, as_file_error, check_memory, existing, format_of, reading
 
 #: A lazy grid up to this many cells is searched whole for an undeclared fill, a larger in part.
-_SAMPLE = 2**22
+MAX_SAMPLE_CELLS = 2**22
 
 
+@documented
 def open_grid(
     path: PathLike,
     *,
@@ -147,8 +148,8 @@ def _loaded(grid: xr.DataArray) -> xr.DataArray:
 
 def _sample(grid: xr.DataArray) -> xr.DataArray:
     """The first, middle and last rows of the last layer, read without dask."""
-    layer = grid.variable[(-1,) * (grid.ndim - 2)][..., : _SAMPLE // 16]
-    rows, count = len(layer), math.ceil(_SAMPLE / 3 / layer.shape[-1])
+    layer = grid.variable[(-1,) * (grid.ndim - 2)][..., : MAX_SAMPLE_CELLS // 16]
+    rows, count = len(layer), math.ceil(MAX_SAMPLE_CELLS / 3 / layer.shape[-1])
     starts = (0, (rows - count) // 2, rows - count) if rows > 3 * count else (0, count, 2 * count)
     values = np.concatenate([layer[at : at + count].values for at in starts if at < rows])
     sample = xr.DataArray(values, attrs=grid.attrs)

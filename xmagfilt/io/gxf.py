@@ -14,8 +14,8 @@ import xarray as xr
 
 from ..core.checks import warn
 from ..core.crs import with_crs
-from .files import FileError, check_count, check_memory, check_shape, rotated
-from .raster import name_for
+from ..core.names import set_axis_units
+from .files import FileError, check_count, check_memory, check_shape, name_for, rotated
 
 #: By ``#SENSE``: whether the stored rows are the map's columns, and the steps north and east.
 _SENSES = {
@@ -80,8 +80,7 @@ def read(path: Path) -> xr.DataArray:
             if file.crs:
                 return with_crs(grid, file.crs.to_wkt())
     if (unit := header.get("UNIT", ["m"])[0].strip('"')) != "m":
-        metres = f"{number('UNIT', 1, at=-1)!r} m"
-        grid.x.attrs["units"] = grid.y.attrs["units"] = "degrees" if unit[:3] == "deg" else metres
+        set_axis_units(grid, unit if unit[:3] == "deg" else f"{number('UNIT', 1, at=-1)!r} m")
     return grid
 
 

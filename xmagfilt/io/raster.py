@@ -14,7 +14,8 @@ import numpy as np
 import xarray as xr
 
 from ..core.crs import with_crs
-from .files import FileError, check_count, check_shape, header_of, rotated
+from ..core.names import set_axis_units
+from .files import FileError, check_count, check_shape, header_of, name_for, rotated
 
 DRIVERS = {
     "GeoTIFF": "GTiff",
@@ -69,12 +70,6 @@ def read(path: Path, kind: str, variable: Any) -> xr.DataArray:
     grid = with_crs(grid, crs.to_wkt(version="WKT2_2019")) if crs else grid
     grid.set_close(stored.close)
     return grid
-
-
-def name_for(path: Path) -> str:
-    """A name for a grid whose format stores none, fit for a netCDF variable."""
-    name = re.sub(r"\W+", "_", path.name.split(".")[0]).strip("_")
-    return name if name.lower() not in ("", "x", "y", "spatial_ref") else "z"
 
 
 def _check_header(path: Path, kind: str) -> None:
@@ -179,7 +174,7 @@ def _as_saved(grid: xr.DataArray, saved: dict[str, Any]) -> xr.DataArray:
     scalars = {name: ((), *content) for name, content in saved["scalars"].items()}
     grid = grid.rename(saved["name"]).assign_coords(scalars)
     if saved["degrees"]:
-        grid.x.attrs["units"], grid.y.attrs["units"] = "degrees_east", "degrees_north"
+        set_axis_units(grid, "degrees")
     if saved["boolean"]:
         # xarray's own decoding keeps the values on disk until they are needed.
         grid.attrs["dtype"] = "bool"

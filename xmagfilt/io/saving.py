@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core import names
+from ..core import documented, names
 from ..core.axes import coordinate_scale
 from ..core.crs import crs_of, grid_mapping_of, with_crs
 from ..core.result import storable
@@ -32,6 +32,7 @@ FORMATS = {
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
 
 
+@documented
 def save(
     result: xr.DataArray | xr.Dataset,
     path: PathLike,
@@ -53,8 +54,6 @@ def save(
         GeoTIFF with a band for each depth, or ``.vtr``, ``.vti`` or ``.vtk`` for ParaView.
     compress
         Compress netCDF and GeoTIFF without loss, which is slower. Zarr is always compressed.
-    progress
-        Whether to show a progress bar. By default, long work in a terminal or a notebook does.
 
     Returns
     -------
