@@ -13,7 +13,7 @@ import xarray as xr
 
 from . import names
 from .checks import warn
-from .crs import crs_of
+from .crs import crs_of, map_unit
 
 if TYPE_CHECKING:
     import pyproj
@@ -34,6 +34,7 @@ class Axis:
     descending: bool  #: whether the DataArray stores it the other way round
     scale: float = 1.0  #: metres in one of the grid's own units
     geographic: bool = False
+    assumed: bool = False  #: whether it is in metres only because nothing says otherwise
 
     @property
     def spacing(self) -> float:
@@ -58,45 +59,59 @@ def find_axes(
     array: xr.DataArray, *, fewest: int = FEWEST_CELLS, quiet: bool = False
 ) -> tuple[Axis, Axis]:
     """The north and east axes. `quiet` leaves out the warnings about distorted distances."""
-    y_name, x_name = _axis_names(array)
+    y, x = regular_axes(array, fewest)
     crs = crs_of(array)
-    if crs is not None and {axis.direction for axis in crs.axis_info} == {"west", "south"}:
+    if crs is not None and "west" in {axis.direction for axis in crs.axis_info}:
         raise ValueError(
-            f"The axes of {crs.name!r} point west and south, which would turn every direction "
-            "by 180°. Reproject the grid first, with grid.rio.reproject(...)."
+            f"The axes of {crs.name!r} point {' and '.join(a.direction for a in crs.axis_info)}, "
+            f"which would turn every direction round. Reproject it: {_reprojection(array, y, x)}"
         )
-    y, x = (_axis(array, name, crs, fewest) for name in (y_name, x_name))
+    if not quiet:
+        _warn_of_distortion(array, y, x, crs)
+        _warn_of_doubtful_metres(array, y, x)
+    return y, x
+
+
+def regular_axes(array: xr.DataArray, fewest: int) -> tuple[Axis, Axis]:
+    """The two axes, checked for even steps and known units alone."""
+    crs = crs_of(array)
+    y, x = (_axis(array, name, crs, fewest) for name in _axis_names(array))
     if y.geographic != x.geographic:
         raise ValueError(
-            f"One of {x_name!r} and {y_name!r} is in degrees and the other is not. "
+            f"One of {x.name!r} and {y.name!r} is in degrees and the other is not. "
             "Set the 'units' attribute of both coordinates."
         )
-    if y.geographic:
-        return _in_metres(y, x, quiet)
-    if not quiet:
-        _warn_of_doubtful_metres(array, y, x, crs)
-    return y, x
+    return _in_metres(y, x) if y.geographic else (y, x)
 
 
 def coordinate_scale(array: xr.DataArray, name: Hashable, crs: pyproj.CRS | None) -> float | None:
     """Metres in one unit of a horizontal coordinate, or None if it is in degrees."""
-    word, suffix = names.split_units(name)
-    attrs = array.coords.variables[name].attrs
-    units = attrs.get("units") or suffix
-    if units and names.plain(units) not in ("unknown", "none", "1"):
+    variable = array.coords.variables[name]
+    own = crs.axis_info[0].unit_conversion_factor if crs is not None and crs.axis_info else None
+    if units := _stated_units(name, variable):
         if names.is_degrees(units):
             return None
         if (scale := names.metres_per(units)) is None:
             raise ValueError(
-                f"The coordinate {name!r} has the unknown unit {units!r}. Set its 'units' "
-                "attribute to 'm', 'km', 'ft', 'US survey foot' or 'degrees'."
+                f"The coordinate {name!r} has the unknown unit {units!r}. Give 'm', 'km', 'ft', "
+                "'US survey foot' or 'degrees' as its 'units' attribute, or as units= to open_grid."
             )
-        return scale
-    if word in names.GEOGRAPHIC["x"] | names.GEOGRAPHIC["y"]:
+        # "ft" beside a CRS in survey feet means those, and two parts in a million are metres there.
+        return own if own and abs(scale / own - 1) < 1e-5 else scale
+    if names.split_units(name)[0] in names.GEOGRAPHIC["x"] | names.GEOGRAPHIC["y"]:
         return None
-    if crs is not None and crs.axis_info:
-        return None if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
-    return None if attrs.get("standard_name") in ("longitude", "latitude") else 1.0
+    if crs is not None and own:
+        return None if crs.is_geographic else own
+    labels = {names.plain(variable.attrs.get(key)) for key in ("standard_name", "long_name")}
+    return None if labels & {"longitude", "latitude"} else 1.0
+
+
+def _stated_units(name: Hashable, variable: xr.Variable) -> str | None:
+    """The unit in a coordinate's attribute, in its name, or in a label such as GMT's "x [km]"."""
+    units = variable.attrs.get("units")
+    if units and names.plain(units) not in ("unknown", "none", "1", "userxunit", "useryunit"):
+        return units
+    return names.split_units(name)[1] or names.split_units(variable.attrs.get("long_name"))[1]
 
 
 def metres_per_degree(latitude: float) -> tuple[float, float]:
@@ -119,7 +134,7 @@ def _axis_names(array: xr.DataArray) -> tuple[Hashable, Hashable]:
     if names.has_2d_positions(array):
         raise ValueError(
             "The grid's positions are 2-D coordinates, as for a rotated or curvilinear grid. "
-            "Resample it onto 1-D easting and northing coordinates first."
+            f"Resample it: {regridding(array)}"
         )
     missing = " and ".join(word for word, name in (("east", x), ("north", y)) if name is None)
     raise ValueError(
@@ -152,6 +167,7 @@ def _axis(array: xr.DataArray, name: Hashable, crs: pyproj.CRS | None, fewest: i
         descending=step < 0,
         scale=scale or 1.0,
         geographic=scale is None,
+        assumed=scale == 1 and crs is None and _stated_units(name, variable) is None,
     )
 
 
@@ -198,47 +214,131 @@ def _rounding(values: np.ndarray, step: float) -> float:
     return min(single, step / 2)
 
 
-def _in_metres(y: Axis, x: Axis, quiet: bool) -> tuple[Axis, Axis]:
+def _in_metres(y: Axis, x: Axis) -> tuple[Axis, Axis]:
     south, north = y.coordinates[[0, -1]]
     if max(-south, north) > 90 + 1e-6 or x.step * (x.size - 1) > 360 + 1e-6:
         raise ValueError(
             f"{x.name!r} and {y.name!r} are marked as degrees, but {y.name!r} runs from "
             f"{south:g} to {north:g} and {x.name!r} spans {x.step * (x.size - 1):g}. If they are "
-            "projected, set their 'units' attribute to 'm', or correct the CRS."
+            "projected, set their 'units' attribute to 'm', or open the file with the right crs=."
         )
     northward, eastward = metres_per_degree(y.centre)
-    distortion = max(abs(metres_per_degree(edge)[1] / eastward - 1) for edge in (south, north))
-    if distortion > MAX_DISTORTION and not quiet:
-        warn(
-            f"Degrees were converted to metres at latitude {y.centre:.1f}°, which distorts "
-            f"east-west distances by up to {100 * distortion:.1f} % at the grid's edge. Project "
-            "the grid to avoid this: grid.rio.reproject(grid.rio.estimate_utm_crs())."
-        )
     return replace(y, scale=northward), replace(x, scale=eastward)
 
 
-def _warn_of_doubtful_metres(array: xr.DataArray, y: Axis, x: Axis, crs: pyproj.CRS | None) -> None:
-    if crs is None:
-        unlabelled = x.scale == 1 and "units" not in array.coords.variables[x.name].attrs
-        if (
-            unlabelled
-            and max(x.step, y.step) < 0.099
-            and abs(y.centre) < 90
-            and abs(x.centre) < 360
-        ):
+def _warn_of_distortion(array: xr.DataArray, y: Axis, x: Axis, crs: pyproj.CRS | None) -> None:
+    if y.geographic:
+        edges = y.coordinates[[0, -1]]
+        distortion = max(abs(metres_per_degree(edge)[1] / x.scale - 1) for edge in edges)
+        if distortion > MAX_DISTORTION:
             warn(
-                f"The coordinates have no unit and are taken as metres, but a spacing of "
-                f"{x.step:g} looks like degrees. Set the 'units' attribute of {x.name!r} and "
-                f"{y.name!r} to 'degrees' or 'm'."
+                f"Degrees were converted to metres at latitude {y.centre:.1f}°, which distorts "
+                f"east-west distances by up to {100 * distortion:.1f} % at the grid's edge. "
+                f"Project the grid to avoid this: {_reprojection(array, y, x)}"
             )
-    elif crs.is_projected:
+    elif crs is not None and crs.is_projected:
         distortion = _scale_error(crs.srs, x.centre * x.scale, y.centre * y.scale)
         if distortion > MAX_DISTORTION:
             warn(
                 f"Distances in {crs.name!r} differ from those on the ground by "
                 f"{100 * distortion:.1f} % here, and so will depths and gradients. Reproject the "
-                "grid to avoid this: grid.rio.reproject(grid.rio.estimate_utm_crs())."
+                f"grid to avoid this: {_reprojection(array, y, x)}"
             )
+
+
+def _reprojection(array: xr.DataArray, y: Axis, x: Axis) -> str:
+    """Code that takes this very grid to its UTM zone. rioxarray knows only some layouts."""
+    import pyproj
+
+    crs, code = crs_of(array), "grid"
+    east, north = x.centre, y.centre
+    if crs is not None and not y.geographic:
+        factor = x.scale / map_unit(crs)[0]
+        east, north = pyproj.Proj(crs)(east * factor, north * factor, inverse=True)
+    for axis in (y, x):
+        if axis.name != axis.dim:
+            code += f".swap_dims({{{axis.dim!r}: {axis.name!r}}})"
+    if (y.name, x.name) != ("y", "x"):
+        code += f".rename({{{y.name!r}: 'y', {x.name!r}: 'x'}})"
+    if array.dims[-2:] != (y.dim, x.dim):
+        code += ".transpose(..., 'y', 'x')"
+    if crs is None:
+        code += ".rio.write_crs(4326)"
+    elif not y.geographic and factor != 1:
+        code += f".assign_coords(x=lambda g: g.x * {factor!r}, y=lambda g: g.y * {factor!r})"
+    zone = int((east + 180) % 360 // 6) + 1 if -80 <= north <= 84 else 61
+    return (
+        f"import rasterio, rioxarray; grid = {code}.rio.reproject("
+        f"{(32600 if north >= 0 else 32700) + zone}, resampling=rasterio.enums.Resampling.cubic)"
+    )
+
+
+def regridding(array: xr.DataArray) -> str:
+    """Code that grids values whose positions are given cell by cell."""
+    known = {"xc": "x", "yc": "y"}
+    meshes = {name: at for name, at in array.coords.variables.items() if at.ndim == 2}
+    dims = next(iter(meshes.values())).dims
+    renamed = {name: known[str(name)] for name in meshes if name in known}
+    return (
+        f"grid.stack(station={dims}, create_index=False).drop_vars({list(dims)}, errors='ignore')"
+        f"{f'.rename({renamed})' * bool(renamed)}.magfilt.to_grid(spacing)"
+    )
+
+
+def _warn_of_doubtful_metres(array: xr.DataArray, y: Axis, x: Axis) -> None:
+    """Warn where coordinates that state no unit look like something else than metres."""
+    variables = [array.coords.variables[axis.name] for axis in (y, x)]
+    if x.scale != 1 or _stated_units(x.name, variables[1]):
+        return
+    if all(map(names.is_counter, variables)) and names.has_2d_positions(array):
+        warn(
+            f"{x.name!r} and {y.name!r} are taken as metres, but seem to number the cells, whose "
+            f"positions are in 2-D coordinates. If so, resample the grid: {regridding(array)}"
+        )
+    elif likely := _likely_units(y, x):
+        warn(
+            f"The coordinates have no unit and are taken as metres, but a spacing of {x.step:g} at "
+            f"({x.centre:g}, {y.centre:g}) looks like {likely}. {_say_the_unit(y, x, likely)}"
+        )
+
+
+def _likely_units(y: Axis, x: Axis) -> str | None:
+    """Degrees, km or feet, if the numbers fit those better than a small site's metres.
+
+    A site is measured from a corner, or from a round false origin. Degrees and km are not.
+    """
+    step, extent = max(x.step, y.step), max(axis.step * (axis.size - 1) for axis in (y, x))
+    distance = math.hypot(*(np.abs(axis.coordinates).min() for axis in (y, x)))
+    negative = min(axis.coordinates[-1] for axis in (y, x)) < 0
+    if abs(y.centre) < 90 and abs(x.centre) < 360:
+        far = distance > extent and step <= (1 if negative or x.start > 90 else 0.25)
+        if step < 0.099 or far:
+            return "degrees"
+    if any(min(axis.start % 500, -axis.start % 500) > axis.step for axis in (y, x)):
+        like_utm = 160 < x.centre < 840 and 1000 < y.centre < 10_000 and step <= 5
+        if like_utm or (step < 1 and max(extent, 100) < distance < 12_000):
+            return "km"
+    # No northing in metres passes the pole, and nobody picks cells of 164.04 m.
+    metres = step * 0.3048
+    whole_metres = abs(metres - round(metres)) < 1e-5 * metres and abs(step - round(step)) > 1e-3
+    return "ft" if x.assumed and (1e7 < y.start < 3.3e7 or whole_metres) else None
+
+
+def warn_of_long_length(name: str, metres: float, y: Axis, x: Axis) -> None:
+    """Warn of a length that dwarfs a grid whose unit is only assumed, as one in km would be."""
+    extent = max(axis.spacing * axis.size for axis in (y, x))
+    if x.assumed and metres > 2 * extent and not _likely_units(y, x):
+        warn(
+            f"{name} is {metres:g} m, but the grid is only {extent:g} wide, in a unit that is "
+            f"not stated and is taken as metres. {_say_the_unit(y, x, 'km')}"
+        )
+
+
+def _say_the_unit(y: Axis, x: Axis, likely: str) -> str:
+    return (
+        f"Open the file with units={likely!r} or units='m', or set the 'units' attribute of "
+        f"{x.name!r} and {y.name!r}."
+    )
 
 
 @functools.lru_cache(maxsize=32)

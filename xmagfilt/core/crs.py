@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from . import names
+
 if TYPE_CHECKING:
     import pyproj
 
+_CRS_TEXTS = ("crs_wkt", "spatial_ref", "esri_pe_string", "epsg_code", "proj4", "proj4text")
 #: Any of these marks a variable as the one that holds the CRS.
-MAPPING_ATTRIBUTES = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
+MAPPING_ATTRIBUTES = {*_CRS_TEXTS, "grid_mapping_name", "GeoTransform"}
 
 
 def grid_mapping_of(array: xr.DataArray) -> Hashable | None:
@@ -29,15 +32,31 @@ def crs_of(array: xr.DataArray) -> pyproj.CRS | None:
     """The array's CRS, or None where it has none that can be read."""
     name = grid_mapping_of(array)
     attrs = {} if name is None else array.coords.variables[name].attrs
-    text = attrs.get("crs_wkt") or attrs.get("spatial_ref") or array.attrs.get("crs")
+    text = next(filter(None, map(attrs.get, _CRS_TEXTS)), array.attrs.get("crs"))
     if not text and "grid_mapping_name" not in attrs:
         return None
     import pyproj
 
     try:
-        return _parse(str(text)) if text else pyproj.CRS.from_cf(dict(attrs))
+        return _parse(str(text)) if text else _from_parameters(array, dict(attrs))
     except (pyproj.exceptions.CRSError, KeyError):
         return None
+
+
+def _from_parameters(array: xr.DataArray, terms: dict[Any, Any]) -> pyproj.CRS:
+    """CF gives the false origin in the unit of the axes, and pyproj takes it as metres."""
+    import pyproj
+
+    x = names.find_coordinate(array, "x")
+    metres = x is not None and names.metres_per(array.coords.variables[x].attrs.get("units"))
+    origin = {
+        key: float(terms[key]) * (metres or 1)
+        for key in ("false_easting", "false_northing")
+        if key in terms
+    }
+    # Many files in km give metres all the same, which as km would lie far beyond the Earth.
+    plausible = all(abs(value) < 7e7 for value in origin.values())
+    return pyproj.CRS.from_cf(terms | origin if plausible else terms)
 
 
 def parse_crs(crs: Any) -> pyproj.CRS:
@@ -68,7 +87,7 @@ def with_crs(array: xr.DataArray, crs: Any) -> xr.DataArray:
 def _parse(text: str) -> pyproj.CRS:
     import pyproj
 
-    return pyproj.CRS.from_user_input(text)
+    return pyproj.CRS.from_user_input(int(text) if text.isdecimal() else text)
 
 
 def map_unit(crs: pyproj.CRS | None) -> tuple[float, str]:

@@ -28,6 +28,7 @@ _METRES_PER = {
     **dict.fromkeys(("usft", "ftus", "footus", "ussurveyfoot", "ussurveyfeet"), 1200 / 3937),
     **dict.fromkeys(("cm", "centimetre", "centimetres", "centimeter", "centimeters"), 0.01),
     **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
+    **dict.fromkeys(("yd", "yard", "yards", "imperialyard"), 0.9144),
     **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
 }
 
@@ -73,13 +74,46 @@ def _claim(name: Hashable, variable: xr.Variable, direction: Direction) -> int:
 
 
 def find_coordinate(array: xr.DataArray, direction: Direction) -> Hashable | None:
-    """The 1-D coordinate that runs east ("x") or north ("y"). Indexes win, then projected ones."""
-    ranked = [
-        ((name in array.dims, claim, split_units(name)[0] in PROJECTED[direction]), name)
+    """The 1-D coordinate that runs east ("x") or north ("y").
+
+    Among several, one with a partner wins, so that an index called ``n`` is no northing. Then
+    positions win over row numbers, indexes over the rest, and projected ones over degrees.
+    """
+    claims = _claims(array, direction)
+    if len(claims) < 2:
+        return next(iter(claims), None)
+    partners = set(map(_family, _claims(array, "y" if direction == "x" else "x")))
+
+    def rank(name: Hashable) -> tuple[int, ...]:
+        placed = not is_counter(array.coords.variables[name])
+        projected = split_units(name)[0] in PROJECTED[direction]
+        return _family(name) in partners, placed, name in array.dims, claims[name], projected
+
+    return max(claims, key=rank)
+
+
+def _claims(array: xr.DataArray, direction: Direction) -> dict[Hashable, int]:
+    return {
+        name: claim
         for name, variable in array.coords.variables.items()
         if variable.ndim == 1 and (claim := _claim(name, variable, direction))
-    ]
-    return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
+    }
+
+
+def _family(name: Hashable) -> str:
+    """What the names of a pair share: x and y, e and n, easting and northing, lon and lat."""
+    word = split_units(name)[0]
+    if word in PROJECTED["x"] | PROJECTED["y"]:
+        return word.replace("north", "east").replace("y", "x").replace("n", "e")
+    return "geographic" if word in GEOGRAPHIC["x"] | GEOGRAPHIC["y"] else "other"
+
+
+def is_counter(variable: xr.Variable) -> bool:
+    """Whether a 1-D coordinate may just number rows: small, in steps of one and without a unit."""
+    if "units" in variable.attrs or variable.dtype.kind not in "fiu" or variable.size < 2:
+        return False
+    first, last = variable[[0, -1]].values.astype(float)
+    return abs(last - first) == variable.size - 1 and 0 <= min(first, last) < 10_000
 
 
 def has_2d_positions(array: xr.DataArray) -> bool:

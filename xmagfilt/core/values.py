@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+from .checks import warn
+
 #: A NumPy or a dask array.
 Array: TypeAlias = Any
 
 NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals", "nodata_value")
+RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
+#: By netCDF's type. Bytes have none, and that of floats is beyond `MIN_DUMMY`.
+_DEFAULT_FILLS = {
+    "i2": 1 - 2**15,
+    "i4": 1 - 2**31,
+    "i8": 2 - 2**63,
+    "u2": 2**16 - 1,
+    "u4": 2**32 - 1,
+    "u8": 2**64 - 2,
+}
 #: Geosoft, Surfer and netCDF mark gaps with values beyond this, which no survey holds.
 MIN_DUMMY = 1e30
 
@@ -58,10 +71,17 @@ def float_values(array: xr.DataArray) -> Array:
     single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
     dtype = np.dtype(np.float32 if single else np.float64)
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
-    options = (dtype, _nodata(array), float(scale), float(offset))
+    decode = functools.partial(
+        _decode,
+        dtype=dtype,
+        nodata=_nodata(array, dtype),
+        packing=(float(scale), float(offset)),
+        valid=valid_range(array, dtype),
+        as_read="dtype" in array.encoding or "source" in array.encoding,
+    )
     if is_lazy(array.data):
-        return array.data.map_blocks(_decode, *options, meta=np.empty((0,) * array.ndim, dtype))
-    values = _decode(array.values, *options)
+        return array.data.map_blocks(decode, meta=np.empty((0,) * array.ndim, dtype))
+    values = decode(array.values)
     if values.size == 0 or (np.isnan(values.flat[0]) and np.isnan(values).all()):
         raise no_valid_cell()
     return values
@@ -77,16 +97,63 @@ def declared_nodata(attrs: Mapping[Any, Any]) -> list[float]:
     return [value for value in found if not np.isnan(value)]
 
 
-def _nodata(array: xr.DataArray) -> tuple[float, ...]:
-    found = declared_nodata(array.attrs)
-    if array.encoding.get("scale_factor", 1) == 1 and array.encoding.get("add_offset", 0) == 0:
-        found += declared_nodata(array.encoding)
+def unpacked(numbers: Any, packing: Mapping[Any, Any], dtype: Any) -> list[float]:
+    """Stored numbers in their physical unit, rounded as the values themselves are."""
+    values = np.array(numbers, dtype)
+    values *= packing.get("scale_factor", 1)
+    values += packing.get("add_offset", 0)
+    return values.tolist()
+
+
+def valid_range(array: xr.DataArray, dtype: Any = float) -> tuple[float, float] | None:
+    """The limits beyond which CF takes values as missing, in the physical unit."""
+    attrs, packing = array.attrs, array.encoding | array.attrs
+    given = [attrs[key] for key in RANGE_ATTRIBUTES if key in attrs]
+    ends = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
+    try:
+        limits = np.array([np.ravel(end)[0] for end in attrs.get("valid_range", ends)], float)
+    except (TypeError, ValueError):
+        return None
+    if not given or limits.size != 2:
+        return None
+    stored = np.dtype(array.encoding.get("dtype", array.dtype))
+    if str(packing.get("_Unsigned")).lower() == "true" and stored.kind == "i":
+        limits[np.isfinite(limits) & (limits < 0)] += 2.0 ** (8 * stored.itemsize)
+    # The limits are stored numbers, unless they are floats beside packed integers.
+    in_floats = np.asarray(given[0]).dtype.kind == "f"
+    if not (in_floats and stored.kind in "iu"):
+        limits = np.array(unpacked(limits.clip(-MIN_DUMMY, MIN_DUMMY), packing, dtype))
+    # Limits that were the data's own extremes may have been rounded to float32.
+    slack = 2e-7 * np.abs(limits) * in_floats
+    low, high = limits.argsort()
+    return float(limits[low] - slack[low]), float(limits[high] + slack[high])
+
+
+def _nodata(array: xr.DataArray, dtype: np.dtype) -> tuple[float, ...]:
+    found, encoding = declared_nodata(array.attrs), array.encoding
+    if encoding.get("scale_factor", 1) == 1 and encoding.get("add_offset", 0) == 0:
+        found += declared_nodata(encoding)
+    if (fill := default_fill(array)) is not None:
+        found += unpacked([fill], encoding, dtype)
     # A value such as -9999.99 may have passed through float32 on one side only.
     return tuple({*found, *(float(np.float32(value)) for value in found if abs(value) < MIN_DUMMY)})
 
 
+def default_fill(array: xr.DataArray) -> float | None:
+    """What netCDF leaves in the cells that nobody wrote, where the file names no fill value."""
+    stored = array.encoding.get("dtype")
+    if stored is None or {"_FillValue", "_Unsigned"} & {*array.attrs, *array.encoding}:
+        return None
+    return _DEFAULT_FILLS.get(np.dtype(stored).str[1:])
+
+
 def _decode(
-    raw: np.ndarray, dtype: np.dtype, nodata: tuple[float, ...], scale: float, offset: float
+    raw: np.ndarray,
+    dtype: np.dtype,
+    nodata: tuple[float, ...],
+    packing: tuple[float, float],
+    valid: tuple[float, float] | None,
+    as_read: bool,
 ) -> np.ndarray:
     values = raw.astype(dtype, copy=False)
     if values.size == 0:
@@ -102,4 +169,29 @@ def _decode(
                 "grid.where(np.isfinite(grid))."
             )
         values = np.where(np.abs(values) >= MIN_DUMMY, np.nan, values)
-    return values if (scale, offset) == (1, 0) else values * scale + offset
+    values = values if packing == (1, 0) else values * packing[0] + packing[1]
+    return values if valid is None else _within(values, valid, as_read)
+
+
+def _within(values: np.ndarray, valid: tuple[float, float], as_read: bool) -> np.ndarray:
+    """The values with gaps outside the valid range, unless that range is out of date.
+
+    Arithmetic keeps the attribute, and drops the file's encoding. It moves many different values
+    out of range, where flags for missing data are one or two numbers.
+    """
+    outside = (values < valid[0]) | (values > valid[1])
+    if not (count := np.count_nonzero(outside)):
+        return values
+    beyond = values[outside]
+    flags = ((beyond == beyond.min()) | (beyond == beyond.max())).all()
+    most = count > np.count_nonzero(~np.isnan(values)) / 2
+    if flags or (as_read and not most):
+        return np.where(outside, np.nan, values)
+    if as_read or not most:
+        warn(
+            f"{count:,} values lie outside the valid range that the attributes give, {valid[0]:g} "
+            f"to {valid[1]:g}. It seems to date from before they were changed, so they are kept. "
+            f"To make them gaps, use grid.where((grid >= {valid[0]:g}) & (grid <= {valid[1]:g})); "
+            "otherwise delete valid_range, valid_min and valid_max from grid.attrs."
+        )
+    return values

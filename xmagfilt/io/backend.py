@@ -21,7 +21,7 @@ _FORMATS_THAT_XARRAY_LACKS = (
     "GXF",
     "ESRI ASCII",
 )
-_OPTIONS = ("variable", "nodata", "crs", "decimal")
+_OPTIONS = ("variable", "nodata", "crs", "units", "value_units", "decimal")
 
 
 class Backend(BackendEntrypoint):

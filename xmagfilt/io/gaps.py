@@ -9,9 +9,20 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import warn
-from ..core.values import NODATA_ATTRIBUTES, declared_nodata, float_values
+from ..core.values import (
+    NODATA_ATTRIBUTES,
+    RANGE_ATTRIBUTES,
+    declared_nodata,
+    default_fill,
+    float_values,
+    unpacked,
+    valid_range,
+)
 
-_STORAGE = {*map(str.lower, NODATA_ATTRIBUTES), "scale_factor", "add_offset", "scales", "offsets"}
+_STORAGE = {
+    *map(str.lower, (*NODATA_ATTRIBUTES, *RANGE_ATTRIBUTES, "actual_range", "_Unsigned")),
+    *("scale_factor", "add_offset", "scales", "offsets"),
+}
 _SENTINEL = re.compile(r"-?(9{3,}(\.9+|\.25)?|3276[78]|65535|214748364[78]|1e\+\d\d)")
 #: The shares of the border and of the area from which one constant is suspect.
 MIN_BORDER_SHARE, MIN_AREA_SHARE = 0.05, 0.01
@@ -26,8 +37,11 @@ def nodata_values(nodata: Any) -> list[float]:
 
 
 def declared(array: xr.DataArray) -> list[float]:
-    """The no-data values other than NaN that an array's attributes or encoding name."""
-    return declared_nodata(array.attrs) + declared_nodata(array.encoding)
+    """The numbers other than NaN by which an array marks its gaps, or limits its values."""
+    found = declared_nodata(array.attrs) + declared_nodata(array.encoding)
+    if (fill := default_fill(array)) is not None:
+        found.append(fill)
+    return [*found, *(valid_range(array) or ())]
 
 
 def decoded(array: xr.DataArray, nodata: list[float] | None = None) -> xr.DataArray:
@@ -35,11 +49,10 @@ def decoded(array: xr.DataArray, nodata: list[float] | None = None) -> xr.DataAr
     marked = array.copy(deep=False)
     if nodata:
         # Whether the caller means the stored number or the unpacked one, only one can occur.
-        scale, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
-        unpacked = np.array(nodata, array.dtype if array.dtype.kind == "f" else float)
-        unpacked *= scale
-        unpacked += offset
-        marked.attrs["nodatavals"] = [*nodata, *unpacked.tolist()]
+        physical = unpacked(
+            nodata, array.encoding, array.dtype if array.dtype.kind == "f" else float
+        )
+        marked.attrs["nodatavals"] = [*nodata, *physical]
     result = array.copy(deep=False, data=float_values(marked))
     if nodata and array.attrs.keys() & {"scale_factor", "add_offset"}:
         result = result.where(~result.isin(nodata))

@@ -12,11 +12,13 @@ import numpy as np
 import xarray as xr
 
 from ..core import documented, names
-from ..core.axes import find_axes
+from ..core.axes import regular_axes
 from ..core.checks import one_of, warn
 from ..core.crs import crs_of, grid_mapping_of, parse_crs, with_crs
 from ..core.recipe import ATTRIBUTE
+from ..core.record import PREFIX
 from ..core.result import storable
+from ..core.units import read_units
 from . import cf, gaps, geosoft, gxf, lattice, raster
 from .files import FileError, PathLike, as_file_error, check_memory, existing, format_of, reading
 
@@ -31,6 +33,8 @@ def open_grid(
     variable: str | int | None = None,
     nodata: float | Sequence[float] | None = None,
     crs: Any = None,
+    units: str | None = None,
+    value_units: str | None = None,
     chunks: int | str | Sequence[int] | Mapping[Hashable, int] | None = None,
     decimal: str | None = None,
 ) -> xr.DataArray:
@@ -53,6 +57,12 @@ def open_grid(
     crs
         Replaces the file's own: anything that `pyproj.CRS` accepts, such as ``"EPSG:28354"``.
         Nothing is reprojected.
+    units
+        Of the coordinates, in place of what the file or the CRS says: ``"m"``, ``"km"``, ``"ft"``,
+        ``"US survey foot"`` or ``"degrees"``. Where nothing says, they are metres.
+    value_units
+        Of the values, in place of what the file says, such as ``"nT"``, ``"nT/m"`` or ``"mGal"``.
+        They tell the methods whether the grid is magnetic or gravity. Nothing is converted.
     chunks
         Return a lazy grid, in chunks as for `xarray.DataArray.chunk`. Geosoft, GXF and tables are
         read whole first.
@@ -76,12 +86,11 @@ def open_grid(
     """
     file, marks = existing(path), gaps.nodata_values(nodata)
     one_of("decimal", decimal, (None, ".", ","))
-    if crs is not None:
-        parse_crs(crs)
+    _check_units(units, value_units, None if crs is None else parse_crs(crs))
     with reading(file):
         stored = _read(file, variable, crs, decimal)
         try:
-            grid = _placed(stored, crs)
+            grid = _placed(stored, crs, units)
             sample = _cleaned(_loaded(grid), marks, file) if chunks is None else _sample(grid)
         finally:
             stored.close()
@@ -91,12 +100,38 @@ def open_grid(
         gaps.warn_of_fill(sample.values, file)
     grid = sample if chunks is None else _cleaned(_chunked(grid, chunks), marks, file)
     grid.attrs = {key: storable(value) for key, value in grid.attrs.items()}
+    if value_units is not None:
+        grid.attrs["units"] = value_units
+        grid.attrs.pop(f"{PREFIX}physics", None)
     grid.encoding = {"source": str(file)}
     if grid.dtype == bool:
         grid.encoding["dtype"], grid.attrs["dtype"] = "uint8", "bool"
     else:
         grid.encoding["_FillValue"] = np.nan
     return grid
+
+
+def _check_units(units: Any, value_units: Any, crs: Any) -> None:
+    if units is not None:
+        if not (names.metres_per(units) or names.is_degrees(units)):
+            other = f" For the values, pass value_units={units!r}." * bool(
+                read_units(str(units))[0]
+            )
+            raise ValueError(
+                f"units is {units!r}, but must be that of the coordinates: 'm', 'km', 'ft', "
+                f"'US survey foot' or 'degrees'.{other}"
+            )
+        if crs is not None and crs.is_geographic != names.is_degrees(units):
+            raise ValueError(f"units={units!r} does not fit the CRS {crs.name!r}. Correct one.")
+    if value_units is not None and not (
+        isinstance(value_units, str)
+        and (read_units(value_units)[0] or names.metres_per(value_units))
+    ):
+        raise ValueError(
+            f"value_units is {value_units!r}, but must be a unit of the magnetic field, of gravity "
+            "or of height, such as 'nT', 'nT/m', 'mGal', 'um/s2', 'Eotvos' or 'm'. For any other, "
+            "leave it out, and label the grid with .assign_attrs(units=...)."
+        )
 
 
 def _read(path: Path, variable: str | int | None, crs: Any, decimal: str | None) -> xr.DataArray:
@@ -113,7 +148,7 @@ def _read(path: Path, variable: str | int | None, crs: Any, decimal: str | None)
     return geosoft.read(path, need_crs=crs is None) if kind == "Geosoft" else gxf.read(path)
 
 
-def _placed(grid: xr.DataArray, crs: Any) -> xr.DataArray:
+def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
     """The grid with checked axes, and its CRS in the one form that survives every round trip."""
     if crs is None:
         crs = crs_of(grid)
@@ -125,10 +160,12 @@ def _placed(grid: xr.DataArray, crs: Any) -> xr.DataArray:
         mapping = grid_mapping_of(grid)
         grid = grid.drop_vars([] if mapping is None else [mapping])
         grid.attrs.pop("grid_mapping", None)
+    if units is not None:
+        names.set_axis_units(grid, units)
     own = ATTRIBUTE in grid.attrs
     if not own:
         with as_file_error():
-            find_axes(grid, fewest=2, quiet=True)
+            regular_axes(grid, fewest=2)
     axes = [grid[name].dims[0] for way in ("y", "x") if (name := names.find_coordinate(grid, way))]
     others = [dim for dim in grid.dims if dim not in axes and not (own and dim == "depth")]
     grid = grid.squeeze([dim for dim in others if grid.sizes[dim] == 1])
