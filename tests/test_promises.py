@@ -18,6 +18,8 @@ DATA = Path(__file__).parent / "data"
 RELEASED = json.loads((DATA / "released.json").read_text("utf-8"))
 #: Defaults that gave wrong results: the IGRF was taken at sea level, whatever ``upward`` said.
 CORRECTED = {(f"xmagfilt.{name}", "height") for name in ("with_field", "igrf", "remove_igrf")}
+#: None now stands for the old default wherever that could be used.
+CORRECTED |= {("xmagfilt.plot_isosurface", "level")}
 
 
 @pytest.fixture(scope="module")

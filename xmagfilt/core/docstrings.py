@@ -21,6 +21,11 @@ SHARED = {
     ),
     "magnetization_inclination": "Of the magnetization, in degrees. By default the field's.",
     "magnetization_declination": "Of the magnetization, in degrees. By default the field's.",
+    "boreholes": (
+        "A table with a row for each interval: ``hole``, the collar's ``easting``, ``northing`` "
+        "and ``elevation``, ``azimuth``, ``dip``, and ``from``, ``to`` and ``label`` along the "
+        "hole. Only the collar's place, and ``to`` or a ``length``, are needed."
+    ),
     "pad": (
         'What surrounds the grid during the transform. ``"auto"`` predicts the field beyond the '
         'border, ``"edge"`` repeats the border\'s values, and None takes the grid as periodic.'

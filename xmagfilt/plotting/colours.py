@@ -15,8 +15,7 @@ from matplotlib import colors, ticker
 from matplotlib.colorbar import Colorbar
 
 from ..core.checks import number
-from ..core.record import PREFIX
-from .text import LITERAL, wrapped
+from .text import LITERAL, MODELS, kind_of, wrapped
 
 #: The ranges of the maps that cannot leave them.
 _BOUNDED = {"tilt": (-90, 90), "tahg": (-90, 90), "tdx": (0, 90), "theta": (0, 1)}
@@ -51,7 +50,7 @@ class Scale:
         if values.size > _MOST_SAMPLES:
             values = np.random.default_rng(0).choice(values, _MOST_SAMPLES)
         values = values.astype(float)
-        low, high = _range(source.attrs.get(PREFIX + "kind"), values, least, most)
+        low, high = _range(kind_of(source), values, least, most)
         if low < 0 < high and not equalize:
             high = max(-low, high)
             low = -high
@@ -66,7 +65,8 @@ class Scale:
             # The part of the diverging map that keeps its white on zero.
             shares = 0.5 + np.linspace(low, high, 256) / (2 * max(-low, high))
             cmap = colors.ListedColormap(matplotlib.colormaps["RdBu_r"](shares))
-        default = "RdBu_r" if low < 0 < high else "viridis"
+        sequential = "YlOrBr" if kind_of(source) in MODELS else "viridis"
+        default = "RdBu_r" if low < 0 < high else sequential
         return cls(colors.Normalize(low, high), _colormap(cmap, default), extend)
 
     @property
@@ -93,14 +93,17 @@ class Scale:
         return bar
 
 
-def _range(kind: Any, values: np.ndarray, least: float, most: float) -> tuple[float, float]:
-    bounds = _BOUNDED.get(str(kind))
+def _range(kind: str, values: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    bounds = _BOUNDED.get(kind)
     if bounds and bounds[0] <= least and most <= bounds[1]:
         return bounds
     if kind == "correlation":
         # The peak is what the reader looks for.
         peak = max(-least, most) or 1.0
         return -peak, peak
+    if kind in MODELS and _differ(least, most):
+        # Bodies fill few of the cells, and may all be of one sign.
+        return (0.0, most) if least > -0.05 * most else (least, max(most, -least))
     low, high = np.percentile(values, _PERCENTILES).tolist()
     if _differ(low, high):
         return low, high

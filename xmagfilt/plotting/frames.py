@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from .layers import Layer
+from .views import MapView
 
 #: The background, which tells a gap from the white at the middle of a diverging map.
 GAP = "0.8"
@@ -74,12 +74,12 @@ def length_axis(axis: Axis, name: str, span: float) -> None:
     axis.set_label_text(f"{name} ({symbol})")
 
 
-def map_axes(ax: Axes, layer: Layer) -> None:
-    """Give `ax` the layer's extent and coordinates, with north up."""
-    west, east, south, north = layer.extent
+def map_axes(ax: Axes, view: MapView) -> None:
+    """Give `ax` the view's extent and coordinates, with north up."""
+    west, east, south, north = view.extent
     ax.set_xlim(west, east)
     ax.set_ylim(south, north)
-    if layer.geographic:
+    if view.geographic:
         for axis, name, compass in (ax.xaxis, "Longitude", "WE"), (ax.yaxis, "Latitude", "SN"):
             axis.set_major_formatter(_Coordinates(compass=compass))
             axis.set_major_locator(_Roomy())
@@ -139,6 +139,14 @@ def axes_for(ax: Any, count: int, tallness: float, *, bars: bool = False) -> lis
     figure = figure_for((columns * cell[0] + (0.7 if bars else 2.0), rows * cell[1] + 0.5))
     grid = figure.add_gridspec(rows, columns)
     return [figure.add_subplot(grid[index]) for index in range(count)]
+
+
+def stacked_axes(ax: Any, count: int, height: float = 2.3) -> list[Axes]:
+    """The caller's axes, or new ones for `count` curves, one above the other."""
+    if ax is not None:
+        return axes_for(ax, count, 1)
+    figure = figure_for((7.5, 0.6 + height * count), "constrained")
+    return list(figure.subplots(count, squeeze=False).flat)
 
 
 def label_outer(axes: Sequence[Axes]) -> None:

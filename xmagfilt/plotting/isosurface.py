@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from ..core import documented
 from ..core.checks import number, positive
-from .layers import Layer, loaded, one_layer, stack_of
+from .boreholes import draw_boreholes, read_boreholes
 from .section import stretch
-from .text import LITERAL, label_of
+from .text import LITERAL, MODELS, kind_of, label_of
+from .views import MapView, Surfaces, loaded, one_view, stack_of
 
 if TYPE_CHECKING:
+    import pandas as pd
     from mpl_toolkits.mplot3d import Axes3D
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -23,10 +26,12 @@ _MOST_NODES = 256
 _FLATTEST = 0.45
 
 
+@documented
 def plot_isosurface(
     volume: xr.DataArray,
-    level: float = 0.5,
+    level: float | None = None,
     *,
+    boreholes: pd.DataFrame | None = None,
     survey: xr.DataArray | None = None,
     ax: Axes3D | None = None,
     exaggeration: float | None = None,
@@ -43,12 +48,14 @@ def plot_isosurface(
     Parameters
     ----------
     volume
-        The result of `correlation_volume`. With more than 256 nodes a side, each block of nodes
+        A correlation volume or a model. With more than 256 nodes a side, each block of nodes
         is drawn as its strongest, so no body is lost. Select a window to see it in full detail.
     level
-        The surface encloses the values beyond this: a negative level shows deficits.
+        The surface encloses the values beyond this: a negative level shows deficits. By default
+        0.5, or in a model a quarter of its strongest value.
     survey
-        The grid or stations to draw on top, at depth 0. By default, the shallowest slice.
+        The grid or stations to draw on top, at depth 0. By default the shallowest slice, or a
+        model's strongest value under each place.
     ax
         Axes made with ``projection="3d"``. By default, a new figure.
     exaggeration
@@ -79,7 +86,11 @@ def plot_isosurface(
     from . import frames
 
     stack, depths = stack_of(volume, "plot_isosurface")
-    level = number("level", level)
+    if level is None and kind_of(volume) in MODELS:
+        level = float(f"{max(float(volume.max()), float(volume.min()), key=abs) / 4:.2g}")
+    level = number("level", 0.5 if level is None else level)
+    surfaces = Surfaces.of(stack)
+    holes = [] if boreholes is None else read_boreholes(boreholes, stack, surfaces)
     if min(stack.values.shape) < 2:
         raise ValueError(
             f"An isosurface needs two or more nodes along each axis, but the volume has the shape "
@@ -89,15 +100,23 @@ def plot_isosurface(
         raise TypeError("ax must be 3-D axes. Make them with fig.add_subplot(projection='3d').")
     west, east, south, north = stack.extent
     size = np.array([east - west, north - south]) * stack.metres[::-1]
-    top, bottom = min(0, depths[0]), depths[-1]
+    holes = [hole for hole in holes if west <= hole.trace[0, 0] <= east]
+    holes = [hole for hole in holes if south <= hole.trace[0, 1] <= north]
+    top, bottom = min(0, depths[0], *(hole.trace[0, 2] for hole in holes)), depths[-1]
     if exaggeration is None:
         exaggeration = stretch(_FLATTEST * size.max() / (bottom - top))
     exaggeration = positive("exaggeration", exaggeration)
     if survey is None:
         cover = replace(stack, values=stack.values[0])
         label = f"{label_of(volume)} at {depths[0]:g} m"
+        if kind_of(volume) in MODELS:  # whose top layer is mostly air
+            columns = xr.Variable(("z", "y", "x"), stack.values)
+            cover = replace(
+                stack, values=(columns.min("z") if level < 0 else columns.max("z")).data
+            )
+            label = f"{label_of(volume)}, strongest below"
     else:
-        cover, label = one_layer(survey, "survey", stack), label_of(survey)
+        cover, label = one_view(survey, "survey", stack), label_of(survey)
     strongest = stack.thinned(_MOST_NODES, "min" if level < 0 else "max")
     stack, cover = loaded([strongest, cover.thinned(_MOST_NODES)])
     triangles, normals = _surface(stack, depths, level)
@@ -120,6 +139,8 @@ def plot_isosurface(
     surface.set_rasterized(len(triangles) > 5000)
     ax.add_collection(surface, autolim=False)
     _draw_cover(ax, cover, (west, east, south, north), label if colorbar else None)
+    if boreholes is not None:
+        draw_boreholes(ax, holes, np.transpose)
 
     frames.map_axes(ax, stack)
     ax.set_zlim(bottom, top)
@@ -136,7 +157,7 @@ def plot_isosurface(
     return surface
 
 
-def _surface(stack: Layer, depths: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+def _surface(stack: MapView, depths: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
     """The triangles' (east, north, depth) corners, and their outward normals."""
     from skimage.measure import marching_cubes
 
@@ -161,7 +182,7 @@ def _surface(stack: Layer, depths: np.ndarray, level: float) -> tuple[np.ndarray
     return triangles[kept], normals[kept]
 
 
-def _draw_cover(ax: Axes3D, cover: Layer, extent: tuple[float, ...], label: str | None) -> None:
+def _draw_cover(ax: Axes3D, cover: MapView, extent: tuple[float, ...], label: str | None) -> None:
     """A see-through map at depth 0, cut to the volume."""
     from matplotlib.cm import ScalarMappable
 

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
+import functools
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..core import Volume, documented
 from ..core.checks import number, positive
-from .layers import Layer, cell_edges, stack_of
+from .boreholes import Borehole, draw_boreholes, read_boreholes
 from .text import LITERAL, label_of
+from .views import MapView, Surfaces, cell_edges, sampled, stack_of
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.collections import QuadMesh
     from matplotlib.colors import Colormap
@@ -23,13 +27,17 @@ _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 #: A section that is longer than this many times its height is stretched.
 _LONGEST = 5
 _MOST_SAMPLES = 2500
+#: Boreholes are drawn if they come within this share of the section's length of it.
+_CORRIDOR = 0.1
 
 
+@documented
 def plot_section(
     volume: xr.DataArray,
     start: ArrayLike,
     end: ArrayLike,
     *,
+    boreholes: pd.DataFrame | None = None,
     ax: Axes | None = None,
     exaggeration: float | None = None,
     cmap: str | Colormap | None = None,
@@ -43,12 +51,13 @@ def plot_section(
 
     Values are interpolated linearly between the nodes on either side of the line. Gaps, and any
     part of the line outside the volume, are grey. The axes count metres from `start` and metres
-    below the datum.
+    below the datum. Where the volume knows them, the ground is a brown line, the sensor's path a
+    dotted one, and elevations stand on the right.
 
     Parameters
     ----------
     volume
-        The result of `correlation_volume`. Of a lazy one, only the chunks on the line are computed.
+        A correlation volume or a model. Of a lazy one, only the chunks on the line are computed.
     start, end
         (easting, northing) in metres, or (longitude, latitude) on a geographic grid.
     ax
@@ -87,18 +96,35 @@ def plot_section(
     east, north = (ends[1] - ends[0]) * stack.metres[::-1]
     if (length := math.hypot(east, north)) == 0:
         raise ValueError("start and end are the same point. Give the two ends of the section.")
-    levels = cell_edges(depths).clip(min(0, depths[0]))
-    height = levels[-1] - levels[0]
+    levels = Volume.of(volume, "plot_section").edges[0] if depths.size > 1 else cell_edges(depths)
+    shares, points = _places(stack, ends)
+    surfaces = Surfaces.of(stack)
+    ground, sensor = (surfaces.at(each, *points.T) for each in (surfaces.ground, surfaces.sensor))
+    holes = [] if boreholes is None else read_boreholes(boreholes, stack, surfaces)
+    top = levels[0]
+    if in_the_open := not (np.isnan(ground).all() and isinstance(surfaces.sensor, float)):
+        top = np.nanmin([top, *ground, *sensor])
+    if holes or in_the_open:
+        top = min(top, 0) - (0.16 if holes else 0.04) * (levels[-1] - top)
+    height = levels[-1] - top
     if exaggeration is None:
         exaggeration = stretch(length / height / _LONGEST)
     exaggeration = positive("exaggeration", exaggeration)
-    shares, values = _sampled(stack, ends)
+    values = sampled(stack, stack.values, points)
     scale = Scale.of(volume, [values], cmap=cmap, vmin=vmin, vmax=vmax)
 
     (place,) = frames.axes_for(ax, 1, exaggeration * height / length)
     options: dict[str, Any] = scale.options | {"rasterized": True} | style
     mesh = place.pcolormesh(length * cell_edges(shares), levels, values, **options)
-    place.set(xlim=(0, length), ylim=levels[[-1, 0]], aspect=exaggeration, facecolor=frames.GAP)
+    if in_the_open:
+        _draw_surfaces(place, length * shares, ground, sensor, top)
+        flip = functools.partial(np.subtract, surfaces.datum)
+        frames.length_axis(
+            place.secondary_yaxis("right", functions=(flip, flip)).yaxis, "Elevation", levels[-1]
+        )
+    if boreholes is not None:
+        _draw_holes(place, holes, stack, ends)
+    place.set(xlim=(0, length), ylim=(levels[-1], top), aspect=exaggeration, facecolor=frames.GAP)
     frames.length_axis(place.xaxis, "Distance", length)
     frames.length_axis(place.yaxis, "Depth", levels[-1])
     if exaggeration != 1:
@@ -128,8 +154,8 @@ def _point(name: str, point: Any) -> list[float]:
     return [number(f"Each part of {name}", part) for part in parts]
 
 
-def _sampled(stack: Layer, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Places along the line as shares of its length, and the (depth, place) values there."""
+def _places(stack: MapView, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Places along the line: as shares of its length, and as (east, north) points."""
     axes = stack.east, stack.north
     cells = max(
         abs(run) / np.diff(cell_edges(along)).min()
@@ -137,29 +163,39 @@ def _sampled(stack: Layer, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
     shares = np.linspace(0, 1, min(4 * math.ceil(cells - 1e-6) + 1, _MOST_SAMPLES) + (cells < 1))
     points = ends[0] + shares[:, None] * (ends[1] - ends[0])
-    bounds = np.reshape(stack.extent, (2, 2))
-    inside = ((points >= bounds[:, 0]) & (points <= bounds[:, 1])).all(axis=1)
-    if not inside.any():
-        west, east, south, north = stack.extent
+    west, east, south, north = stack.extent
+    if not ((points >= (west, south)) & (points <= (east, north))).all(axis=1).any():
         form = "(longitude, latitude)" if stack.geographic else "(easting, northing) in metres"
         raise ValueError(
             f"The section misses the volume, which reaches from ({west:.8g}, {south:.8g}) to "
             f"({east:.8g}, {north:.8g}). Give each end as {form}."
         )
-    # Rounded, so that a line along a row of nodes does not touch the next row.
-    columns, rows = (
-        np.interp(part, along, np.arange(along.size)).round(6)
-        for part, along in zip(points[inside].T, axes, strict=True)
-    )
-    corners = list(itertools.product((np.floor, np.ceil), repeat=2))
-    index = {
-        "y": xr.Variable("node", np.concatenate([pick(rows) for pick, _ in corners]).astype(int)),
-        "x": xr.Variable(
-            "node", np.concatenate([pick(columns) for _, pick in corners]).astype(int)
-        ),
-    }
-    nodes = xr.Variable(("z", "y", "x"), stack.values).isel(index).transpose("z", "node").values
-    weights = [y * x for y in (1 - rows % 1, rows % 1) for x in (1 - columns % 1, columns % 1)]
-    values = np.full((len(nodes), shares.size), np.nan)
-    values[:, inside] = (nodes.reshape(len(nodes), 4, -1) * weights).sum(axis=1)
-    return shares, values
+    return shares, points
+
+
+def _draw_surfaces(
+    ax: Axes, distance: np.ndarray, ground: np.ndarray, sensor: np.ndarray, top: float
+) -> None:
+    """The air in white, the ground as a full line, and the sensor's path as a dotted one."""
+    ax.fill_between(distance, top, np.where(np.isnan(ground), sensor, ground), color="w", lw=0)
+    ax.plot(distance, ground, color="saddlebrown", linewidth=1.5, gid="ground")
+    ax.plot(distance, sensor, ":", color="0.25", linewidth=1, gid="sensor")
+
+
+def _draw_holes(ax: Axes, holes: list[Borehole], stack: MapView, ends: np.ndarray) -> None:
+    """The holes near the line, projected onto it, with the collar's distance from it."""
+    run = (ends[1] - ends[0]) * stack.metres[::-1]
+    length = math.hypot(*run)
+    turn = np.array([run, [run[1], -run[0]]]) / length
+
+    def offsets(points: np.ndarray) -> np.ndarray:
+        return turn @ ((points[:, :2] - ends[0]) * stack.metres[::-1]).T
+
+    near = []
+    for hole in holes:
+        along, across = offsets(hole.trace)
+        reach = _CORRIDOR * length
+        if across.min() <= reach and across.max() >= -reach and 0 <= along[0] <= length:
+            off = f"\n{abs(across[0]):.0f} m off" if abs(across[0]) > 0.01 * length else ""
+            near.append(replace(hole, name=hole.name + off))
+    draw_boreholes(ax, near, lambda points: np.array([offsets(points)[0], points[:, 2]]))

@@ -13,7 +13,14 @@ from ..core.record import PREFIX
 
 #: Text options under which a dollar sign or an underscore is only a character.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+#: The kinds of volume that hold a physical property.
+MODELS = ("susceptibility", "magnetization", "density")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def kind_of(array: xr.DataArray) -> str:
+    """What the record says the values are."""
+    return str(array.attrs.get(PREFIX + "kind", "field"))
 
 
 def name_of(array: xr.DataArray) -> str:

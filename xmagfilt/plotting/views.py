@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,8 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ..core import Array, Grid, names
+from ..core import Array, Grid, is_stations, names
+from ..core import volume as volumes
 from ..core.axes import coordinate_scale, lengths, metres_per_degree
 from ..core.crs import crs_of
 from ..core.values import check_array, float_values, is_lazy, no_valid_cell
@@ -24,7 +26,7 @@ MOST_PANELS = 24
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapView:
     """One map. Positions are in metres, or else in degrees, as in the tables."""
 
     source: xr.DataArray
@@ -57,7 +59,7 @@ class Layer:
         west, east, south, north = self.extent
         return (north - south) * self.metres[0] / ((east - west) * self.metres[1])
 
-    def thinned(self, most: int = _MOST_CELLS, how: str = "mean") -> Layer:
+    def thinned(self, most: int = _MOST_CELLS, how: str = "mean") -> MapView:
         """With blocks of cells merged, so that at most `most` lie along a side."""
         factors = {"y": math.ceil(self.north.size / most), "x": math.ceil(self.east.size / most)}
         if self.form == "stations" or max(factors.values()) == 1:
@@ -75,22 +77,71 @@ class Layer:
         return replace(self, values=values, north=north, east=east)
 
 
+@dataclass(frozen=True)
+class Surfaces:
+    """What lies over a volume, as depths below its datum on the volume's map. NaN if unknown."""
+
+    stack: MapView
+    datum: float
+    ground: Array | float
+    sensor: Array | float
+
+    @classmethod
+    def of(cls, stack: MapView) -> Surfaces:
+        volume = Volume.of(stack.source, "plot")
+        datum, first = volume.datum or 0.0, (0,) * len(volume.other_dims)
+        ground, sensor = (
+            np.nan if each is None else datum - (each if isinstance(each, float) else each[first])
+            for each in (volume.ground, volume.upward)
+        )
+        return cls(stack, datum, ground, sensor)
+
+    def depth_at(self, east: Any, north: Any) -> np.ndarray:
+        """Of the ground, or else of the sensor."""
+        known = (
+            self.sensor if isinstance(self.ground, float) and np.isnan(self.ground) else self.ground
+        )
+        return self.at(known, east, north)
+
+    def at(self, surface: Array | float, east: Any, north: Any) -> np.ndarray:
+        if isinstance(surface, float):
+            return np.full(np.shape(east), surface)
+        return sampled(self.stack, surface[None], np.column_stack([east, north]))[0]
+
+
+def sampled(view: MapView, values: Array, points: np.ndarray) -> np.ndarray:
+    """Each map in `values` at (east, north) points, linearly. Only their chunks are computed."""
+    bounds = np.reshape(view.extent, (2, 2))
+    inside = ((points >= bounds[:, 0]) & (points <= bounds[:, 1])).all(axis=1)
+    found = np.full((len(values), len(points)), np.nan)
+    if not inside.any():
+        return found
+    # Rounded, so that a line along a row of nodes does not touch the next row.
+    columns, rows = (
+        np.interp(part, along, np.arange(along.size)).round(6)
+        for part, along in zip(points[inside].T, (view.east, view.north), strict=True)
+    )
+    corners = [(y(rows), x(columns)) for y, x in itertools.product((np.floor, np.ceil), repeat=2)]
+    y, x = (xr.Variable("node", part) for part in np.hstack(corners).astype(int))
+    nodes = xr.Variable(("z", "y", "x"), values).isel(y=y, x=x).transpose("z", "node").values
+    weights = [y * x for y in (1 - rows % 1, rows % 1) for x in (1 - columns % 1, columns % 1)]
+    found[:, inside] = (nodes.reshape(len(nodes), 4, -1) * weights).sum(axis=1)
+    return found
+
+
 def cell_edges(centres: np.ndarray) -> np.ndarray:
-    """The boundaries halfway between ascending nodes, and as far beyond the outer two."""
-    if centres.size == 1:
-        return centres + np.array([-0.5, 0.5])
-    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
-    return (padded[1:] + padded[:-1]) / 2
+    """The faces of the cells around ascending nodes. A lone node gets a cell one unit wide."""
+    return volumes.cell_edges(centres) if centres.size > 1 else centres + np.array([-0.5, 0.5])
 
 
 def has_depths(array: xr.DataArray) -> bool:
-    return "depth" in array.coords and array["depth"].ndim < 2 and not _is_stations(array)
+    return "depth" in array.coords and array["depth"].ndim < 2 and not is_stations(array)
 
 
-def layers_of(array: xr.DataArray) -> list[Layer]:
+def views_of(array: xr.DataArray) -> list[MapView]:
     """The maps in a grid or in stations: one, or one for each step along other dimensions."""
     check_array(array)
-    if _is_stations(array):
+    if is_stations(array):
         return [_stations(array)]
     edges = is_edge_map(array)
     grid = edge_grid(array) if edges else Grid.of(array, fewest=2, quiet=True)
@@ -101,7 +152,7 @@ def layers_of(array: xr.DataArray) -> list[Layer]:
             f"{MOST_PANELS}. Pick some with .isel(...) or .sel(...)."
         )
     north, east = (axis.position(np.arange(axis.size)) for axis in (grid.y, grid.x))
-    layers = []
+    views = []
     for index in np.ndindex(leading):
         title = ", ".join(
             f"{dim} {value_text(array[dim].values[at])}"
@@ -109,28 +160,28 @@ def layers_of(array: xr.DataArray) -> list[Layer]:
             if array.sizes[dim] > 1
         )
         values, geographic = grid.values[index], grid.x.geographic
-        layers.append(
-            Layer(array, "edges" if edges else "grid", values, north, east, geographic, title)
+        views.append(
+            MapView(array, "edges" if edges else "grid", values, north, east, geographic, title)
         )
-    return layers
+    return views
 
 
-def one_layer(array: xr.DataArray, name: str, under: Layer) -> Layer:
+def one_view(array: xr.DataArray, name: str, under: MapView) -> MapView:
     """The single map in the argument `name`, which must overlap `under`."""
-    layer, *more = layers_of(array)
+    view, *more = views_of(array)
     if more:
         raise ValueError(f"{name} holds {1 + len(more)} maps. Pick one with .isel(...).")
-    own, other = np.reshape(layer.extent, (2, 2)), np.reshape(under.extent, (2, 2))
+    own, other = np.reshape(view.extent, (2, 2)), np.reshape(under.extent, (2, 2))
     apart = (own[:, 0] > other[:, 1]) | (own[:, 1] < other[:, 0])
-    if layer.geographic != under.geographic or apart.any():
+    if view.geographic != under.geographic or apart.any():
         raise ValueError(
             f"{name} lies outside the map. Use a grid of the same area, in the same projection."
         )
-    return layer
+    return view
 
 
-def stack_of(array: xr.DataArray, method: str) -> tuple[Layer, np.ndarray]:
-    """A volume as a layer whose values are (depth, north, east), and its depths."""
+def stack_of(array: xr.DataArray, method: str) -> tuple[MapView, np.ndarray]:
+    """A volume as a view whose values are (depth, north, east), and its depths."""
     volume = Volume.of(array, method)
     if math.prod(volume.values.shape[:-3]) > 1:
         raise ValueError(
@@ -139,10 +190,10 @@ def stack_of(array: xr.DataArray, method: str) -> tuple[Layer, np.ndarray]:
         )
     depths, north, east = volume.positions
     values = volume.values[(0,) * len(volume.other_dims)]
-    return Layer(array, "grid", values, north, east, volume.scales[1] != 1), depths
+    return MapView(array, "grid", values, north, east, volume.scales[1] != 1), depths
 
 
-def slices_of(array: xr.DataArray, wanted: Any, count: int) -> list[Layer]:
+def slices_of(array: xr.DataArray, wanted: Any, count: int) -> list[MapView]:
     """A volume's slices nearest to the `wanted` depths, or else `count` evenly spread ones."""
     stack, depths = stack_of(array, "plot")
     if min(stack.north.size, stack.east.size) < 2:
@@ -162,29 +213,24 @@ def slices_of(array: xr.DataArray, wanted: Any, count: int) -> list[Layer]:
             )
         levels = np.abs(depths - wanted[:, None]).argmin(axis=1)
     return [
-        replace(stack, values=stack.values[level], title=f"Depth {depths[level]:g} m")
+        replace(stack, values=stack.values[level], title=f"Depth {depths[level]:.6g} m")
         for level in levels.tolist()
     ]
 
 
-def loaded(layers: Sequence[Layer]) -> list[Layer]:
-    """The layers in memory. Lazy ones are computed together, so shared work is done once."""
-    values: Sequence[Array] = [layer.values for layer in layers]
+def loaded(views: Sequence[MapView]) -> list[MapView]:
+    """The views in memory. Lazy ones are computed together, so shared work is done once."""
+    values: Sequence[Array] = [view.values for view in views]
     if any(map(is_lazy, values)):
         import dask
 
         values = dask.compute(*values)
     if all(np.isnan(part).all() for part in values):
         raise no_valid_cell()
-    return [replace(layer, values=part) for layer, part in zip(layers, values, strict=True)]
+    return [replace(view, values=part) for view, part in zip(views, values, strict=True)]
 
 
-def _is_stations(array: xr.DataArray) -> bool:
-    y, x = names.find_coordinate(array, "y"), names.find_coordinate(array, "x")
-    return y is not None and x is not None and array[y].dims == array[x].dims
-
-
-def _stations(array: xr.DataArray) -> Layer:
+def _stations(array: xr.DataArray) -> MapView:
     y, x = names.find_coordinate(array, "y"), names.find_coordinate(array, "x")
     others = [dim for dim in array.dims if dim not in array[x].dims]
     if any(array.sizes[dim] != 1 for dim in others):
@@ -201,4 +247,4 @@ def _stations(array: xr.DataArray) -> Layer:
     if geographic and np.ptp(east % 360) < np.ptp(east) - 1:
         east = east % 360
     values = float_values(array.squeeze(others))[placed]
-    return Layer(array, "stations", values, north, east, geographic)
+    return MapView(array, "stations", values, north, east, geographic)
