@@ -8,6 +8,7 @@ from ..core import names
 from ..core.axes import coordinate_scale, find_axes
 from ..core.crs import crs_of
 from ..core.recipe import steps_of
+from ..io.columns import TAKEN
 from ..recipes.replaying import recipe
 
 
@@ -37,6 +38,8 @@ def summarize(data: xr.DataArray) -> dict[str, str]:
     units = str(data.attrs.get("units", "(no units given)"))
     lines["range"] = f"{float(counts.low):.7g} to {float(counts.high):.7g}"
     lines["range"] += "" if units == "1" else f" {units}"
+    if taken := data.attrs.get(TAKEN):
+        lines["columns"] = str(taken)
     steps = [entry["name"] for entry in steps_of(data)]
     lines["recipe"] = f"{' -> '.join(steps)}\n{recipe(data)}" if steps else "none"
     return lines

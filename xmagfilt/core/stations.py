@@ -11,6 +11,7 @@ import xarray as xr
 
 from . import names, projection
 from .axes import coordinate_scale
+from .checks import warn
 from .crs import crs_of, map_unit
 from .heights import height_coordinate, heights
 from .record import Record
@@ -52,7 +53,13 @@ class Stations:
         axes = names.find_coordinate(array, "x"), names.find_coordinate(array, "y")
         x, y = (array[name].values.astype(float) for name in axes)
         x_scale, y_scale = (coordinate_scale(array, name, crs) for name in axes)
-        placed = np.isfinite(x) & np.isfinite(y)
+        placed = ~projection.lost_fixes(x, y, x_scale is None or y_scale is None)
+        if (marked := ~placed & np.isfinite(x + y)).any():
+            warn(
+                f"{marked.sum():,} of the stations lie at a mark for a lost fix, such as "
+                f"({x[marked][0]:g}, {y[marked][0]:g}), far from the others. {method} takes them "
+                "to have no position. Drop them, or set their positions to NaN."
+            )
         x[~placed] = y[~placed] = np.nan
         if x_scale is None or y_scale is None:
             if placed.any():
@@ -60,6 +67,9 @@ class Stations:
             x_scale = y_scale = map_unit(crs)[0] if placed.any() else 1.0
         elif crs is not None and crs.is_geographic:
             crs = None
+        else:
+            size = map_unit(crs)[0]
+            projection.warn_of_distortion(x * (x_scale / size), y * (y_scale / size), crs)
         values = np.asarray(float_values(array))
         return cls(array, Record.of(array), values, x * x_scale, y * y_scale, crs)
 

@@ -1,7 +1,8 @@
 """Reading and writing files."""
 
+from .base import open_base
 from .grids import open_grid
 from .saving import save
 from .stations import open_stations
 
-__all__ = ["open_grid", "open_stations", "save"]
+__all__ = ["open_base", "open_grid", "open_stations", "save"]

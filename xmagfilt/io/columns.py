@@ -1,16 +1,31 @@
-"""Which of a table's columns hold the position, the height and the value."""
+"""Which of a table's columns hold the position, the value and the heights.
+
+A name proposes a column, and its values must bear that out. Where two remain, the caller is asked.
+"""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core import names
-from . import headings, numerals
+from ..core.record import PREFIX
+from . import headings, numerals, times
 from .files import FileError
 from .table import Table
+
+#: The attribute that says which column was taken for what, one to a line.
+TAKEN = PREFIX + "columns"
+#: The least and the greatest size of a whole field on the Earth, in its usual units.
+WHOLE_FIELDS = {
+    "magnetic": {"nT": (18e3, 80e3)},
+    "gravity": {"mGal": (975e3, 984e3), "um/s2": (975e4, 984e4), "m/s2": (9.75, 9.84)},
+}
+_HEIGHT_ROLES = ("upward", "z", "ground", "clearance", "depth")
+_POSITION_ROLES = ("easting", "northing", "longitude", "latitude")
 
 
 @dataclass(frozen=True)
@@ -29,128 +44,232 @@ def find(table: Table, given: dict[str, Any], *, keyword: str, degrees: bool = F
     """Complete the `given` columns by name, or else by order.
 
     `keyword` is the caller's argument for the value. `degrees` prefers longitude and latitude
-    where the table has projected positions too. A height given as False is not looked for.
+    where the table has projected positions too. A role given as False is not looked for.
     """
-    chosen = {
-        role: _locate(table, keyword if role == "value" else role, column)
-        for role, column in given.items()
-        if column is not None and column is not False
-    }
-    if len(set(chosen.values())) < len(chosen):
-        raise FileError("one column is given for two purposes. Give each its own.")
-    roles = {
-        at: headings.role_of(name)
-        for at, name in enumerate(table.names)
-        if at not in chosen.values()
-    }
+    chosen = claim(table, given, keyword)
     named = any(table.names)
-    # A column without a name among named ones is a row index.
-    roles = {at: role for at, role in roles.items() if table.names[at] or not named}
-    x, y, geographic = _position(table, chosen, roles, degrees)
-    roles = {at: role for at, role in roles.items() if at not in (x, y)}
-    unknown = [at for at, role in roles.items() if role is None and table.is_numeric(at)]
+    x, y, geographic = _position(table, chosen, degrees)
+    table.roles[x] = table.roles[y] = "position"
+    unknown = [at for at in table.having(None) if table.is_numeric(at)]
     value, upward = chosen.get("value"), chosen.get("upward")
     wants_height = upward is None and given.get("upward") is not False
     if not named and value is None and wants_height and len(unknown) == 2:
         return Columns(x, y, unknown[1], unknown[0], geographic, "x, y, height and value")
     if value is None:
-        choices = _having(roles, "value") or unknown or _having(roles, "z")
-        if not choices and keyword == "variable":
-            choices = _having(roles, "upward")
-        value = _only(table, choices, "the values", keyword)
+        spare = table.having("z") or table.having("upward" if keyword == "variable" else "z")
+        value = find_value(table, keyword, unknown or spare)
+    table.roles[value] = "value"
+    table.load([x, y, value, *table.having(*_HEIGHT_ROLES, *times.ROLES, "line", "site", "valid")])
     if wants_height:
-        heights = _having(roles, "upward") or _having(roles, "z")
-        heights = [at for at in heights if at != value and table.is_filled(at)]
-        heights = [at for at in heights if "upward" in table.names[at].lower()] or heights
-        upward = _only(table, heights, "the sensor's height", "upward") if heights else None
-    by_name = (
-        not named or len(chosen.keys() - {"value", "upward"}) or headings.has_position(table.names)
-    )
-    return Columns(x, y, value, upward, geographic, None if by_name else "x, y and value")
+        upward = _sensor_height(table, "clearance" in chosen)
+    by_name = not named or chosen.keys() & set(_POSITION_ROLES) or table.instrument
+    guess = None if by_name or headings.has_position(table.names) else "x, y and value"
+    return Columns(x, y, value, upward, geographic, guess)
 
 
-def listing(table: Table, columns: Any = None) -> str:
-    """Columns as the caller would name them."""
-    columns = range(len(table.names)) if columns is None else columns
-    return ", ".join(
-        repr(table.names[at]) if table.names[at] else f"{at} (such as {table.sample[at][0]})"
-        for at in columns
-    )
+def claim(table: Table, given: dict[str, Any], keyword: str = "value") -> dict[str, int]:
+    """Give the caller's columns their roles, and others those that their contents prove."""
+    chosen = {
+        role: table.locate(keyword if role == "value" else role, column)
+        for role, column in given.items()
+        if column is not None and column is not False
+    }
+    # A gravimeter's line and station may be its position too.
+    measured = [at for role, at in chosen.items() if role not in ("line", "site")]
+    if len(set(measured)) < len(measured):
+        raise FileError("one column is given for two purposes. Give each its own.")
+    named = any(table.names)
+    for at, role in enumerate(table.roles):
+        if role not in _POSITION_ROLES and table.mostly(at, times.is_time):
+            table.roles[at] = "date" if role == "date" or ":" not in table.filled(at)[0] else "time"
+        elif (named and not table.names[at]) or given.get(role or "") is False:
+            table.roles[at] = "other"  # a column without a name among named ones is a row index
+    table.roles = ["other" if role in chosen else role for role in table.roles]
+    for role, at in chosen.items():
+        table.roles[at] = role
+    return chosen
 
 
-def _having(roles: dict[int, str | None], wanted: str) -> list[int]:
-    return [at for at, role in roles.items() if role == wanted]
+def find_value(table: Table, keyword: str, spare: list[int]) -> int:
+    """The one column of readings. Those in `spare` count if no name says that it is one."""
+    for role in ("value", "gradient"):
+        choices = [at for at in table.having(role) if table.is_numeric(at)]
+        # Instruments keep a column of zeros for a correction that was not made, and have flags.
+        varied = [at for at in choices if not np.isin(_known(table.sampled(at)), (0, 1)).all()]
+        if choices := varied or choices:
+            break
+    value = _only(table, choices or table.having("value") or spare, "the values", keyword)
+    if twins := [at for at in table.having(None) if at != value and _follows(table, at, value)]:
+        table.doubts.append(
+            f"Its values are taken from {table.listing([value])}, but {table.listing(twins)} "
+            f"seems to hold the same readings, perhaps corrected. Choose with {keyword}=."
+        )
+    return value
+
+
+def value_attributes(table: Table, column: int, values: np.ndarray, units: Any) -> dict[str, Any]:
+    """The values' unit and record, as far as the caller, the format, name and size tell them."""
+    name, record = table.names[column], dict(table.record)
+    units, physics = units or table.units[column], headings.physics_of(name)
+    typical = np.median(np.abs(_known(values[:: 1 + values.size // 1000])).tolist() or [0])
+    for unit, (low, high) in WHOLE_FIELDS.get(physics or "", {}).items():
+        units = units or (unit if low < typical < high else None)
+    if headings.role_of(name) == "gradient":
+        units = units or (None if physics == "gravity" else "nT/m")
+        if headings.says(name, "h|hrz|hor(iz(ontal)?)?|hgrad|x|y|long|trans(verse)?"):
+            record["kind"] = "derivative"
+        elif "/" not in (units or "") and units != "Eotvos":
+            record["order"] = 1.0
+    elif re.fullmatch(r"(b\d?|mag|flux)[xyz](nt)?", names.plain(name)):
+        record["kind"] = "component"
+    if physics == "gravity" and not units:
+        record["physics"] = physics
+    table.note("value", column, f"in {units}" if units else "in no known unit")
+    attrs = {PREFIX + key: entry for key, entry in record.items()}
+    return attrs | {"units": units} if units else attrs
+
+
+def account(table: Table) -> dict[str, str]:
+    """The attribute that says what was taken for what."""
+    taken = ({"format": table.instrument} if table.instrument else {}) | table.taken
+    return {TAKEN: "\n".join(f"{role}: {source}" for role, source in taken.items())}
+
+
+def _known(numbers: np.ndarray) -> np.ndarray:
+    return numbers[np.isfinite(numbers)]
 
 
 def _only(table: Table, choices: list[int], what: str, keyword: str) -> int:
     if len(choices) != 1:
         raise FileError(
             f"cannot tell which column holds {what}. Pass {keyword}= as one of "
-            f"{listing(table, choices or None)}."
+            f"{table.listing(choices or None)}."
         )
     return choices[0]
 
 
-def _locate(table: Table, keyword: str, column: Any) -> int:
-    if isinstance(column, int | np.integer) and not isinstance(column, bool):
-        if -len(table.names) <= column < len(table.names):
-            return int(column) % len(table.names)
-    elif isinstance(column, str):
-        for form in (str, str.casefold, lambda name: name.casefold().partition(" (")[0]):
-            matches = [
-                at for at, name in enumerate(table.names) if form(name) == form(column.strip())
-            ]
-            if len(matches) == 1:
-                return matches[0]
-            if matches:
-                raise FileError(
-                    f"it has several columns {column!r}. Pass {keyword}= as one of {matches}."
-                )
-    raise FileError(f"it has no column {column!r}. Pass {keyword}= as one of {listing(table)}.")
+def _follows(table: Table, one: int, other: int) -> bool:
+    """Whether a column differs from another by much less than that one varies."""
+    if max(one, other) >= table.width:
+        return False
+    values = table.sampled(other)
+    difference = _known(table.sampled(one) - values)
+    return difference.size >= 10 and 0 < difference.std() < 0.5 * _known(values).std()
 
 
-def _position(
-    table: Table, chosen: dict[str, int], roles: dict[int, str | None], degrees: bool
-) -> tuple[int, int, bool | None]:
+def _sensor_height(table: Table, clearance_given: bool) -> int | None:
+    heights = table.having("upward") or table.having("z")
+    heights = [at for at in heights if table.filled(at) or _known(table.numbers(at)).size]
+    if len(heights) > 1:  # an instrument without a receiver writes zeros
+        heights = [at for at in heights if _known(table.numbers(at)).any()] or heights[:1]
+    heights = [at for at in heights if "upward" in table.names[at].lower()] or heights
+    if not heights:
+        return None
+    upward = _only(table, heights, "the sensor's height", "upward")
+    words = [word for word in headings.words_of(table.names[upward]) if not headings.is_unit(word)]
+    if clearance_given or not re.fullmatch(
+        "(sensor|flight|fish)?(alt|altitude|height|h)", "".join(words)
+    ):
+        return upward
+    # These names are given to a height above the ground or the seabed too.
+    name = table.listing([upward])
+    if depths := [at for at in table.having("depth") if _known(table.numbers(at)).any()]:
+        raise FileError(
+            f"its column {name} may be a height above the seabed. If so, and "
+            f"{table.listing(depths[:1])} is the sensor's depth, pass "
+            f"upward={table.listing(depths[:1])} and clearance={name}. If it is an elevation, "
+            f"pass upward={name}."
+        )
+    for ground in table.having("ground"):
+        above = _known(table.numbers(upward) - table.numbers(ground))
+        if above.size and np.mean(above < -5) > 0.1:
+            raise FileError(
+                f"its column {name} lies below the ground in {table.listing([ground])}. If it is "
+                f"the height above the ground, pass clearance={name}. If it is an elevation, pass "
+                f"upward={name} and ground=False."
+            )
+    return upward
+
+
+def _position(table: Table, chosen: dict[str, int], degrees: bool) -> tuple[int, int, bool | None]:
     pairs = [("easting", "northing"), ("longitude", "latitude")][:: -1 if degrees else 1]
     asked = [pair for pair in pairs if chosen.keys() & set(pair)]
     if len(asked) > 1:
         raise FileError("give easting and northing, or longitude and latitude, but not both.")
-    present = [pair for pair in pairs if all(_having(roles, role) for role in pair)]
-    # An export may keep the columns of one pair empty.
-    present.sort(key=lambda pair: not table.is_numeric(_having(roles, pair[0])[0]))
+    present = [pair for pair in pairs if all(table.having(role) for role in pair)]
+    # An export may keep the columns of one pair empty, or zero.
+    present.sort(key=lambda pair: not any(_is_used(table, role) for role in pair))
+    if not asked and len(present) == 2 and present[0][0] == "easting" and _is_no_map(table):
+        present.reverse()
+        table.assign(z="")
     for pair in asked or present:
-        x, y = (
-            chosen[role]
-            if role in chosen
-            else _only(table, _having(roles, role), f"the {role}", role)
-            for role in pair
-        )
+        x, y = (_only(table, _spelled_out(table, role), f"the {role}", role) for role in pair)
         if pair[0] == "longitude" or headings.role_of(table.names[x]) == "longitude":
             return x, y, True
-        if unit := headings.unit_of(table.names[x]):
-            return x, y, names.is_degrees(unit)
+        if table.units[x] or table.mostly(x, numerals.is_angle):
+            return x, y, not names.metres_per(table.units[x])
         return x, y, False if "east" in table.names[x].lower() else None
-    numeric = [at for at in roles if table.is_numeric(at)]
+    free = [at for at in range(table.width) if at not in chosen.values()]
+    numeric = [
+        at for at in free if table.is_numeric(at) and (table.names[at] or not table.roles[at])
+    ]
     most = 3 if any(table.names) else 4
-    in_order = 2 <= len(numeric) <= most - len(chosen) and not any(roles[at] for at in numeric[:2])
-    if not in_order or _is_label(table, numeric):
+    in_order = 2 <= len(numeric) <= most - len(chosen.keys() & {"value", "upward"})
+    if not in_order or any(table.roles[at] for at in numeric[:2]) or _is_label(table, numeric):
+        base = " A base station's record opens with open_base." * bool(table.having("time"))
         raise FileError(
             "cannot tell which columns hold the positions. Name them x and y in a header, or call "
             "open_stations with easting= and northing=, or longitude= and latitude=, and value=, "
-            f"each one of {listing(table)}."
+            f"each one of {table.listing()}.{base}"
         )
     return numeric[0], numeric[1], None
+
+
+def _is_used(table: Table, role: str) -> bool:
+    return any(re.search("[1-9]", text) for text in table.filled(table.having(role)[0]))
+
+
+def _spelled_out(table: Table, role: str) -> list[int]:
+    """A role's columns. Beside a better name, "n" is a count and "e" an error."""
+    columns = table.having(role)
+    return [at for at in columns if table.names[at].lower() not in ("e", "n")] or columns
+
+
+def _is_no_map(table: Table) -> bool:
+    """Whether x and y beside longitude and latitude are something else, such as tilts."""
+    columns = [_spelled_out(table, role)[0] for role in _POSITION_ROLES]
+    if len(headings.words_of(table.names[columns[0]])[0]) > 1:
+        return False
+    x, y, longitude, latitude = (table.sampled(at) for at in columns)
+    fixed = np.isfinite(x + y + longitude) & (np.abs(latitude) <= 90) & (x * longitude != 0)
+    if fixed.sum() < 4:
+        return False
+    east = (longitude[fixed] - longitude[fixed][0] + 180) % 360
+    globe = east * np.cos(np.radians(latitude[fixed].mean())) + 1j * latitude[fixed]
+    plane = x[fixed] + 1j * y[fixed]
+    if np.ptp(east) + np.ptp(latitude[fixed]) == 0:
+        # One place for the whole file: x and y are a local grid, unless they scatter around 0.
+        if np.abs(plane).max() > 200 or np.unique(x[fixed]).size < 0.5 * fixed.sum():
+            return False
+        if np.abs(np.diff(plane)).mean() < 0.5 * np.abs(plane).mean():
+            return False
+        raise FileError(
+            "cannot tell which columns hold the positions. Call open_stations with easting="
+            "{} and northing={}, or with longitude={} and latitude={}.".format(
+                *(table.listing([at]) for at in columns)
+            )
+        )
+    globe, plane = globe - globe.mean(), plane - plane.mean()
+    # One map is the other turned, scaled and perhaps mirrored, if their correlation is near 1.
+    alike = max(abs(np.vdot(globe, plane)), abs(np.dot(globe, plane)))
+    return bool(alike <= 0.7 * np.linalg.norm(globe) * np.linalg.norm(plane))
 
 
 def _is_label(table: Table, numeric: list[int]) -> bool:
     """Whether the first of four nameless columns may be a station's or a line's number."""
     if len(numeric) < 4:
         return False
-    first, second, third = (
-        np.nan_to_num(numerals.parse(texts, max(".,", key=numerals.marks_in(texts).count)))
-        for texts in (table.sample[at] for at in numeric[:3])
-    )
+    first, second, third = (np.nan_to_num(table.sampled(at)) for at in numeric[:3])
     counts_up = (first % 1 == 0).all() and (np.diff(first) >= 0).all()
     unlike_height = np.median(np.abs(third)) > 2e4
     return bool(unlike_height or (counts_up and (second % 1).any() and (third % 1).any()))

@@ -1,4 +1,4 @@
-"""What a column's name says about it: its role and its unit."""
+"""What a column's name says about it: its role, its unit and what it measures."""
 
 from __future__ import annotations
 
@@ -9,47 +9,78 @@ from collections.abc import Sequence
 from ..core import names
 
 _VALUE_UNITS = {
-    **dict.fromkeys(("nt", "nanotesla", "gamma", "gammas"), "nT"),
-    **dict.fromkeys(("mgal", "mgals", "milligal"), "mGal"),
+    **dict.fromkeys(("nt", "nanotesla", "nanoteslas", "gamma", "gammas"), "nT"),
+    **dict.fromkeys(("ut", "microtesla"), "uT"),
+    **dict.fromkeys(("mgal", "mgals", "milligal", "milligals"), "mGal"),
     **dict.fromkeys(("ugal", "microgal"), "uGal"),
     **dict.fromkeys(("eotvos", "eo"), "Eotvos"),
+    **dict.fromkeys(("ums2", "micrometrespersecondsquared"), "um/s2"),
+    "pt": "pT",
     "gu": "gu",
 }
-_POSITIONS = {
-    "easting": names.PROJECTED["x"] | {"rechtswert", "este", "leste", "ost"},
-    "northing": names.PROJECTED["y"] | {"hochwert", "norte", "nord"},
-    "longitude": names.GEOGRAPHIC["x"] | {"longitud"},
-    "latitude": names.GEOGRAPHIC["y"] | {"latitud"},
-}
-#: Words that may stand beside a position's name without changing its meaning.
+#: The EPSG codes of datums that a longitude's name may state.
+_DATUMS = {"agd66": 4202, "agd84": 4203, "gda94": 4283, "gda2020": 7844, "nad27": 4267}
+_DATUMS |= {"nad83": 4269, "ed50": 4230, "sad69": 4618, "osgb36": 4277}
+_SYSTEM = r"(?:utm|mga|amg|gda|agd|nad|wgs|etrs|sirgas|sad|ed(?=50)|osgb)"
+#: Words that may stand beside a name without changing its meaning.
 _QUALIFIER = re.compile(
-    r"\d+[ns]?|z\d+[ns]?|(utm|mga|amg|gda|agd|nad|wgs|etrs|sirgas|sad|zone|epsg)\d*[ns]?|d?gps|dd"
+    rf"\d+[ns]?|z\d+[ns]?|({_SYSTEM}|zone|epsg)\d*[ns]?|d?gps|gnss|rtk|dd|dms|ddm|user"
     r"|coord(inate)?s?|pos(ition)?|point|proj(ected)?|local|grid|map|dec(imal)?|final"
 )
-_HEIGHT = re.compile(
-    r"(gps|baro|sensor|flight|station)?(upward|height|hgt|elev(ation)?|alt(itude|ura)?|hoe?he)"
-    r"|gps[zh]|zgps|rl|[am]?[am]sl|cota"
+#: Roles that the whole name gives, without its qualifiers and its unit.
+_WHOLE_NAMES = {
+    "easting": "|".join(names.PROJECTED["x"]) + "|rechtswert|este|leste|ost",
+    "northing": "|".join(names.PROJECTED["y"]) + "|hochwert|norte|nord",
+    "longitude": "|".join(names.GEOGRAPHIC["x"]) + "|longitud|lange|laenge",
+    "latitude": "|".join(names.GEOGRAPHIC["y"]) + "|latitud|breite",
+    "line": r"((flight|flt|survey)?line|linea|linie|ligne|linha|profile?|perfil|traverse|transect)"
+    r"(no|nr|num|number|id|name)?",
+    "site": r"(station|stn|sta|site)(no|nr|num|number|id|name)?",
+    "valid": r"(mag)?(valid|lock)",
+    "date": r"(survey|flight|flt|utc)?date(utc|code|[ymd]+)?|yyyymmdd|yymmdd",
+    "time": r"(utc|gmt|local|unix|epoch|date)?time(stamp|ofday)?(utc|ut|gmt)?"
+    r"(s|secs?|seconds|ms|us|ns|h|hrs?|hours|min|minutes|days|hhmm(ss)?s*)?"
+    r"|utc|gmt|hhmmss|epoch|(uhr)?zeit|hora|heure|sod|sec(ond)?sofday",
+    "year": r"year|yr|yyyy",
+    "month": r"month",
+    "day": r"day",
+    "doy": r"doy|dayofyear|julianday|jday",
+    "hour": r"hours?|hr|hh",
+    "minute": r"min(utes?)?",
+    "second": r"sec(ond)?s?|ss",
+}
+_HEIGHT = (
+    r"(gps|gnss|baro|sensor|flight|station)?(upward|height|hgt|ht|elev(ation)?|alt(itude|ura)?"
+    r"|hoe?he)|gps[zh]|zgps|rl|[am]?[am]sl|ahd|cota"
 )
-#: Heights of something other than the sensor, or above something other than a level datum.
-_OTHER_HEIGHT = re.compile(
-    r"rad(ar|io)?(alt\w*)?|ralt|laser|lidar|agl|clearance|terrain|ground|dem|dtm|topo\w*|geoid"
-    r"|instrument|altimeter|depth"
+_CLEARANCE = r"rad(ar|io)?alt\w*|radar|radio|ralt|laser(alt)?|lidar|agl|clearance|altimeter"
+_GROUND = r"terrain|ground|(final)?(dem|dtm)|srtm|topo\w*"
+_GRADIENT = r"(v|h|vert|mag)?grad(ient|iometer)?|[1f]?vd|vg|mvg|d[tb]?dz"
+_GRAVITY = r"(obs|corr|raw)?grav\w*|bouguer|cba|faa|freeair|disturbance|gz"
+_MAGNETIC = r"([a-z]|raw|corr?|comp|final|lev|res|total)?mag\w*|tmi\w*|tfa|tmf|rmi|rtp"
+_PROCESSED = r"corrected|level+ed|despiked|filtered|compensated|reduced|removed|processed|resid\w*"
+_VALUE = (
+    rf"{_GRAVITY}|{_MAGNETIC}|{_PROCESSED}|anom\w*|field|total\w*|values?|val|data|reading|rdg|raw"
 )
-_VALUE = re.compile(
-    r"[a-z]?mag\w*|tmi\w*|tfa|tmf|rmi|rtp|anom\w*|field|total\w*|resid\w*|grav\w*|bouguer|cba|faa"
-    r"|freeair|disturbance|gz|values?|val|data|reading"
-)
-_BOOKKEEPING = re.compile(
+_BOOKKEEPING = (
     r"(flight)?line(no)?|tie|flight|flt|fid(ucial)?|o?id|objectid|index|no|nr|num(ber)?|name|zone"
     r"|sta(tion)?|stn|point|date|time\w*|utc|year|day|doy|heading|bearing|quality|flag|sats?"
-    r"|err(or)?|std|sd|sigma|uncertainty|weight|igrf|diurnal|base|survey|project|row|col"
+    r"|err(or)?|std|sd|sigma|uncertainty|weight|survey|project|row|col|variation|declination"
+    r"|inclination|temp(erature)?|signal|status|counter|mark|accuracy|correction"
 )
+#: What is taken off the readings. A column of that name holds readings only if it says "removed".
+_CORRECTIONS = r"igrf(mag)?|diurnal|base(mag)?|tide|drift|normal|theoretical"
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    bare = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z]{2})", " ", bare).replace("μ", "u")
-    return re.findall(r"[^\W_]+", bare.lower())
+    bare = re.sub(r"(?<=[A-Za-z][a-z]{2})(?=[A-Z][a-z]{2}|GPS|AGL|MSL)", " ", bare)
+    return re.findall(r"[^\W_]+", bare.replace("μ", "u").lower().replace("free air", "freeair"))
+
+
+def says(name: str, pattern: str) -> bool:
+    """Whether one of a name's words matches."""
+    return any(re.fullmatch(pattern, word) for word in words_of(name))
 
 
 def is_unit(text: str) -> bool:
@@ -63,42 +94,69 @@ def unit_of(name: str) -> str | None:
         text = bracketed[1]
         if "/" in text:
             return text
-        if (word := "".join(_words(text))) in _VALUE_UNITS or is_unit(text):
+        if (word := "".join(words_of(text))) in _VALUE_UNITS or is_unit(text):
             return _VALUE_UNITS.get(word, text.lower())
-    words = _words(name)
+    words = words_of(name)
     if len(words) > 1 and words[-1] == "m" and (per := [w for w in words if w in _VALUE_UNITS]):
         return f"{_VALUE_UNITS[per[0]]}/m"
-    for word in reversed(words[1:] or [word for word in words if word in _VALUE_UNITS]):
+    for word in reversed(words[1:] or [word for word in words if word in ("nt", "mgal", "gamma")]):
         if is_unit(word):
             return _VALUE_UNITS.get(word, word)
     return None
 
 
 def role_of(name: str) -> str | None:
-    """A position's name, "upward", "z", "value", "other" for what is never wanted, or None."""
-    every = _words(name)
+    """What a column may be taken for: "other" if it is never wanted, None if the name is unknown.
+
+    The roles are those of `_WHOLE_NAMES`, and "upward", "z", "ground", "clearance", "depth",
+    "value" and "gradient".
+    """
+    every = words_of(name)
     words = every[:1] + [word for word in every[1:] if not is_unit(word)]
-    core = [word for word in words if not _QUALIFIER.fullmatch(word)]
-    joined = re.sub(r"^(?:utm|gps|mga)(?=.)|(?<=.)(?:wgs|gda|nad|mga|utm)\d*$", "", "".join(core))
-    for role, spellings in _POSITIONS.items():
-        if joined in spellings:
+    core = "".join(word for word in words if not _QUALIFIER.fullmatch(word))
+    core = re.sub(rf"^(?:gps|{_SYSTEM}\d*)(?=.)|(?<=.){_SYSTEM}\d*$", "", core)
+    for role, pattern in _WHOLE_NAMES.items():
+        if re.fullmatch(pattern, core):
             return role
-
-    def has(pattern: re.Pattern[str]) -> bool:
-        return any(pattern.fullmatch(word) for word in words)
-
-    if joined in ("z", "h"):
-        return "z" if len(words) == 1 and joined == "z" else "upward"
-    in_field_units = (unit_of(name) or "").partition("/")[0] in _VALUE_UNITS.values()
-    if has(_HEIGHT) and not in_field_units:
-        return "other" if has(_OTHER_HEIGHT) else "upward"
-    if has(_BOOKKEEPING) and not (has(_VALUE) and {"station", "line", "point"} & set(words)):
+    if core in ("z", "h"):
+        return "z" if words == ["z"] else "upward"
+    base, _, per = (unit_of(name) or "").partition("/")
+    in_field_units = base in _VALUE_UNITS.values() or per.startswith("s")
+    measured = in_field_units or says(name, _VALUE)
+    if not in_field_units and (says(name, _HEIGHT) or not measured):
+        if says(name, "geoid|instr(ument)?|over|err(or)?|std|accuracy|corr(ection)?|speed"):
+            return "other"
+        if says(name, _CLEARANCE) or (says(name, "above") and says(name, _GROUND)):
+            return "clearance"
+        for role, pattern in (("ground", _GROUND), ("depth", "depth"), ("upward", _HEIGHT)):
+            if says(name, pattern):
+                return "clearance" if role == "upward" and says(name, "rad") else role
+    if says(name, _CORRECTIONS):
+        subtracted = says(name, f"{_PROCESSED}|anom\\w*|minus")
+        return "value" if subtracted or (says(name, _VALUE) and says(name, "corr?")) else "other"
+    if says(name, _BOOKKEEPING) and not (says(name, _VALUE) and says(name, "station|line|point")):
         return "other"
-    if has(_VALUE) or in_field_units:
-        return "value"
-    return "other" if has(_OTHER_HEIGHT) else None
+    if says(name, _GRADIENT) or (in_field_units and per == "m"):
+        return "gradient"
+    return "value" if measured or words in (["corr"], ["final"]) else None
+
+
+def physics_of(name: str) -> str | None:
+    if says(name, _GRAVITY):
+        return "gravity"
+    return "magnetic" if says(name, f"{_MAGNETIC}|field|rdg|reading") else None
+
+
+def datum_of(name: str) -> int | None:
+    """The EPSG code of the datum in a name such as ``LAT_AGD66``."""
+    return next((code for word, code in _DATUMS.items() if word in names.plain(name)), None)
 
 
 def has_position(header: Sequence[str]) -> bool:
     roles = set(map(role_of, header))
     return {"easting", "northing"} <= roles or {"longitude", "latitude"} <= roles
+
+
+def is_header(row: Sequence[str]) -> bool:
+    """Whether a row names positions, or else a time and a reading."""
+    return has_position(row) or {"time", "value"} <= set(map(role_of, row))

@@ -12,7 +12,7 @@ import xarray as xr
 from ..core import names
 from ..core.checks import warn
 from ..core.crs import parse_crs
-from . import columns, headings
+from . import columns, instruments, numerals, positions
 from .files import FileError, check_memory, check_shape
 from .raster import name_for
 from .table import Table
@@ -27,16 +27,24 @@ class NoLatticeError(FileError):
 
 
 def read(path: Path, variable: Any, crs: Any, decimal: str | None) -> xr.DataArray:
-    table = Table.of(path, decimal=decimal)
+    table = instruments.read(path, None, decimal)
+    if table.instrument:
+        raise FileError(
+            f"it holds readings ({table.instrument}), and no grid. Grid them with "
+            "open_stations(path).magfilt.to_grid(spacing)."
+        )
     if table.cut_off:
         raise FileError("it ends in the middle of a row, so it is truncated. Copy it again.")
     degrees = crs is not None and parse_crs(crs).is_geographic
+    heights = table.having("upward")
     given = {"value": variable, "upward": False}
     found = columns.find(table, given, keyword="variable", degrees=degrees)
-    roles = [headings.role_of(name) for name in table.names]
-    heights = [at for at, role in enumerate(roles) if role == "upward" and at != found.value]
-    heights = heights if len(heights) == 1 and table.is_numeric(heights[0]) else []
-    data, faulty = table.read([found.x, found.y, found.value, *heights])
+    heights = [at for at in heights if at != found.value]
+    # A height beside a depth may be that above the seabed.
+    plain = len(heights) == 1 and table.is_numeric(heights[0]) and not table.having("depth")
+    heights = heights if plain else []
+    pair = positions.horizontal(table, found.x, found.y, found.geographic)
+    data = np.array([*pair, *(table.numbers(at) for at in (found.value, *heights))])
     placed = ~np.isnan(data[:2]).any(axis=0)
     if placed.sum() < 4:
         raise NoLatticeError
@@ -63,27 +71,41 @@ def read(path: Path, variable: Any, crs: Any, decimal: str | None) -> xr.DataArr
 
     name = table.names[found.value]
     grid = xr.DataArray(spread(values), {"y": north, "x": east}, ("y", "x"), name or name_for(path))
-    if (faulty := faulty | ~placed).any():
+    if (faulty := _unreadable(table, found.value) | ~placed).any():
         warn(
             f"Dropped {faulty.sum():,} of {faulty.size:,} rows of {path}, which lack a number or "
-            f"have the wrong number of fields. The first is {table.rows[faulty.argmax()][:80]!r}."
+            f"have the wrong number of fields. The first is {table.row(int(faulty.argmax()))!r}."
         )
     if found.guess:
         warn(f"No header names the columns of {path}, so they are taken as {found.guess}.")
-    if unit := headings.unit_of(name):
-        grid.attrs["units"] = unit
+    for doubt in table.doubts:
+        warn(f"{path}: {doubt}")
     for axis, at, way in (("x", found.x, "east"), ("y", found.y, "north")):
-        if unit := f"degrees_{way}" if found.geographic else headings.unit_of(table.names[at]):
+        if unit := f"degrees_{way}" if found.geographic else table.units[at]:
             grid[axis].attrs["units"] = unit
+        table.note(axis, at, unit and f"in {unit}")
     if upward:
-        metres = names.metres_per(headings.unit_of(table.names[heights[0]])) or 1
-        grid = grid.assign_coords(upward=(grid.dims, spread(upward[0]) * metres, {"units": "m"}))
+        unit = table.units[heights[0]] or "m"
+        metres = spread(upward[0]) * (names.metres_per(unit) or 1)
+        grid = grid.assign_coords(upward=(grid.dims, metres, {"units": "m"}))
+        table.note("upward", heights[0], f"in {unit}")
+    grid.attrs = columns.value_attributes(table, found.value, values, None) | columns.account(table)
     return grid
 
 
-def _axis(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _unreadable(table: Table, column: int) -> np.ndarray:
+    """Which rows hold something else than a number or a dummy."""
+    unreadable, cells = np.zeros(table.size, bool), table.cells(column)
+    if cells.dtype == object:
+        for at in np.flatnonzero(np.isnan(table.numbers(column))):
+            text = cells[at]
+            unreadable[at] = text and not (numerals.is_dummy(text) or numerals.is_number(text))
+    return unreadable
+
+
+def _axis(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spaced nodes, and the node of each position."""
-    levels, inverse = np.unique(positions, return_inverse=True)
+    levels, inverse = np.unique(places, return_inverse=True)
     steps = np.diff(levels)
     if not steps.size:
         raise NoLatticeError

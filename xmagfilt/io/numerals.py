@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators and Fortran's exponents."""
+"""Numbers as people write them: decimal commas, thousands separators, minutes and seconds."""
 
 from __future__ import annotations
 
@@ -20,6 +20,12 @@ _FORMS = {
     for mark, group in (".,", ",.")
 }
 _DUMMY = re.compile(r"(?i)\*+|-+|\?|[-+]?nan|#?n/?a|null|none")
+_PART = r"(\d+(?:[.,]\d*)?)"
+_ANGLE = re.compile(
+    rf"""(?ix)([NSEW]?)\s*([-+]?)\s*{_PART}
+    (?:\s*(?:[°º˚:_-]|d|deg|\s)\s*{_PART} (?:\s*(?:['′’´:_-]|m|min|\s)\s*{_PART})?)?
+    \s*(?:[°º˚'′’´"″”]*|deg|(?<=\d)(?-i:[dm]|s(?=\s*[NSEW])))\s*([NSEW]?)"""
+)
 
 
 def _signed(text: str) -> str:
@@ -79,3 +85,25 @@ def parse(texts: Sequence[str], mark: str) -> np.ndarray:
     return np.array(
         [float(text.translate(plain)) if form.fullmatch(text) else math.nan for text in stripped]
     )
+
+
+def is_angle(text: str) -> bool:
+    """Whether a text is an angle with a hemisphere or a degree sign."""
+    return bool(re.search("[NSEW°º˚]", text) and _ANGLE.fullmatch(text))
+
+
+def degrees(text: str) -> float:
+    """An angle such as ``21°30'15.2"S``, ``W 70 12.5`` or NMEA's ``5651.737N``; else NaN."""
+    if not (match := _ANGLE.fullmatch(text)):
+        return math.nan
+    before, sign, *parts, after = match.groups()
+    whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    side = before + after
+    if side and not parts[1] and re.match(r"\d{4,5}[.,]", parts[0]):
+        whole, minutes = divmod(whole, 100)
+    if side == "s" and re.search(r"m.*\ds$", text):  # the seconds of 21d30m15s
+        side = ""
+    if max(minutes, seconds) > 60 or len(side) > 1:
+        return math.nan
+    size = whole + minutes / 60 + seconds / 3600
+    return -size if sign == "-" or side.upper() in ("S", "W") else size

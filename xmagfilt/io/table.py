@@ -1,210 +1,286 @@
-"""A text table's layout: its delimiter, its header and its rows of numbers."""
+"""What every reader of readings gives: named columns, which are parsed when they are asked for."""
 
 from __future__ import annotations
 
 import csv
+import functools
+import io
 import itertools
 import re
-import statistics
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..parallel.tiles import spans
 from . import headings, numerals
 from .files import FileError
-from .text import lines_of
 
-#: Comments, rulers, empty rows, a spreadsheet's totals, and the rows that start Geosoft's lines.
-_SKIPPED = re.compile(
-    r"""(?i)\s*(?:["']?(?:[/#%!>]|sep=)(?!N/A|VALUE|DIV|REF|NUM)|[-=_+|,;"`\s]*$"""
-    r"""|["']?(?:total|sum|mean|average)["':]*[\s,;|]"""
-    r"|(?:line|tie|base|test|trend|random|special)\b[ \t:]*[\w.:-]*[\s,;]*$)"
-)
-_COMMENT = re.compile(r"\s*[/#%!>]+")
-_DELIMITERS = (";", "\t", "|", ",", None)
-_LONGEST_PREAMBLE, _SAMPLE = 2000, 400
+#: The number of rows from which a table's layout and its columns' types are judged.
+SAMPLE_ROWS = 400
+#: A field too many, by which a row that a reader could not cut is dropped and counted.
+_UNFIT = "\t?"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """Rows that are still text, and what is known of their columns."""
+    """Rows of text, and what the file says about them. Columns are counted from 0."""
 
     names: list[str]  #: empty strings where there is no header
-    rows: list[str]
-    delimiter: str | None  #: None for runs of blanks
-    sample: list[list[str]]  #: of each column
-    decimal: str | None
-    cut_off: bool  #: whether the file ends in the middle of a row
+    body: str = field(repr=False)  #: the rows alone, without a last line break
+    delimiter: str | None = "\t"  #: None for runs of blanks
+    decimal: str | None = None
+    instrument: str | None = None  #: or the name of the format, if it is no plain table
+    cut_off: bool = False  #: whether the file ends in the middle of a row
+    #: The "line" and the "date" of each row, where rows of their own state them.
+    sections: dict[str, np.ndarray] = field(default_factory=dict)
+    nulls: dict[int, list[float]] = field(default_factory=dict)  #: of each column
+    record: dict[str, Any] = field(default_factory=dict)  #: fields of `core.Record`
+    crs: Any = None  #: of the eastings and northings
+    dayfirst: bool | None = None
+    #: What each of the stations' values and coordinates was taken from, in words.
+    taken: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)  #: warnings, for when the reading succeeds
+    #: Warnings that hold only if a certain column is used.
+    caveats: dict[int, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.body:
+            raise FileError("it holds no readings. Copy or export it again.")
+        self.width, self.size = len(self.names), self.body.count("\n") + 1
+        self.roles = [headings.role_of(name) for name in self.names]
+        self.units = [headings.unit_of(name) for name in self.names]
+        rows = [split(row, self.delimiter) for row in spread(self.body)]
+        rows = [row for row in rows if self.delimiter or len(row) == self.width] or [[]]
+        padded = (row + [""] * self.width for row in rows)
+        self.sample = [list(column) for column in zip(*padded, strict=False)][: self.width]
+        self._cells: dict[int, np.ndarray] = {}
 
     @classmethod
-    def of(cls, path: Path, encoding: str | None = None, decimal: str | None = None) -> Table:
-        lines = lines_of(path, encoding)
-        kept = [at for at, line in enumerate(lines) if not _SKIPPED.match(line)]
-        spread = [lines[at] for at in kept[:: max(1, len(kept) // _SAMPLE)]]
-        delimiter, typical = _delimiter(spread)
-        width = statistics.mode(map(len, typical))
-        names, start = _header(lines[:_LONGEST_PREAMBLE], delimiter, typical, width)
-        rows = [lines[at] for at in kept if at >= start]
-        if start:  # as files that were joined end to end have it
-            rows = [row for row in rows if row != lines[start - 1]]
-        padded = (row + [""] * len(names) for row in typical if delimiter or len(row) == width)
-        sample = [list(column) for column in zip(*padded, strict=False)][: len(names)]
-        last = _fields(lines[-1], delimiter)
-        cut_off = 0 < len(last) < min(width, len(names)) and numerals.is_number(last[0])
-        return cls(names, rows, delimiter, sample, decimal, cut_off)
+    def of_rows(cls, names: list[str], rows: Iterable[Sequence[str] | str], name: str) -> Table:
+        """The table of the instrument `name`. A row is its fields, or its text if it is faulty."""
+        faulty = "\t" * len(names) + _UNFIT
+        lines = (row + faulty if isinstance(row, str) else "\t".join(row) for row in rows)
+        return cls(names, "\n".join(lines), "\t", ".", name)
 
-    def is_filled(self, column: int) -> bool:
-        return any(text and not numerals.is_dummy(text) for text in self.sample[column])
+    def add(self, name: str, numbers: np.ndarray) -> None:
+        """Append a column that was computed from the others."""
+        self._cells[len(self.names)] = numbers
+        self.names.append(name)
+        self.roles.append(headings.role_of(name))
+        self.units.append(headings.unit_of(name))
+        self.sample.append([str(number) for number in numbers[:: 1 + self.size // SAMPLE_ROWS]])
+
+    def assign(self, **columns: str) -> None:
+        """Give roles to the columns of these names, and take them from all others."""
+        self.roles = ["other" if role in columns else role for role in self.roles]
+        for role, name in columns.items():
+            if name in self.names:
+                self.roles[self.names.index(name)] = role
+
+    def having(self, *roles: str | None) -> list[int]:
+        return [at for at, role in enumerate(self.roles) if role in roles]
+
+    def listing(self, columns: Iterable[int] | None = None) -> str:
+        """Columns as the caller would name them."""
+        return ", ".join(
+            repr(self.names[at]) if self.names[at] else f"{at} (such as {self.sample[at][0]})"
+            for at in (range(len(self.names)) if columns is None else columns)
+        )
+
+    def locate(self, keyword: str, column: Any) -> int:
+        """The column that the caller gave as the argument `keyword`, by name or by position."""
+        if isinstance(column, int | np.integer) and not isinstance(column, bool):
+            if -self.width <= column < self.width:
+                return int(column) % self.width
+        elif isinstance(column, str):
+            for form in (str, str.casefold, lambda name: re.split(r" ?[(\[]", name.casefold())[0]):
+                wanted = form(column.strip())
+                matches = [at for at, name in enumerate(self.names) if form(name) == wanted]
+                if len(matches) == 1:
+                    return matches[0]
+                if matches:
+                    raise FileError(
+                        f"it has several columns {column!r}. Pass {keyword}= as one of {matches}."
+                    )
+        raise FileError(f"it has no column {column!r}. Pass {keyword}= as one of {self.listing()}.")
+
+    def note(self, role: str, column: int, how: str | None = None) -> None:
+        """Remember what a column was taken for."""
+        if column in self.caveats:
+            self.doubts.append(self.caveats.pop(column))
+        name = repr(self.names[column]) if self.names[column] else column
+        self.taken[role] = f"column {name}" + (f", {how}" if how else "")
+
+    def row(self, index: int) -> str:
+        """The start of a row, for a message."""
+        return self.body.split("\n", index + 1)[index].removesuffix(_UNFIT).strip()[:80]
+
+    def filled(self, column: int) -> list[str]:
+        """A sample of a column's entries, without the empty ones and the dummies."""
+        return [text for text in self.sample[column] if text and not numerals.is_dummy(text)]
+
+    def mostly(self, column: int, test: Any) -> bool:
+        texts = self.filled(column)
+        return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
     def is_numeric(self, column: int) -> bool:
-        texts = [text for text in self.sample[column] if text and not numerals.is_dummy(text)]
-        return 2 * sum(map(numerals.is_number, texts)) > len(texts)
+        return self.mostly(column, numerals.is_number)
 
-    def read(self, columns: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The columns as floats, NaN for what is no number, and which rows hold more than dummies
-        in such places.
+    def sampled(self, column: int) -> np.ndarray:
+        """The sample of a column as numbers: evidence that costs no pass through the file."""
+        texts = self.sample[column]
+        return numerals.parse(texts, self.decimal or max(".,", key=numerals.marks_in(texts).count))
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A new array of floats, with NaN for what is no number or marks a missing one."""
+        cells = self.cells(column)
+        if cells.dtype == object:
+            mark = self.decimal or numerals.decimal_mark(
+                self.sample[column], self._proven_marks, self.delimiter
+            )
+            cells = numerals.parse(cells.tolist(), mark)
+        missing = ~(np.abs(cells) < 1e30)
+        for null in self.nulls.get(column, ()):
+            missing |= cells == null
+        return np.where(missing, np.nan, cells)
+
+    def labels(self, column: int) -> np.ndarray:
+        """Integers or floats if all entries are numbers, and else text."""
+        cells = self.cells(column)
+        if cells.dtype == object:
+            return as_labels(cells)
+        return _whole(self.numbers(column))
+
+    def cells(self, column: int) -> np.ndarray:
+        """Floats if the column holds plain numbers, and else text without blanks around it."""
+        self.load([column])
+        return self._cells[column]
+
+    def load(self, columns: Iterable[int]) -> None:
+        """Parse these columns in one pass through the rows."""
+        if not (wanted := sorted(set(columns) - self._cells.keys())):
+            return
+        try:
+            frame = self._parse(wanted, [at for at in wanted if self._is_plain(at)])
+        except ValueError:  # a row outside the sample holds something else
+            frame = self._parse(wanted, [])
+        for at in wanted:
+            cells = frame[at].to_numpy()[1:]
+            if cells.dtype == object:
+                cells = np.array([text.strip().strip("'") for text in cells.tolist()], object)
+            self._cells[at] = cells
+
+    @property
+    def misshapen(self) -> np.ndarray:
+        """Which rows have the wrong number of fields. All their cells are empty."""
+        return self._checked_rows[1]
+
+    def _parse(self, columns: list[int], plain: list[int]) -> pd.DataFrame:
+        dummies = {text for at in plain for text in self.sample[at] if numerals.is_dummy(text)}
+        return pd.read_csv(
+            io.BytesIO(self._checked_rows[0]),
+            sep=self.delimiter or r"\s+",
+            header=None,
+            usecols=columns,
+            dtype={at: float if at in plain else object for at in columns},
+            decimal=self._plain_mark or ".",
+            na_values={at: ["", "*", "nan", "NaN", *dummies] for at in plain},
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+
+    @functools.cached_property
+    def _proven_marks(self) -> set[str]:
+        numeric = (self.sample[at] for at in range(self.width) if self.is_numeric(at))
+        return set(numerals.marks_in(itertools.chain.from_iterable(numeric)))
+
+    @property
+    def _plain_mark(self) -> str | None:
+        """The one decimal mark of the whole table, if it has one that is not the delimiter."""
+        marks = {self.decimal} if self.decimal else self._proven_marks or {"."}
+        return min(marks) if len(marks) == 1 and self.delimiter not in marks else None
+
+    def _is_plain(self, column: int) -> bool:
+        form = rf"[-+]?\d*[{self._plain_mark or '.'}]?\d*([eE][-+]?\d+)?"
+        texts = self.filled(column)
+        return bool(self._plain_mark) and all(re.fullmatch(form, text) for text in texts)
+
+    @functools.cached_property
+    def _checked_rows(self) -> tuple[bytes, np.ndarray]:
+        """The rows as pandas can read them, under one of zeros that sets their width.
+
+        Left to itself, pandas would shift the fields of a row that lacks one between blanks, and
+        let a stray quote swallow the rows after it.
         """
-        numeric = (texts for at, texts in enumerate(self.sample) if self.is_numeric(at))
-        proven = set(numerals.marks_in(itertools.chain.from_iterable(numeric)))
-        marks = [
-            self.decimal or numerals.decimal_mark(self.sample[at], proven, self.delimiter)
-            for at in columns
-        ]
-        width = len(self.names)
-        values = np.empty((len(columns), len(self.rows)))
-        malformed = np.zeros(len(self.rows), bool)
-        for span in spans(len(self.rows), 2**15):
-            rows = _split(self.rows[span], self.delimiter)
-            for at, row in enumerate(rows):
-                if len(row) != width:
-                    # Between blanks, a missing field shifts the later ones into wrong columns.
-                    shifted = "".join(row[width:]).strip() or (
-                        len(row) < width and not self.delimiter
-                    )
-                    malformed[span.start + at] = bool(shifted)
-                    rows[at] = [""] * width if shifted else row + [""] * width
-            for out, column, mark in zip(values, columns, marks, strict=True):
-                out[span] = numerals.parse([row[column] for row in rows], mark)
-                for at in np.flatnonzero(np.isnan(out[span])).tolist():
-                    text = rows[at][column].strip()
-                    malformed[span.start + at] |= bool(text) and not numerals.is_dummy(text)
-        if self.cut_off:
-            values[:, -1], malformed[-1] = np.nan, True
-        values[~(np.abs(values) < 1e30)] = np.nan
-        return values, malformed
+        gap = self.delimiter or " "
+        top = gap.join("0" * self.width)
+        data = f"{top}\n{self.body}\n".encode()
+        counts, quoted = _count_fields(data, self.delimiter)
+        odd = (quoted | (counts > self.width if self.delimiter else counts != self.width))[1:]
+        odd[-1] |= self.cut_off
+        misshapen = np.zeros(self.size, bool)
+        if odd.any():
+            rows = self.body.split("\n")
+            for at in np.flatnonzero(odd).tolist():
+                fields = _split(rows[at], self.delimiter)
+                short = len(fields) < self.width and not self.delimiter
+                cut = self.cut_off and at == self.size - 1
+                if short or cut or "".join(fields[self.width :]).strip():
+                    misshapen[at], rows[at] = True, ""
+                elif '"' in rows[at]:
+                    rows[at] = gap.join('"' + text.replace('"', '""') + '"' for text in fields)
+            data = "\n".join([top, *rows, ""]).encode()
+        return data, misshapen
 
 
-def _split(lines: Iterable[str], delimiter: str | None) -> list[list[str]]:
-    """Each line by itself, so that a stray quote cannot swallow the rows after it."""
+def as_labels(texts: Sequence[str] | np.ndarray) -> np.ndarray:
+    """Texts as integers or floats if all of them are such."""
+    codes, distinct = pd.factorize(np.asarray(texts, object))
+    if all(re.fullmatch(r"(-?\d{1,15}(\.\d*)?)?", text) for text in distinct):
+        return _whole(np.array([float(text or "nan") for text in distinct]))[codes]
+    return distinct.astype(str)[codes]
+
+
+def _whole(numbers: np.ndarray) -> np.ndarray:
+    return numbers.astype(np.int64) if (np.rint(numbers) == numbers).all() else numbers
+
+
+def spread(text: str) -> list[str]:
+    """Some lines from all over a text, the first among them."""
+    if len(text) < 200 * SAMPLE_ROWS:
+        lines = text.split("\n")
+        return lines[:: max(1, len(lines) // SAMPLE_ROWS)]
+    places = range(0, len(text), len(text) // SAMPLE_ROWS)
+    starts = sorted({text.rfind("\n", 0, place) + 1 for place in places})
+    return [text[at : end if (end := text.find("\n", at)) >= 0 else None] for at in starts]
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """A line's fields, without quotes and blanks around them."""
+    return [text.strip().strip("'") for text in _split(line, delimiter)]
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        lines = (line.partition(" #")[0] for line in lines)
-    return [_unquoted(line, delimiter) if '"' in line else line.split(delimiter) for line in lines]
-
-
-def _unquoted(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        line = line.replace("\t", " ").strip()
+        line = line.partition(" #")[0].replace("\t", " ").strip()
+    if '"' not in line:
+        return line.split(delimiter)
     return next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True), [])
 
 
-def _fields(line: str, delimiter: str | None) -> list[str]:
-    return [field.strip().strip("'") for field in _split([line], delimiter)[0]]
-
-
-def _count(row: Sequence[str]) -> int:
-    return sum(numerals.is_number(field) or numerals.is_dummy(field) for field in row)
-
-
-def _delimiter(lines: list[str]) -> tuple[str | None, list[list[str]]]:
-    """The delimiter that finds most rows of numbers, and those rows."""
-    split = {mark: [_fields(line, mark) for line in lines] for mark in _DELIMITERS}
-    for fewest in (3, 2):
-        found = {mark: [row for row in split[mark] if _count(row) >= fewest] for mark in split}
-        most = max(map(len, found.values()))
-        if most and 5 * most >= len(lines) - 100:
-            break
+def _count_fields(data: bytes, delimiter: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The number of fields in each line if quotes are ignored, and which lines have quotes."""
+    codes = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(codes == ord("\n"))
+    if delimiter:
+        breaks = np.flatnonzero(codes == ord(delimiter))
     else:
-        raise FileError(
-            "it is neither a grid in a known format nor a table with columns of numbers. "
-            "Check the file, or export it as GeoTIFF, netCDF or CSV."
-        )
-    mark = next(mark for mark in _DELIMITERS if 2 * len(found[mark]) > most)
-    if mark == "\t" and len(found[None]) >= len(found[mark]):
-        # Tabs that only align the columns come in runs, or mixed with spaces.
-        by_tabs, by_blanks = ({len(row) for row in found[way]} for way in (mark, None))
-        mixed = any(re.fullmatch(r"\S*[.,]\d+ +[-\d]\S*", field) for field in found[mark][0])
-        if len(by_blanks) == 1 and (len(by_tabs) > 1 or mixed):
-            mark = None
-    return mark, found[mark]
-
-
-def _header(
-    lines: list[str], delimiter: str | None, typical: list[list[str]], width: int
-) -> tuple[list[str], int]:
-    """The columns' names, and the index of the line after them."""
-    usual = statistics.mode(map(_count, typical))
-    first = next(
-        (
-            at
-            for at, line in enumerate(lines)
-            if not _SKIPPED.match(line) and len(row := _fields(line, delimiter)) == width
-            if _count(row) >= usual
-        ),
-        0,
-    )
-    filled = statistics.mode(max(at for at, text in enumerate(row, 1) if text) for row in typical)
-    above = range(first - 1, -1, -1)
-    unfit = None
-    for at in above:
-        for names in _readings(lines[at], delimiter):
-            if not headings.has_position(names):
-                continue
-            if len(names) == width or (delimiter and len(names) >= filled):
-                return _with_units(names, lines, at + 1, delimiter)
-            unfit = unfit or (None if _COMMENT.match(lines[at]) else lines[at])
-    if unfit:
-        raise FileError(
-            f"its header {unfit.strip()[:80]!r} does not fit its rows of {width} fields. Give "
-            "each column one name, and use a delimiter that is not the decimal mark."
-        )
-    for at in above:
-        names = next(_readings(lines[at], delimiter))
-        words = [name for name in names if re.search(r"[^\W\d_]", name)]
-        if len(names) == width and len(words) >= filled - 1 and not _count(words):
-            if not _COMMENT.match(lines[at]) or "=" in lines[at + 1]:
-                return _with_units(names, lines, at + 1, delimiter)
-        elif not _SKIPPED.match(lines[at]) and _count(_fields(lines[at], delimiter)) >= 2:
-            first = at  # a faulty row, to be counted among the dropped ones
-    return [""] * (filled if delimiter else width), first
-
-
-def _readings(line: str, delimiter: str | None) -> Iterator[list[str]]:
-    """The ways to cut a line into names, which need not be those of the rows below it."""
-    if comment := _COMMENT.match(line):
-        line = line[comment.end() :]
-    yield _fields(line, delimiter)
-    if delimiter is None or comment:
-        line = re.sub(r"(?i)^\s*(columns?|fields?|format)\s*[:=]", "", line).strip()
-        yield re.findall(r"[^\s,;(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line)
-        yield re.split(r"\s*[,;\t]\s*|\s{2,}", line)
-
-
-def _with_units(
-    names: list[str], lines: list[str], start: int, delimiter: str | None
-) -> tuple[list[str], int]:
-    """Join a row of units under the header to the names."""
-    units = next(_readings(lines[start], delimiter)) if start < len(lines) else []
-    units = [unit.strip("()[]") for unit in units]
-    if (
-        len(units) != len(names)
-        or not any(map(headings.is_unit, units))
-        or any(map(numerals.is_number, units))
-    ):
-        return names, start
-    pairs = zip(names, units, strict=True)
-    return [
-        f"{name} ({unit})" if headings.is_unit(unit) else name for name, unit in pairs
-    ], start + 1
+        blank = codes <= ord(" ")
+        breaks = np.flatnonzero(blank[1:] > blank[:-1])
+    quoted = np.zeros(ends.size, bool)
+    if b'"' in data:
+        quoted[np.searchsorted(ends, np.flatnonzero(codes == ord('"')))] = True
+    return np.diff(np.searchsorted(breaks, ends), prepend=0) + bool(delimiter), quoted

@@ -1,4 +1,4 @@
-"""A text file's lines, whatever its compression, encoding and line endings."""
+"""A file's text, whatever its compression, encoding and line endings."""
 
 from __future__ import annotations
 
@@ -22,12 +22,17 @@ _MARKS = {
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u066b": "."}
 _PLAIN |= {"\uff0e": ".", "\uff0d": "-"}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
-#: Bytes of memory for each byte of text, once it is split into lines and parsed.
+#: Bytes of memory for each byte of text, once it is parsed.
 _GROWTH = 6
 
 
 def lines_of(path: Path, encoding: str | None) -> list[str]:
     """The lines. The last is empty if the file ends with a line break."""
+    return text_of(path, encoding).split("\n")
+
+
+def text_of(path: Path, encoding: str | None) -> str:
+    """The text, with plain line breaks, blanks and minus signs."""
     data = bytearray()
     with _unpacked(path) as file:
         while block := file.read(2**24):
@@ -39,11 +44,16 @@ def lines_of(path: Path, encoding: str | None) -> list[str]:
                 require_memory(_GROWTH * len(data), "its text", "Split it into several files.")
     text = _decode(data, encoding).rstrip("\x1a\0")
     if not text.isascii():
-        for fancy, plain in (_PLAIN | dict.fromkeys(_INVISIBLE, "")).items():
-            text = text.replace(fancy, plain)
-    if not text.strip():
+        text = plain_typography(text)
+    if not text or text.isspace():
         raise FileError("the file is empty. Copy or export it again.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def plain_typography(text: str) -> str:
+    for fancy, plain in (_PLAIN | dict.fromkeys(_INVISIBLE, "")).items():
+        text = text.replace(fancy, plain)
+    return text
 
 
 @contextlib.contextmanager
@@ -68,7 +78,7 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
         if {"[Content_Types].xml", "mimetype"} & set(members):
-            raise FileError("it is a spreadsheet or an office document. Save the table as CSV.")
+            raise FileError("it is an office document, but no Excel workbook. Save it as CSV.")
         if len(members) != 1:
             raise FileError(f"the archive holds {len(members)} files. Unpack it, and name one.")
         with archive.open(members[0]) as member:

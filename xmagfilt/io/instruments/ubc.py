@@ -1,0 +1,73 @@
+"""Observation files of the University of British Columbia's MAG3D and GRAV3D."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ...core.record import unit_vector
+from ..files import FileError
+from ..table import Table
+
+_COMMENT = re.compile(r"!.*")
+
+
+def read(text: str, suffix: str) -> Table | None:
+    """The observations, or None if the text is no such file.
+
+    A magnetic file starts with the main field, the direction of the measured component and the
+    number of rows. A gravity file starts with that number alone.
+    """
+    top = [row.split() for row in _rows(text[:4096])[:4]]
+    try:
+        numbers = [[float(word) for word in row] for row in top]
+    except ValueError:
+        return None
+    shape = [len(row) for row in numbers]
+    if len(shape) == 4 and shape[:3] in ([3, 3, 1], [3, 2, 1]) and abs(numbers[0][0]) <= 90:
+        return _magnetic(_rows(text)[3:], *numbers[:3])
+    if shape[:2] == [1, 5] or (shape[:2] == [1, 4] and suffix.lower() in (".obs", ".grv")):
+        rows = _rows(text)[1:]
+        if numbers[0][0] == len(rows) or suffix.lower() in (".obs", ".grv"):
+            return _table(rows, numbers[0][0], ["gravity"], "mGal")
+    return None
+
+
+def _rows(text: str) -> list[str]:
+    return [row for row in _COMMENT.sub("", text).split("\n") if row.strip()]
+
+
+def _magnetic(rows: list[str], field: list[float], along: list[float], count: list[float]) -> Table:
+    # A flag of 0 says that each row gives the direction of its own component.
+    own_angles = along[2:] == [0] and len(rows[0].split()) > 5
+    names = ["inclination", "declination", "anomaly"] if own_angles else ["anomaly"]
+    table = _table(rows, count[0], names, "nT")
+    table.record = dict(zip(("inclination", "declination", "intensity"), field, strict=True))
+    angles = [table.numbers(3), table.numbers(4)] if own_angles else along[:2]
+    if np.nanmin(unit_vector(*field[:2]) @ unit_vector(*angles)) < np.cos(np.radians(1)):
+        table.record["kind"] = "component"
+        table.doubts.append(
+            "Its values are a component along another direction than the main field's, and no "
+            "total-field anomaly. If they are one, correct the header's second row."
+        )
+    return table
+
+
+def _table(rows: list[str], count: float, values: list[str], unit: str) -> Table:
+    names = ["easting", "northing", "upward", *values, "uncertainty"]
+    width = len(rows[0].split())
+    if not len(names) - 1 <= width <= len(names):
+        raise FileError(
+            f"it is a UBC file with {width} columns, which are not {', '.join(names)}. A file of "
+            "locations holds no readings: open that of the observations."
+        )
+    table = Table(names[:width], "\n".join(rows), None, ".", "UBC observations")
+    table.assign(value=values[-1], uncertainty="uncertainty")
+    table.units = [unit if name in (values[-1], "uncertainty") else None for name in table.names]
+    if count != len(rows):
+        table.doubts.append(
+            f"Its header announces {count:,.0f} readings, but it holds {len(rows):,}, so it may be "
+            "truncated. Copy it again, or correct the header."
+        )
+    return table

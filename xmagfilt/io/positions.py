@@ -1,0 +1,256 @@
+"""Where each reading was taken: on the map, in height, and between the fixes of a receiver."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import names, projection
+from ..core.crs import map_unit, parse_crs
+from . import headings, numerals
+from .columns import Columns
+from .files import FileError
+from .table import Table
+
+if TYPE_CHECKING:
+    import pyproj
+
+#: A logger whose fixes are further apart than this many seconds is a list of stations.
+MAX_FIX_INTERVAL = 10.0
+#: Readings are placed across a gap of up to this many of the usual intervals between fixes.
+MAX_MISSED_FIXES = 5
+_BOTH = {"ground", "clearance"}
+
+
+def horizontal(table: Table, x: int, y: int, geographic: bool | None) -> np.ndarray:
+    """Two columns of positions, with NaN for a lost fix."""
+    pair = np.array([_degrees(table, at) if geographic else table.numbers(at) for at in (x, y)])
+    pair[:, projection.lost_fixes(*pair, geographic)] = np.nan
+    return pair
+
+
+def _degrees(table: Table, column: int) -> np.ndarray:
+    """An angle in one column, or with its minutes, seconds and hemisphere in the next ones."""
+    cells = table.cells(column)
+    if cells.dtype == object and not all(map(numerals.is_number, table.filled(column))):
+        codes, texts = pd.factorize(cells)
+        return np.array([numerals.degrees(text) for text in texts])[codes]
+    angles, after = table.numbers(column), column + 1
+    for word, parts in (("min(utes?)?|m", 60), ("sec(onds?)?|s", 3600)):
+        if after < table.width and headings.says(table.names[after], word):
+            whole = parts > 60 or not np.nanmax(angles % 1, initial=0)
+            if (
+                whole
+                and np.nanmax(table.sampled(after), initial=0) <= 60
+                and _is_part(table, after)
+            ):
+                angles = angles + np.copysign(table.numbers(after) / parts, angles)
+                table.roles[after], after = "other", after + 1
+    if after < table.width and table.mostly(after, {*"NSEW"}.__contains__):
+        if np.nanmedian(np.abs(angles)) > 360:  # NMEA's degrees and minutes
+            angles = angles // 100 + angles % 100 / 60
+        angles = np.where(np.isin(table.cells(after), ("S", "W")), -np.abs(angles), angles)
+    return angles
+
+
+def _is_part(table: Table, column: int) -> bool:
+    return table.is_numeric(column) and table.roles[column] in (
+        *(None, "minute", "second", "longitude", "latitude"),
+    )
+
+
+def between_fixes(
+    values: np.ndarray, seconds: np.ndarray | None, period: float | None = None
+) -> np.ndarray | None:
+    """Values that a logger wrote only with each fix, at every reading. None if it is no such log.
+
+    `period` is 360 for longitudes.
+    """
+    rows = np.flatnonzero(~np.isnan(values))
+    if not 0 < rows.size <= 0.6 * values.size:
+        return None
+    if seconds is None or not (np.diff(seconds[rows]) > 0).all():
+        # Without a clock, only a fix in every so many rows shows a logger.
+        steps = np.diff(rows)
+        usual = np.median(steps) if steps.size > 1 else 0
+        if usual < 2 or np.mean(np.abs(steps - usual) <= 0.2 * usual) < 0.8:
+            return None
+        seconds = np.arange(values.size) / usual
+    at = seconds[rows]
+    usual = np.median(np.diff(at)) if rows.size > 1 else np.nanmax(np.abs(seconds - at))
+    if not usual <= MAX_FIX_INTERVAL:
+        return None
+    known = values[rows] if period is None else np.unwrap(values[rows], period=period)
+    if rows.size == 1:
+        return np.full(values.size, known[0])
+    before = np.clip(np.searchsorted(at, seconds, "right") - 1, 0, rows.size - 2)
+    span = np.diff(at)[before]
+    share = (seconds - at[before]) / span
+    # The readings before the first fix and after the last go on straight, for one interval.
+    near = (span <= MAX_MISSED_FIXES * usual) & (np.abs(share - 0.5) <= 1.5)
+    filled = np.where(near, known[before] + share * np.diff(known)[before], np.nan)
+    if period is not None:
+        filled = np.where(np.abs(filled) > 180, (filled + 180) % period - 180, filled)
+    filled[rows] = values[rows]
+    return filled
+
+
+def is_geographic(
+    table: Table, found: Columns, pair: np.ndarray, crs: pyproj.CRS | None, units: str | None
+) -> bool:
+    """Whether the positions are degrees: by the caller's word, their names, or their look."""
+    x, y = pair
+    geographic = names.is_degrees(units) if units else found.geographic
+    if crs is not None and crs.is_geographic:
+        if geographic is False and np.abs(y).max() > 90:
+            raise FileError(f"its positions are projected, but {crs.name} is not. Correct crs=.")
+        return True
+    if geographic is not None or crs is not None:
+        return bool(geographic)
+    if projection.look_like_degrees(x, y):
+        table.doubts.append(
+            "Its positions look like longitude and latitude, in that order, and are taken as "
+            "such. Say what they are with units='degrees' or units='m'."
+        )
+        return True
+    if np.abs(y).max() > 90 and projection.look_like_degrees(y, x):
+        raise FileError(
+            "its positions look like latitude and then longitude. Name the columns with "
+            "longitude= and latitude=, or pass units='m'."
+        )
+    return False
+
+
+def in_map_units(
+    table: Table, found: Columns, pair: np.ndarray, crs: pyproj.CRS | None, units: str | None
+) -> np.ndarray:
+    """Projected positions in the unit of their CRS, which is metres where there is none."""
+    size = map_unit(crs)[0]
+    factors = []
+    for role, at in (("easting", found.x), ("northing", found.y)):
+        unit = units or table.units[at]
+        factor = (names.metres_per(unit) or size) / size
+        # "ft" beside a CRS in survey feet means those, and two parts in a million are metres there.
+        factors.append([1.0 if abs(factor - 1) < 1e-5 else factor])
+        unit = unit or ("m" if size == 1 else crs and crs.axis_info[0].unit_name)
+        table.note(role, at, f"in {unit}")
+    return pair * factors
+
+
+def angles_beside(table: Table, seconds: np.ndarray | None) -> np.ndarray | None:
+    """The longitudes and latitudes of a table whose positions are taken from other columns."""
+    columns = [at for role in ("longitude", "latitude") for at in table.having(role)[:1]]
+    if len(columns) < 2:
+        return None
+    table.load(columns)
+    pair = filled_in(table, horizontal(table, *columns, True), seconds, True)
+    if np.isnan(pair).all() or not 0 < np.nanmax(np.abs(pair[1])) <= 90:
+        return None
+    table.note("longitude", columns[0])
+    table.note("latitude", columns[1])
+    return pair
+
+
+def filled_in(
+    table: Table, pair: np.ndarray, seconds: np.ndarray | None, geographic: bool | None
+) -> np.ndarray:
+    """Positions with those between a logger's fixes filled in."""
+    x = between_fixes(pair[0], seconds, 360 if geographic else None)
+    if x is None:
+        return pair
+    table.taken["fixes"] = f"in {np.isfinite(pair[0]).sum():,} rows, and interpolated between them"
+    return np.array([x, between_fixes(pair[1], seconds)])
+
+
+def datum(table: Table, column: int) -> pyproj.CRS | None:
+    code = headings.datum_of(table.names[column])
+    return None if code is None else parse_crs(code)
+
+
+def heights(
+    table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The sensor's and the ground's elevations. Any two of these and the clearance give the third.
+
+    `given` holds the caller's arguments. Those that are floats are metres.
+    """
+    known = _stated_heights(table, found, given, seconds)
+    upward, ground, clearance = map(known.get, ("upward", "ground", "clearance"))
+    # What the caller named counts before what was found.
+    named = {role for role in known if given[role] is not None}
+    if clearance is not None and upward is None and ground is None and "clearance" in named:
+        ground, table.taken["ground"] = np.zeros(table.size), "level, at 0 m"
+    if given["upward"] is False:
+        pass
+    elif clearance is not None and ground is not None and (upward is None or named == _BOTH):
+        table.taken["upward"] = "ground + clearance"
+        return ground + clearance, ground
+    elif clearance is not None and upward is not None and given["ground"] is not False:
+        if ground is None or named & _BOTH == {"clearance"}:
+            table.taken["ground"] = "upward − clearance"
+            return upward, upward - clearance
+    elif upward is None and ground is not None:
+        upward, table.taken["upward"] = ground, "on the ground"
+        if headings.physics_of(table.names[found.value]) != "gravity":
+            table.doubts.append(
+                "It gives the ground's elevation but not the sensor's, so the sensor is put on "
+                "the ground. Give its height in metres, as in clearance=2.0."
+            )
+    table.taken.pop("clearance", None)
+    if upward is None:
+        table.taken.pop("ground", None)
+        table.taken["upward"] = "none, so 0 m"
+        return None, None
+    return upward, ground
+
+
+def _stated_heights(
+    table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
+) -> dict[str, np.ndarray]:
+    known = {}
+    for role in ("upward", "ground", "clearance"):
+        columns = [found.upward] if role == "upward" else table.having(role)
+        if role != "upward" and given[role] is None:  # a missing altimeter writes zeros
+            columns = [at for at in table.having(role) if np.nan_to_num(table.numbers(at)).any()]
+        if isinstance(given[role], float):
+            known[role] = np.full(table.size, given[role])
+            table.taken[role] = f"{given[role]:g} m, as given"
+        elif columns and columns[0] is not None:
+            known[role] = _metres(table, role, columns[0], seconds)
+    return known
+
+
+def _metres(table: Table, role: str, column: int, seconds: np.ndarray | None) -> np.ndarray:
+    unit = table.units[column] if names.metres_per(table.units[column]) else "m"
+    metres = table.numbers(column) * (names.metres_per(unit) or 1)
+    how = f"in {unit}"
+    if seconds is not None or "fixes" in table.taken:
+        filled = between_fixes(np.where(metres == 0, np.nan, metres), seconds)
+        # Zeros between fixes are no heights, unless the heights around them are that low.
+        if filled is not None and (not (metres == 0).any() or np.nanmedian(np.abs(filled)) > 1):
+            metres, how = filled, f"{how}, interpolated between fixes"
+    is_depth = role != "clearance" and headings.role_of(table.names[column]) == "depth"
+    if is_depth and np.nansum(metres) > 0:
+        metres, how = -metres, f"{how}, positive down"
+    table.note(role, column, how)
+    return metres
+
+
+def constant_or_column(table: Table, role: str, given: Any) -> Any:
+    """The argument `ground` or `clearance`, as a float where it means metres and not a column."""
+    if isinstance(given, bool) or not isinstance(given, int | float | np.number):
+        return given
+    if not np.isfinite(given):
+        raise FileError(f"{role} is {given}. Give a column, or a number of metres.")
+    if isinstance(given, float | np.floating) or not 0 <= given < table.width:
+        return float(given)
+    if not table.names[given] or table.roles[given] == role:
+        return given
+    if table.roles[given] in (None, "upward", "z"):
+        raise FileError(
+            f"{role}={given} may be a column or a height. Pass {role}={table.listing([given])} for "
+            f"the column, or {role}={given:.1f} for metres."
+        )
+    return float(given)
