@@ -52,7 +52,7 @@ from .filters import (
 )
 from .imaging import bodies, correlation_volume, peaks
 from .inversion import targets
-from .io import open_grid, open_stations, save
+from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
 from .stations import to_grid
@@ -84,6 +84,7 @@ __all__ = [
     "laplacian",
     "lowpass",
     "magnitude",
+    "open_base",
     "open_grid",
     "open_stations",
     "peaks",
