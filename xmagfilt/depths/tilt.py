@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 
 from ..core import Record
@@ -14,6 +13,7 @@ from ..core.checks import number, warn
 from ..core.tables import build_table
 from ..edges.tilt_contours import degrees, each_layer, tilt_of, zero_contours
 from ..filters.stencils import Pair, slope
+from .picking import sample
 
 #: The tangents of the tilt that are sought on each side: half a depth and one depth from a contact.
 TANGENTS = np.array([0.5, 1.0])
@@ -126,7 +126,7 @@ def _picks(tilt: np.ndarray, spacing: Pair, tolerance: float) -> np.ndarray:
     if not paths:
         return np.empty((5, 0))
     points = np.concatenate(paths).T
-    gradient = np.array([_at(slope(tangent, axis), points) for axis in (0, 1)]) / cell
+    gradient = np.array([sample(slope(tangent, axis), points) for axis in (0, 1)]) / cell
     steepness = np.hypot(*gradient)
     steepness[steepness == 0] = np.nan
     uphill = gradient / steepness
@@ -144,12 +144,6 @@ def _picks(tilt: np.ndarray, spacing: Pair, tolerance: float) -> np.ndarray:
     return np.array([*points, depth, strike, misfit])[:, sound]
 
 
-def _at(values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Values between cells: NaN beside a gap, outside the grid, and at points that are NaN."""
-    points = np.nan_to_num(points, nan=-1.0)
-    return scipy.ndimage.map_coordinates(values, points, order=1, cval=np.nan)
-
-
 def _distances(
     tangent: np.ndarray, points: np.ndarray, stride: np.ndarray, side: int
 ) -> np.ndarray:
@@ -157,7 +151,7 @@ def _distances(
     found = np.full((TANGENTS.size, points.shape[1]), np.nan)
     going, last = np.arange(points.shape[1]), np.zeros(points.shape[1])
     for distance in SEARCH_DISTANCES:
-        here = side * _at(tangent, points[:, going] + side * distance * stride[:, going])
+        here = side * sample(tangent, points[:, going] + side * distance * stride[:, going])
         for target, row in zip(TANGENTS, found, strict=True):
             passed = (last < target) & (here >= target)
             overshoot = (here[passed] - target) / (here[passed] - last[passed])

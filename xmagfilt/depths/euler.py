@@ -1,0 +1,188 @@
+"""`euler`: Euler deconvolution, with one solution for each source."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import scipy
+import xarray as xr
+
+from ..core import Grid, documented
+from ..core.checks import number, positive, warn
+from .picking import BATCH, Continued, continued, least_squares, located, pick_table
+
+#: In cells. A window's readings lie one such height apart.
+HEIGHTS = (1, 2, 4, 8)
+#: A window reaches this many readings to each side.
+REACH = 4
+#: A source lies at most this many times as deep as the window reaches.
+MAX_DEPTH_IN_REACHES = 3.0
+#: A fitted index up to this far beyond a contact's or a sphere's is taken for theirs.
+INDEX_SLACK = 0.6
+#: Where the gradient along the strike is below this share, the source stays under the window.
+LEAST_GRADIENT = 0.1
+
+
+@documented
+def euler(
+    grid: xr.DataArray, structural_index: float | None = None, *, tolerance: float = 0.05
+) -> pd.DataFrame:
+    """Locate sources by Euler deconvolution (Thompson 1982; Reid et al. 1990).
+
+    The field T of a simple source at (x₀, y₀, z₀), over a background B, obeys::
+
+        (x − x₀) ∂T/∂x + (y − y₀) ∂T/∂y + (z − z₀) ∂T/∂z = −N (T − B)
+
+    whatever its direction of magnetization, so no reduction is needed. This is solved in a window
+    on each maximum of the analytic signal, with a plane for B. Windows of four sizes are tried, on
+    a field continued upward to suit each, and a source keeps its best solution. A long source gets
+    one for about each depth of its length.
+
+    The depth is that of the centre of a sphere or a level cylinder, and of the top of a pipe, a
+    dike or a contact.
+
+    Parameters
+    ----------
+    grid
+        A magnetic or gravity anomaly, or a vertical derivative. A lazy grid is computed whole.
+    structural_index
+        N: in magnetics 0 for a contact, 1 for a dike or a sill, 2 for a pipe or a cylinder and 3
+        for a sphere; in gravity one less. It is raised for a recorded vertical derivative. Too
+        high an index puts a source too deep. By default it is fitted for each source.
+    tolerance
+        The largest ``depth_error``, as a share of the source's distance from the sensor.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The source with the strongest analytic signal first: ``easting`` and ``northing`` in metres
+        (in degrees on a geographic grid); ``depth`` below the ground or, if that is not known,
+        below the sensor, as ``attrs["depth_from"]`` says; ``elevation``; ``structural_index``;
+        ``depth_error``, the fit's standard error, which the true error often exceeds; and a column
+        for each other dimension.
+
+    References
+    ----------
+    Thompson (1982). EULDPH: a new technique for making computer-assisted depth estimates from
+    magnetic data. Geophysics 47(1).
+
+    Reid, Allsop, Granser, Millett and Somerton (1990). Magnetic interpretation in three dimensions
+    using Euler deconvolution. Geophysics 55(1).
+
+    Examples
+    --------
+    >>> grid.magfilt.euler()[["easting", "northing", "depth"]].round(-1)
+    below the sensor  easting  northing  depth
+    0                   600.0     500.0  100.0
+    """
+    record, tolerance = Grid.of(grid).record, positive("tolerance", tolerance)
+    record.require_harmonic("euler")
+    lowest = -1 if record.physics == "gravity" else 0
+    if structural_index is not None:
+        structural_index = number("structural_index", structural_index)
+        # Values without a unit may be gravity, and a derivative of unknown order has any index.
+        if record.kind == "derivative":
+            warn(
+                "These values are a filtered field of unknown order, so structural_index must be "
+                "the source's plus that order. Leave it out, or use the anomaly itself."
+            )
+        elif not (lowest if record.physics else -1) <= structural_index <= lowest + 3:
+            raise ValueError(
+                f"structural_index must lie between {lowest} for a contact and {lowest + 3} for a "
+                f"sphere, but is {structural_index:g}. Leave it out to have it fitted."
+            )
+    bounds: tuple[float, float] = lowest, lowest + 3 + 2 * (record.kind == "derivative")
+    if structural_index is not None:
+        bounds = structural_index, structural_index
+
+    def find(layer: Grid) -> pd.DataFrame:
+        found = []
+        for level in continued(layer, HEIGHTS):
+            centres = _maxima(level)
+            for batch in np.array_split(centres, centres.shape[1] // BATCH + 1, axis=1):
+                found.append(_solutions(level, batch, bounds))
+        picks = pd.concat(found, ignore_index=True)
+        picks = _best_of_each_source(picks[picks.depth_error <= tolerance * picks.distance])
+        return picks.sort_values("signal", ascending=False).drop(columns="signal")
+
+    return pick_table(grid, "euler", find)
+
+
+def _maxima(level: Continued) -> np.ndarray:
+    """The rows and columns of the analytic signal's maxima. None touches a gap or the border."""
+    signal = np.nan_to_num(level.signal, nan=np.inf)
+    highest = scipy.ndimage.maximum_filter(signal, 3, mode="constant", cval=np.inf)
+    return np.array(np.nonzero(level.clear & (signal >= highest * (1 - 1e-4))))
+
+
+def _solutions(level: Continued, centres: np.ndarray, bounds: tuple[float, float]) -> pd.DataFrame:
+    """Solve in the window on each centre, for a structural index within `bounds`."""
+    grid = level.grid
+    cell = np.array(grid.spacing)[:, None, None]
+    steps = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1].reshape(2, 1, -1)
+    steps = steps * np.round(level.height / cell).astype(int)
+    points = centres[..., None] + steps
+    inside = ((points >= 0) & (points < np.array(grid.shape)[:, None, None])).all(axis=0)
+    rows, columns = points * inside
+    field, northward, eastward, downward = (
+        np.where(inside, values[rows, columns].astype(float), np.nan)
+        for values in (level.field, *level.gradient)
+    )
+    known = np.isfinite(field)
+    field -= level.field[tuple(centres)][:, None]
+    north, east = steps * cell
+    data = north * northward + east * eastward - level.relief(points, centres) * downward
+    data += grid.record.order * field
+    across, along, turn = _principal_gradients(northward, eastward)
+    terms = [across, along, downward, np.ones_like(north), north, east]
+    fitted, free_errors = np.full(len(data), float(bounds[0])), np.zeros((3, 1))
+    if bounds[0] < bounds[1]:
+        (*_, fitted), free_errors, _ = least_squares([*terms, -field], data)
+    index = fitted.clip(*bounds)
+    solution, errors, _ = least_squares(terms, data + index[:, None] * field)
+    shift = (solution[0] + 1j * solution[1]) * turn
+    offsets = np.array([shift.real, shift.imag, solution[2]])
+    reach = REACH * level.height
+    picks = located(level, centres, offsets)
+    extras = pd.DataFrame(
+        {
+            "structural_index": index,
+            "depth_error": np.maximum(errors[2], free_errors[2]),
+            "signal": level.signal[tuple(centres)],
+        }
+    )
+    sound = (known.mean(axis=1) > 0.6) & (offsets[2] <= MAX_DEPTH_IN_REACHES * reach)
+    sound &= abs(fitted - index) <= INDEX_SLACK
+    sound &= abs(shift) <= np.minimum(reach, offsets[2] / 2)
+    return picks.join(extras[sound], how="inner")
+
+
+def _principal_gradients(
+    northward: np.ndarray, eastward: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gradients across and along the strike, and the first's direction as north + i east.
+
+    Nothing fixes a place along a long source. Its gradient that way is set to zero, which leaves
+    the solution abreast of the window's centre.
+    """
+    horizontal = northward + 1j * eastward
+    varying = least_squares([np.ones_like(horizontal)], horizontal)[2]
+    turn = np.exp(0.5j * np.angle((varying**2).sum(axis=1)))
+    turned, varying = (each / turn[:, None] for each in (horizontal, varying))
+    compact = np.linalg.norm(varying.imag, axis=1) > LEAST_GRADIENT * np.linalg.norm(
+        varying.real, axis=1
+    )
+    return turned.real, turned.imag * compact[:, None], turn
+
+
+def _best_of_each_source(picks: pd.DataFrame) -> pd.DataFrame:
+    """Solutions closer together than the shallower one's distance belong to one source."""
+    picks = picks.iloc[np.argsort(picks.depth_error / picks.distance, kind="stable")]
+    places, distances = picks[["y", "x"]].to_numpy(), picks.distance.to_numpy()
+    tree, kept = scipy.spatial.KDTree(places), np.ones(len(picks), bool)
+    for at in range(len(picks)):
+        if kept[at]:
+            near = np.array(tree.query_ball_point(places[at], distances[at]))
+            apart = np.linalg.norm(places[near] - places[at], axis=1)
+            kept[near[(near > at) & (apart <= distances[near])]] = False
+    return picks[kept]
