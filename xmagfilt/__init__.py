@@ -6,7 +6,7 @@ from . import synthetic
 from ._version import __version__
 from .core.checks import MagfiltWarning
 from .core.lines import Lines
-from .depths import tilt_depth
+from .depths import euler, tilt_depth
 from .edges import canny, edge_lines
 from .filters import (
     analytic_signal,
@@ -73,6 +73,7 @@ __all__ = [
     "e_transform",
     "edge_lines",
     "edge_maps",
+    "euler",
     "fill_gaps",
     "gain_control",
     "gradient_tensor",

@@ -101,6 +101,9 @@ class MagfiltAccessor:
     # Targets
     targets = _method(inversion.targets)
 
+    # Depths
+    euler = _method(depths.euler)
+
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)
