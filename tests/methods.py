@@ -60,6 +60,7 @@ CALLS = {
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {
+    "contacts",
     "euler",
     "targets",
     *("peaks", "bodies", "tilt_depth", "edge_lines", "plot", "plot_section", "plot_isosurface"),

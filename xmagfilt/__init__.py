@@ -6,7 +6,7 @@ from . import synthetic
 from ._version import __version__
 from .core.checks import MagfiltWarning
 from .core.lines import Lines
-from .depths import euler, tilt_depth
+from .depths import contacts, euler, tilt_depth
 from .edges import canny, edge_lines
 from .filters import (
     analytic_signal,
@@ -66,6 +66,7 @@ __all__ = [
     "bodies",
     "canny",
     "components",
+    "contacts",
     "correlation_volume",
     "detrend",
     "differential_rtp",

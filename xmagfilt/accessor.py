@@ -103,6 +103,7 @@ class MagfiltAccessor:
 
     # Depths
     euler = _method(depths.euler)
+    contacts = _method(depths.contacts)
 
     # Pictures
     plot = _method(plotting.plot)
