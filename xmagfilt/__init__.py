@@ -6,7 +6,7 @@ from . import synthetic
 from ._version import __version__
 from .core.checks import MagfiltWarning
 from .core.lines import Lines
-from .depths import contacts, euler, tilt_depth
+from .depths import contacts, euler, power_spectrum, tilt_depth
 from .edges import canny, edge_lines
 from .filters import (
     analytic_signal,
@@ -93,6 +93,7 @@ __all__ = [
     "plot",
     "plot_isosurface",
     "plot_section",
+    "power_spectrum",
     "prewitt",
     "pseudogravity",
     "r_transform",

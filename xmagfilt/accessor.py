@@ -104,6 +104,7 @@ class MagfiltAccessor:
     # Depths
     euler = _method(depths.euler)
     contacts = _method(depths.contacts)
+    power_spectrum = _method(depths.power_spectrum)
 
     # Pictures
     plot = _method(plotting.plot)
