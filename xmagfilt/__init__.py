@@ -6,7 +6,7 @@ from . import synthetic
 from ._version import __version__
 from .core.checks import MagfiltWarning
 from .core.lines import Lines
-from .depths import contacts, euler, power_spectrum, tilt_depth
+from .depths import contacts, euler, power_spectrum, spectral_depth, tilt_depth
 from .edges import canny, edge_lines
 from .filters import (
     analytic_signal,
@@ -108,6 +108,7 @@ __all__ = [
     "smooth",
     "sobel",
     "source_strength",
+    "spectral_depth",
     "synthetic",
     "tahg",
     "targets",

@@ -105,6 +105,7 @@ class MagfiltAccessor:
     euler = _method(depths.euler)
     contacts = _method(depths.contacts)
     power_spectrum = _method(depths.power_spectrum)
+    spectral_depth = _method(depths.spectral_depth)
 
     # Pictures
     plot = _method(plotting.plot)
