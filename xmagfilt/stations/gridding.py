@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pyproj
 
 #: Cells around the grid on which the surface is fitted too, and the solver's bytes for a cell.
-_MARGIN, _BYTES = 2, 1600
+MARGIN_CELLS, BYTES_PER_CELL = 2, 1600
 
 
 @step
@@ -83,7 +83,7 @@ def to_grid(
         raise TypeError(f"tie_lines must be True, False or None, but is {tie_lines!r}.")
     values, x, y, heights, crs = _readings(stations)
     west, south, shape = _nodes(x, y, spacing, region)
-    margin = _MARGIN if region is None else 8 * _MARGIN
+    margin = MARGIN_CELLS if region is None else 8 * MARGIN_CELLS
     padded = (shape[0] + 2 * margin, shape[1] + 2 * margin)
     row, column = (y - south) / spacing + margin, (x - west) / spacing + margin
     inside = (row >= 1) & (row <= padded[0] - 2) & (column >= 1) & (column <= padded[1] - 2)
@@ -196,7 +196,7 @@ def _nodes(
             raise ValueError(f"region must be (west, east, south, north), but is {region!r}.")
     rows, columns = (math.ceil(span / spacing - 1e-6) + 1 for span in (north - south, east - west))
     require_memory(
-        float(_BYTES) * rows * columns,
+        float(BYTES_PER_CELL) * rows * columns,
         f"A grid of {rows:,} × {columns:,} cells",
         f"spacing is in metres, and the stations {_extent(x, y)}. Use larger cells or region=, "
         "or remove faulty positions.",

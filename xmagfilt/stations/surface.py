@@ -1,4 +1,9 @@
-"""The smoothest surface through scattered readings, on a grid of unit cells."""
+"""The surface of minimum curvature through scattered readings, on a grid of unit cells.
+
+It shares its bending matrix with the gap fill of `fourier.plate`, but not its solver. The fill
+holds whole cells and frees a narrow band, by a fixed count of local steps that dask's slabs can
+repeat. Here the readings lie between the nodes and every node is free, which takes multigrid.
+"""
 
 from __future__ import annotations
 
@@ -7,14 +12,18 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..core.checks import warn
+from ..fourier.plate import bending_matrix
 
 Sparse: TypeAlias = Any
 
 #: The weight of a cell's misfit, against that of the curvature there.
-_FIT = 200.0
+MISFIT_WEIGHT = 200.0
 #: How much stiffer the surface may be along a ridge than across it.
-_STIFFNESS = 32.0
-_TOLERANCE, _MOST_ITERATIONS, _COARSEST = 1e-4, 300, 2500
+MAX_ANISOTROPY = 32.0
+#: The solver stops at steps of this share of the surface's standard deviation.
+TOLERANCE, MAX_ITERATIONS = 1e-4, 300
+#: A grid of up to this many nodes is solved directly.
+MAX_DIRECT_NODES = 2500
 
 
 class Surface:
@@ -42,8 +51,11 @@ class Surface:
             (row.size, shape[0] * shape[1]),
         )
         self.share = 1 / np.bincount(self.cell)[self.cell]
-        self.weighted = (sparse.diags(_FIT * self.share) @ self.sampling).T.tocsr()
+        self.weighted = (sparse.diags(MISFIT_WEIGHT * self.share) @ self.sampling).T.tocsr()
         self.misfit = self.weighted @ self.sampling
+        self.tension = (0.25 / reach) ** 2
+        bending = bending_matrix(np.arange(shape[0] * shape[1]), shape, (1, 1), 2, self.tension)
+        self.plain = _Multigrid((self.misfit + bending).tocsr(), shape)
 
     def fit(self, values: np.ndarray, *, follow_strike: bool) -> np.ndarray:
         """The surface. `follow_strike` fits it again, stiffer along the ridges of the first fit."""
@@ -56,10 +68,11 @@ class Surface:
         target = self.weighted @ residual
         nodes = np.zeros(plane.size)
         if target.any():
-            ones = np.ones(plane.size)
-            nodes = self._solve((ones, 0 * ones, ones), target, nodes)
+            nodes = _conjugate_gradients(self.plain, target, nodes)
             if follow_strike:
-                nodes = self._solve(self._metric(nodes.reshape(self.shape)), target, nodes)
+                metric = self._metric(nodes.reshape(self.shape))
+                matrix = self.misfit + _bending_along_strike(self.shape, metric, self.tension)
+                nodes = _conjugate_gradients(_Multigrid(matrix.tocsr(), self.shape), target, nodes)
         surface = nodes + plane.ravel()
         offset = np.hypot(self.row - np.rint(self.row), self.column - np.rint(self.column))
         on_node = (offset < 1e-6) & (self.share == 1)
@@ -81,21 +94,19 @@ class Surface:
         )
         split = np.hypot(xx - yy, 2 * xy) + 1e-300
         coherence = np.minimum(split / (xx + yy + 1e-300), 1)
-        stretch = np.log(_STIFFNESS) / 4 * coherence**2
+        stretch = np.log(MAX_ANISOTROPY) / 4 * coherence**2
         cosine, sine = (xx - yy) / split, 2 * xy / split
         even, odd = np.cosh(stretch), np.sinh(stretch)
         return even + odd * cosine, -odd * sine, even - odd * cosine
-
-    def _solve(self, metric: tuple[np.ndarray, ...], target: np.ndarray, start: np.ndarray) -> Any:
-        matrix = (self.misfit + _roughness(self.shape, metric, (0.25 / self.reach) ** 2)).tocsr()
-        return _conjugate_gradients(matrix, _Multigrid(matrix, self.shape), target, start)
 
 
 def _quadratic(offset: np.ndarray) -> np.ndarray:
     return np.column_stack([offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2])
 
 
-def _roughness(shape: tuple[int, int], metric: tuple[np.ndarray, ...], tension: float) -> Sparse:
+def _bending_along_strike(
+    shape: tuple[int, int], metric: tuple[np.ndarray, ...], tension: float
+) -> Sparse:
     """The quadratic form Σ trace((G H)²) + tension |∇u|², for the Hessian H and the metric G."""
     from scipy import sparse
 
@@ -115,13 +126,10 @@ def _roughness(shape: tuple[int, int], metric: tuple[np.ndarray, ...], tension: 
     total = yy.T @ weighted(a[1:-1] ** 2, yy) + xx.T @ weighted(c[:, 1:-1] ** 2, xx)
     corners = both([0.5, 0.5], [0.5, 0.5]) @ (2 * (a * c + b * b)).ravel()
     total += twist.T @ weighted(corners, twist)
-    if b.any():
-        a, b, c = (part[1:-1, 1:-1] for part in (a, b, c))
-        yy, xx, xy = both(second, centre), both(centre, second), both(slope, slope)
-        mixed = xy.T @ (weighted(2 * a * b, yy) + weighted(2 * b * c, xx)) + yy.T @ weighted(
-            b * b, xx
-        )
-        total += mixed + mixed.T
+    a, b, c = (part[1:-1, 1:-1] for part in (a, b, c))
+    yy, xx, xy = both(second, centre), both(centre, second), both(slope, slope)
+    mixed = xy.T @ (weighted(2 * a * b, yy) + weighted(2 * b * c, xx)) + yy.T @ weighted(b * b, xx)
+    total += mixed + mixed.T
     for gradient in (both(step, [1.0]), both([1.0], step)):
         total += tension * (gradient.T @ gradient)
     return total
@@ -135,7 +143,7 @@ class _Multigrid:
         from scipy.sparse.linalg import splu
 
         self.matrix, self.coarser = matrix, None
-        if matrix.shape[0] <= _COARSEST or min(shape) < 8:
+        if matrix.shape[0] <= MAX_DIRECT_NODES or min(shape) < 8:
             self.direct = splu(matrix.tocsc())
             return
         self.damping = 1 / np.asarray(abs(matrix).sum(axis=1)).ravel()
@@ -165,24 +173,22 @@ def _doubling(size: int) -> Sparse:
     return sparse.csr_matrix((np.full(2 * size, 0.5), index), (size, size // 2 + 1))
 
 
-def _conjugate_gradients(
-    matrix: Sparse, inverse: _Multigrid, target: np.ndarray, start: np.ndarray
-) -> np.ndarray:
+def _conjugate_gradients(inverse: _Multigrid, target: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Unlike SciPy's, this stops on the size of its steps, and sums alike on any core count."""
-    nodes, residual = start.copy(), target - matrix @ start
+    nodes, residual = start.copy(), target - inverse.matrix @ start
     direction, before = np.zeros_like(start), 1.0
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         smoothed = inverse(residual)
         energy = np.sum(residual * smoothed)
         if not energy > 0:
             break
         direction = smoothed + energy / before * direction
-        pushed = matrix @ direction
+        pushed = inverse.matrix @ direction
         length, before = energy / np.sum(direction * pushed), energy
         nodes += length * direction
         residual -= length * pushed
-        if length * direction.std() < _TOLERANCE * nodes.std():
+        if length * direction.std() < TOLERANCE * nodes.std():
             break
     else:
-        warn("The surface has not settled between the stations. Grid them with larger cells.")
+        warn("The surface has not converged between the stations. Grid them with larger cells.")
     return nodes

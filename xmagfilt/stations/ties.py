@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: The steps over which a heading is averaged, and the usual steps that make a jump to another line.
-_WINDOW, _JUMP = 9, 5
+from .tracks import JUMP
+
+#: The steps over which a heading is averaged.
+HEADING_STEPS = 9
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,11 @@ def find_ties(row: np.ndarray, column: np.ndarray, values: np.ndarray, reach: fl
     steps = np.diff(column) + 1j * np.diff(row)
     lengths = np.abs(steps)
     usual = np.median(lengths[lengths > 0])
-    along = (lengths > 0) & (lengths < _JUMP * usual)
+    along = (lengths > 0) & (lengths < JUMP * usual)
     # Squaring doubles the angle, so that both ways along a line count alike.
     headings = np.where(along, steps, 0) ** 2 / np.where(along, lengths, 1) ** 2
     turned = (headings * np.exp(-1j * np.angle(headings.sum()))).real
-    parallel = uniform_filter1d(np.append(turned, turned[-1]), _WINDOW, mode="nearest")
+    parallel = uniform_filter1d(np.append(turned, turned[-1]), HEADING_STEPS, mode="nearest")
     crossing = parallel < -1e-6
     if usual > reach / 2 or np.mean(parallel > 0.5) < 0.6 or not crossing.any():
         return None
@@ -43,7 +45,7 @@ def find_ties(row: np.ndarray, column: np.ndarray, values: np.ndarray, reach: fl
     ties, lines = np.flatnonzero(crossing), np.flatnonzero(~crossing)
     distance, nearest = KDTree(points[lines], balanced_tree=False).query(points[ties])
     # A reading that follows at once is a turn of the same track, and no crossing.
-    met = (distance < 0.75 * usual) & (np.abs(lines[nearest] - ties) > _WINDOW)
+    met = (distance < 0.75 * usual) & (np.abs(lines[nearest] - ties) > HEADING_STEPS)
     if met.sum() < 8:
         return None
     tie, line = ties[met], lines[nearest[met]]
