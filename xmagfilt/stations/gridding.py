@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..core import Record, Stations, step
+from ..core import Stations, step
 from ..core.checks import number, positive, warn
 from ..core.crs import grid_mapping_of, map_unit, with_crs
 from ..core.result import build_result
 from ..core.values import no_valid_cell
 from ..parallel.memory import require_memory
+from .lines import SurveyLines
+from .outliers import gross_errors, place, sound_heights
 from .surface import Surface
 from .ties import find_ties
-
-if TYPE_CHECKING:
-    import pyproj
+from .tracks import far_off
 
 #: Cells around the grid on which the surface is fitted too, and the solver's bytes for a cell.
 MARGIN_CELLS, BYTES_PER_CELL = 2, 1600
@@ -34,6 +34,7 @@ def to_grid(
     region: Sequence[float] | None = None,
     follow_strike: bool = True,
     tie_lines: bool | None = None,
+    keep_spikes: bool = False,
 ) -> xr.DataArray:
     """Grid stations or flight lines by minimum curvature (Briggs 1974).
 
@@ -62,12 +63,19 @@ def to_grid(
         strings of beads. By default they are left out, with a warning, if they disagree with the
         lines at the crossings. They are found by their heading, so the readings must be in the
         order in which they were taken. Where no other line is near, they always count.
+    keep_spikes
+        True grids the values as they are. By default gross spikes and dropouts are left out, with
+        a warning. Lost heights and positions always are.
 
     Returns
     -------
     xarray.DataArray
-        Along ``northing`` and ``easting``. The heights are gridded too, as the coordinate
-        ``upward``, which is one number if they are all the same.
+        Along ``northing`` and ``easting``. The heights ``upward`` and ``ground`` are gridded too,
+        each as one number if they are all the same. The lines' spacing and azimuth are recorded.
+
+    References
+    ----------
+    Briggs (1974). Machine contouring using minimum curvature. Geophysics 39(1).
 
     Examples
     --------
@@ -81,7 +89,12 @@ def to_grid(
         max_distance = positive("max_distance", max_distance)
     if not isinstance(tie_lines, bool | np.bool_ | None):
         raise TypeError(f"tie_lines must be True, False or None, but is {tie_lines!r}.")
-    values, x, y, heights, crs = _readings(stations)
+    read = Stations.of(stations, "to_grid")
+    lines = SurveyLines.of(read, ~np.isnan(read.values))
+    valid = _placed(read, lines)
+    if not keep_spikes:
+        valid &= ~gross_errors(read, lines)
+    values, x, y, crs = read.values[valid], read.east[valid], read.north[valid], read.crs
     west, south, shape = _nodes(x, y, spacing, region)
     margin = MARGIN_CELLS if region is None else 8 * MARGIN_CELLS
     padded = (shape[0] + 2 * margin, shape[1] + 2 * margin)
@@ -90,8 +103,10 @@ def to_grid(
     if not inside.any():
         raise ValueError(f"No station lies in the region {region}: they {_extent(x, y)}.")
     row, column, values = row[inside], column[inside], values[inside]
-    reach = _reach(row, column, spacing)
-    max_distance = max_distance or float(f"{reach * spacing:.3g}")
+    reach, widest = _distances(row, column, spacing)
+    # Between the passes of a bar of sensors, the lines are far further apart than usual.
+    covered = widest if lines is not None and widest > 1.8 * reach else reach
+    max_distance = max_distance or float(f"{covered * spacing:.3g}")
     crop = (slice(margin, -margin),) * 2
     far = _far(shape, row - margin, column - margin, max_distance / spacing)
     ties = None if tie_lines else find_ties(row, column, values, reach)
@@ -106,11 +121,16 @@ def to_grid(
             )
     used = True if tie_lines or ties is None else ~ties.readings
 
+    fits: dict[bytes, Surface] = {}
+
     def gridded(known: np.ndarray, strike: bool) -> np.ndarray:
-        valid = np.isfinite(known) & used
-        *position, means = _averaged(3, row[valid], column[valid], known[valid])
-        surface = Surface(padded, position[0], position[1], reach).fit(means, follow_strike=strike)
-        return np.where(far, np.nan, surface[crop])
+        taken = np.isfinite(known) & used
+        *position, means = _averaged(3, row[taken], column[taken], known[taken])
+        # Values and heights mostly stand at the same readings, and then share their matrices.
+        if (key := taken.tobytes()) not in fits:
+            fits.clear()
+            fits[key] = Surface(padded, position[0], position[1], reach)
+        return np.where(far, np.nan, fits[key].fit(means, follow_strike=strike)[crop])
 
     surface = gridded(values.astype(float), bool(follow_strike)).astype(values.dtype)
     size, unit = map_unit(crs)
@@ -128,14 +148,13 @@ def to_grid(
             (start + spacing * np.arange(count)) / size,
             {"units": unit, "axis": axis},
         )
-    if heights is not None and (np.isfinite(heights := heights[inside]) & used).any():
-        low, high = np.nanmin(heights), np.nanmax(heights)
-        draped = (
-            (("northing", "easting"), gridded(heights, False).clip(low, high))
-            if low < high
-            else ((), low)
-        )
-        coords["upward"] = (*draped, {"units": "m"})
+    for word in ("upward", "ground"):
+        heights = sound_heights(read, lines, word, "are interpolated from the others")
+        if heights is not None and (np.isfinite(heights := heights[valid][inside]) & used).any():
+            low, high = np.nanmin(heights), np.nanmax(heights)
+            draped = gridded(heights, False).clip(low, high) if low < high else low
+            coords[word] = (("northing", "easting")[: draped.ndim], draped, {"units": "m"})
+    apart, azimuth = (lines.spacing, lines.azimuth) if lines and lines.spacing else (None, None)
     source = stations if crs is None else with_crs(stations, crs)
     label = "anomaly" if stations.name is None or stations.name in coords else stations.name
     return build_result(
@@ -143,7 +162,7 @@ def to_grid(
         surface,
         label,
         str(stations.attrs.get("long_name", label)),
-        record=Record.of(stations),
+        record=read.record.but(line_spacing=apart, line_azimuth=azimuth),
         chosen={"max_distance": max_distance, "tie_lines": bool(tie_lines)},
         dims=("northing", "easting"),
         coords=coords,
@@ -152,27 +171,37 @@ def to_grid(
 
 def usual_spacing(stations: xr.DataArray) -> float:
     """A round cell size near a quarter of the distance between the lines or stations."""
-    _, x, y, _, _ = _readings(stations)
+    read = Stations.of(stations, "to_grid")
+    position = (read.east + 1j * read.north)[~np.isnan(read.values + read.east)]
+    if not position.size:
+        raise no_valid_cell()
+    position = position[~far_off(position)]
+    x, y = position.real, position.imag
     area = max(np.ptp(x) * np.ptp(y), 1e-6)
     block = math.sqrt(area / min(x.size, 1e5)) / 2
-    reach = _reach((y - y.min()) / block, (x - x.min()) / block, block) * block
+    reach = _distances((y - y.min()) / block, (x - x.min()) / block, block)[0] * block
     wanted = max(reach / 4, math.sqrt(area) / 1000)
     power = 10.0 ** math.floor(math.log10(wanted))
     return power * max(digit for digit in (1, 2, 2.5, 5) if digit * power <= wanted * 1.001)
 
 
-def _readings(
-    stations: xr.DataArray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None, pyproj.CRS | None]:
-    """The usable values, their eastings, northings and heights in metres, and the CRS."""
-    read = Stations.of(stations, "to_grid")
-    known, placed, heights = ~np.isnan(read.values), ~np.isnan(read.east), read.upward
+def _placed(stations: Stations, lines: SurveyLines | None) -> np.ndarray:
+    """Which readings have a value and a position to trust. Warnings name the other positions."""
+    known, placed = ~np.isnan(stations.values), ~np.isnan(stations.east)
     if not (valid := known & placed).any():
         raise no_valid_cell()
     if lost := np.sum(known & ~placed):
         warn(f"{lost:,} of {known.size:,} readings have no position, and are left out.")
-    heights = None if heights is None else heights[valid]
-    return read.values[valid], read.east[valid], read.north[valid], heights, read.crs
+    index = np.flatnonzero(valid)
+    strays = index[far_off(stations.east[index] + 1j * stations.north[index])]
+    strays = np.r_[strays, lines.strays if lines else strays[:0]]
+    if strays.size:
+        warn(
+            f"{strays.size:,} of {known.size:,} readings lie far off the track, as if their "
+            f"position was lost, and are left out. The first is {place(stations, strays[0])}."
+        )
+    valid[strays] = False
+    return valid
 
 
 def _extent(x: np.ndarray, y: np.ndarray) -> str:
@@ -213,8 +242,11 @@ def _averaged(parts: int, row: np.ndarray, column: np.ndarray, *more: np.ndarray
     return [np.bincount(block, along) / count for along in (row, column, *more)]
 
 
-def _reach(row: np.ndarray, column: np.ndarray, spacing: float) -> float:
-    """The usual distance between lines or stations, in cells: that across the empty circles."""
+def _distances(row: np.ndarray, column: np.ndarray, spacing: float) -> tuple[float, float]:
+    """The usual distance between lines or stations, and the widest that recurs, in cells.
+
+    The first is that across the empty circles. The second holds for one gap in twelve.
+    """
     from scipy.spatial import Delaunay
 
     points = np.column_stack(_averaged(1, row, column))
@@ -229,8 +261,9 @@ def _reach(row: np.ndarray, column: np.ndarray, spacing: float) -> float:
     sides = corners - np.roll(corners, 1, axis=1)
     twice_area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
     real = twice_area > 1e-6
-    diameters = np.linalg.norm(sides[real], axis=2).prod(axis=1) / twice_area[real]
-    return float(np.percentile(diameters, 75))
+    lengths, twice_area = np.linalg.norm(sides[real], axis=2), twice_area[real]
+    diameters, widths = lengths.prod(axis=1) / twice_area, twice_area / lengths.min(axis=1)
+    return float(np.percentile(diameters, 75)), float(np.percentile(widths, 92))
 
 
 def _far(shape: tuple[int, int], row: np.ndarray, column: np.ndarray, limit: float) -> np.ndarray:

@@ -18,6 +18,8 @@ MAX_TURN = math.radians(45)
 MIN_TIE_LENGTH = 0.25
 #: Readings in the shortest track that is looked at.
 MIN_READINGS = 10
+#: A position this many times further from the centre than all the rest is a lost fix.
+FAR_OFF = 30
 
 
 def find_lines(east: np.ndarray, north: np.ndarray) -> np.ndarray | None:
@@ -41,6 +43,17 @@ def find_lines(east: np.ndarray, north: np.ndarray) -> np.ndarray | None:
     begins = np.zeros(position.size, int)
     begins[[moved[_boundary(track, *pair, stride)] for pair in itertools.pairwise(lines)]] = 1
     return 1 + np.cumsum(begins)
+
+
+def far_off(position: np.ndarray) -> np.ndarray:
+    """Which of the finite positions are a few that lie far from all the rest, as (0, 0) does."""
+    if position.size < MIN_READINGS:
+        return np.zeros(position.size, bool)
+    sample = position[:: 1 + position.size // 10_000]
+    distance = np.abs(position - complex(np.median(sample.real), np.median(sample.imag)))
+    outer = np.sort(distance[distance >= np.percentile(distance, 80)])
+    beyond = outer[1:][(outer[1:] > FAR_OFF * outer[:-1]) & (outer[:-1] > 0)]
+    return distance >= beyond.min(initial=np.inf)
 
 
 def main_axis(chords: np.ndarray) -> complex:
