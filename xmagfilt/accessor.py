@@ -107,6 +107,9 @@ class MagfiltAccessor:
     power_spectrum = _method(depths.power_spectrum)
     spectral_depth = _method(depths.spectral_depth)
 
+    # Readings
+    despike = _method(stations.despike)
+
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)
