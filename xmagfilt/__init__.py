@@ -55,7 +55,7 @@ from .inversion import targets
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
-from .stations import despike, to_grid
+from .stations import crossovers, despike, to_grid
 
 __all__ = [
     "Lines",
@@ -68,6 +68,7 @@ __all__ = [
     "components",
     "contacts",
     "correlation_volume",
+    "crossovers",
     "despike",
     "detrend",
     "differential_rtp",

@@ -109,6 +109,7 @@ class MagfiltAccessor:
 
     # Readings
     despike = _method(stations.despike)
+    crossovers = _method(stations.crossovers)
 
     # Pictures
     plot = _method(plotting.plot)
