@@ -60,6 +60,7 @@ CALLS = {
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {
+    "level_lines",
     "crossovers",
     "despike",
     "spectral_depth",

@@ -55,7 +55,7 @@ from .inversion import targets
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
-from .stations import crossovers, despike, to_grid
+from .stations import crossovers, despike, level_lines, to_grid
 
 __all__ = [
     "Lines",
@@ -86,6 +86,7 @@ __all__ = [
     "hyperbolic_tilt",
     "igrf",
     "laplacian",
+    "level_lines",
     "lowpass",
     "magnitude",
     "open_base",

@@ -110,6 +110,7 @@ class MagfiltAccessor:
     # Readings
     despike = _method(stations.despike)
     crossovers = _method(stations.crossovers)
+    level_lines = _method(stations.level_lines)
 
     # Pictures
     plot = _method(plotting.plot)
