@@ -1,0 +1,87 @@
+"""Whether an inversion fits in memory, and whether its result can be trusted."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from ..core import Array, Grid
+from ..core.checks import warn
+from ..core.values import is_lazy
+from ..parallel.memory import require_memory
+from ..parallel.threads import cores
+from .extent import Extent
+from .fitting import FEWEST_DATA, MAPS, Problem
+from .tiling import tiles_of
+
+#: A fit is bad if the residual is this many times the noise, and this share of the anomaly.
+BAD_FIT, BAD_SHARE = 2.0, 0.03
+#: Remanence is likely if, without bounds, this share of the sources would be negative.
+NEGATIVE_SHARE = 0.9
+#: Bytes that a tile needs for each unknown, and that the result needs for each of its values.
+_TILE_BYTES, _RESULT_BYTES = 110, 24
+
+
+def require_room(problem: Problem, grid: Grid, extent: Extent) -> None:
+    """Refuse an inversion that cannot fit in memory, before any of it is done."""
+    every = tiles_of(grid.shape)
+    shape = np.max([[part.stop - part.start for part in tile.outer] for tile in every], axis=0)
+    unknowns = len(problem.kernels) * int(problem.mesh(tuple(shape), extent.sensor).starts[-1])
+    layers = len(problem.kernels) * problem.shown + len(MAPS)
+    tile = _TILE_BYTES * unknowns + 8 * len(problem.faces) * math.prod(shape)
+    require_memory(
+        tile, f"A tile of {unknowns:,} unknowns", "Give fewer depths, or leave them out."
+    )
+    if not grid.lazy:
+        require_memory(
+            tile * min(cores(), len(every)) + _RESULT_BYTES * layers * grid.values.size,
+            f"A model of {problem.shown * grid.values.size:,} cells",
+            "Invert grid.chunk(512) for a lazy model, and write it to a file with "
+            "model.magfilt.save(path). Or use a window, or coarser cells.",
+        )
+
+
+def assess(maps: Array, problem: Problem, units: str) -> tuple[Array, Array]:
+    """The rms of the residual and of the noise, from the `MAPS` along the third axis from the end.
+
+    Working them out gives the warnings, so those of a lazy model come when it is computed.
+    """
+    residual, deviation, anomaly, negative = (maps[..., i, :, :].astype(float) for i in range(4))
+    terms = [~np.isnan(residual), residual**2, deviation**2, anomaly**2, negative * anomaly**2]
+    sums = np.stack([np.nansum(each) for each in terms])
+    judge = functools.partial(_judge, problem, units)
+    found = (
+        sums.rechunk(-1).map_blocks(judge, chunks=(2,), meta=np.empty(0))
+        if is_lazy(sums)
+        else judge(sums)
+    )
+    return found[0], found[1]
+
+
+def _judge(problem: Problem, units: str, sums: np.ndarray) -> np.ndarray:
+    if not sums[0]:
+        raise ValueError(
+            f"invert needs at least {FEWEST_DATA} cells that have both a value and a height. "
+            "Check the window that was selected, the no-data value and the coordinate 'upward'."
+        )
+    misfit, noise, anomaly = np.sqrt(sums[1:4] / sums[0])
+    induced = len(problem.kernels) == 1 and problem.magnetic
+    if misfit > max(BAD_FIT * noise, BAD_SHARE * anomaly * (problem.noise is None)):
+        fixes = ["despike and level the data", "check the heights"]
+        fixes += ["check the field's direction", "try remanent=True"] * induced
+        fixes += ["widen the bounds"] * (problem.bounds not in [(None, None), (0, None)])
+        fixes += ["raise noise"] * (problem.noise is not None)
+        warn(
+            f"The model cannot fit the data: the misfit is {misfit:.3g} {units} rms, and the noise "
+            f"{noise:.3g}. Map grid - model.magfilt.predict() to see where. "
+            f"Then {', or '.join(fixes)}."
+        )
+    if induced and sums[4] > NEGATIVE_SHARE * sums[3]:
+        warn(
+            "Remanence is likely: the anomalies do not have the shapes that magnetization along "
+            "the field gives, so bodies may be misplaced. Check the field's direction, and compare "
+            "with invert(remanent=True)."
+        )
+    return np.array([misfit, noise])

@@ -1,0 +1,148 @@
+"""The inversion of one tile of a survey, from plain arrays to plain arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from ..sources import Kernel
+from .forward import Forward
+from .mesh import Mesh, layers_between
+from .misfit import Misfit, dot, estimate_noise
+from .regularization import Regularization
+from .solver import Solver
+
+#: The passes: without bounds, then within them, then making the bodies compact.
+FREE_PASSES, SMOOTH_PASSES, COMPACT_PASSES = 2, 2, 16
+#: The most steps in a pass, and the distance from its solution, in deviations, at which it ends.
+STEPS, TOLERANCE = 12, 0.4
+#: Where the ground is unknown, sources lie at least this many cells below the sensor.
+LEAST_CLEARANCE = 0.5
+#: A model is shown under gaps up to twice this many cells wide.
+BRIDGED_CELLS = 8
+#: A tile with fewer data than this is left empty.
+FEWEST_DATA = 12
+#: The maps that follow the model's layers in the result of `Problem.fit`.
+MAPS = ("residual", "deviation", "anomaly", "negative")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What all tiles of one inversion have in common."""
+
+    kernels: tuple[Kernel, ...]  #: in the data's unit, for one unit of the model
+    magnetic: bool
+    spacing: tuple[float, float]
+    faces: np.ndarray  #: the elevations between the layers, descending
+    shown: int  #: how many of the layers are returned. The rest take up deep regional sources
+    margin: int  #: how many cells the mesh reaches beyond the data
+    gain: float  #: metres by which the data were continued upward
+    bounds: tuple[float | None, float | None]
+    compact: bool
+    noise: float | None
+
+    @property
+    def cell(self) -> float:
+        return float(np.sqrt(np.prod(self.spacing)))
+
+    def fit(self, data: np.ndarray, upward: np.ndarray, ground: np.ndarray) -> np.ndarray:
+        """The layers of each of the model's components, then `MAPS`, along one first axis.
+
+        The three maps have one shape, and are NaN where they are not known.
+        """
+        count = len(self.kernels) * self.shown
+        result = np.full((count + len(MAPS), *data.shape), np.nan, np.float32)
+        data = np.where(np.isnan(upward), np.nan, data.astype(float))
+        present = ~np.isnan(data)
+        if present.sum() < FEWEST_DATA:
+            return result
+        sensor = np.where(present, upward + self.gain, np.nan)
+        mesh = self.mesh(data.shape, float(np.nanmin(sensor)))
+        forward = Forward(mesh, self.spacing, sensor, self.kernels)
+        surface, ceiling = self._surface(sensor, ground), _filled(sensor)
+        centres, tops = np.transpose(
+            [(a.elevation, a.elevation + a.thickness / 2) for a in mesh.layers]
+        )
+        rock = (mesh.by_layer(centres) < mesh.sample(surface)) & (
+            mesh.by_layer(tops) < mesh.sample(ceiling)
+        )
+        covered = _bridged(present)
+        deviation = estimate_noise(data) if self.noise is None else np.full(data.shape, self.noise)
+        misfit = Misfit(data, deviation)
+        own = rock & mesh.sample(covered, False) & (mesh.by_layer(centres) > self.faces[self.shown])
+        model, residual, negative = self._iterate(forward, misfit, deviation, rock, own)
+        layers = np.stack(list(mesh.on_grid(model))[: self.shown], axis=1)
+        in_rock = (centres[:, None, None] < surface) & (tops[:, None, None] < ceiling)
+        if self.bounds != (None, None):
+            layers = np.clip(layers, *self.bounds)
+        result[:count] = np.where(in_rock[: self.shown] & covered, layers, np.nan).reshape(
+            count, *data.shape
+        )
+        maps = residual, deviation, misfit.unexplained(0.0), negative
+        result[count:] = [np.where(present, each, np.nan) for each in maps]
+        return result
+
+    def mesh(self, shape: tuple[int, ...], sensor: float) -> Mesh:
+        """The mesh under data whose lowest station has the elevation `sensor`."""
+        return Mesh(shape, layers_between(self.faces, sensor, self.cell, self.margin))
+
+    def _surface(self, sensor: np.ndarray, ground: np.ndarray) -> np.ndarray:
+        """The elevation of the ground in every cell, or the highest at which it is sought."""
+        if np.isnan(ground).all():
+            ground = sensor - max(self.gain, 0) - LEAST_CLEARANCE * self.cell
+        return _filled(ground)
+
+    def _iterate(
+        self,
+        forward: Forward,
+        misfit: Misfit,
+        deviation: np.ndarray,
+        rock: np.ndarray,
+        own: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """The model, its residual, and the share of a model without bounds that is negative.
+
+        Only its `own` cells are bounded: the others stand in for whatever lies beyond.
+        """
+        sensitivity = forward.sensitivity(misfit.weights)
+        regularization = Regularization(forward.mesh, sensitivity, rock.astype(np.float32))
+        lower, upper = (
+            None if bound is None else np.where(own, np.float32(bound), np.float32(far))
+            for bound, far in zip(self.bounds, (-np.inf, np.inf), strict=True)
+        )
+        solver, start = Solver(forward), misfit.residual(0.0)
+        prior = regularization.first(dot(start, start))
+        passes = FREE_PASSES + SMOOTH_PASSES + COMPACT_PASSES * self.compact
+        for done in range(1, passes + 1):
+            last = done == passes
+            model, field = solver.solve(
+                misfit, prior, STEPS * (1 + 2 * last), TOLERANCE / (1 + last)
+            )
+            if done == FREE_PASSES:
+                shares = (model[0] * sensitivity)[own]
+                negative = float(-shares[shares < 0].sum() / (abs(shares).sum() or 1))
+            if last:
+                break
+            prior = regularization.following(model, done >= FREE_PASSES + SMOOTH_PASSES)
+            if done >= FREE_PASSES:
+                prior = replace(prior, lower=lower, upper=upper)
+            if done > FREE_PASSES + 1:
+                misfit = misfit.forgiving(field, deviation)
+        return model, misfit.unexplained(field), negative
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """A map with the nearest value in each gap."""
+    nearest = scipy.ndimage.distance_transform_edt(
+        np.isnan(values), return_distances=False, return_indices=True
+    )
+    return values[tuple(nearest)]
+
+
+def _bridged(present: np.ndarray) -> np.ndarray:
+    """The cells with data, and those in narrow gaps between them."""
+    side, inside = 2 * BRIDGED_CELLS + 1, (slice(BRIDGED_CELLS, -BRIDGED_CELLS),) * 2
+    grown = scipy.ndimage.maximum_filter(np.pad(present, BRIDGED_CELLS), side)
+    return scipy.ndimage.minimum_filter(grown, side)[inside]

@@ -1,0 +1,92 @@
+"""How far a model's field may lie from the data: their noise, and a free level and slope."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+#: Gridding smooths the noise away and leaves errors of its own, which grow with the anomaly.
+#: So no cell is trusted to less than these shares of the survey's and of the local variation.
+SURVEY_SHARE, LOCAL_SHARE = 0.005, 0.01
+#: The local variation is taken over this many cells.
+LOCAL_CELLS = 3.0
+#: A residual beyond this many deviations counts by its size instead of its square (Huber).
+OUTLIER = 3.0
+
+
+class Misfit:
+    """The residual in units of its deviation, once the best plane is taken from it.
+
+    `data` and `deviation` are maps. The data are NaN in the gaps.
+    """
+
+    def __init__(self, data: np.ndarray, deviation: np.ndarray) -> None:
+        self.data, self.present = data, ~np.isnan(data)
+        self.weights = np.where(self.present, 1 / deviation, 0).astype(np.float32)
+        self._planes = _planes(self.weights)
+        # In double precision, since a level may dwarf the anomaly.
+        weighted = np.nan_to_num(data - np.nanmean(data)) * self.weights
+        self._weighted = self.without_plane(weighted).astype(np.float32)
+
+    def without_plane(self, weighted: np.ndarray) -> np.ndarray:
+        """A weighted map, less the plane that fits it best."""
+        flat = weighted.ravel()
+        for plane in self._planes:
+            flat = flat - dot(plane, flat) * plane
+        return flat.reshape(weighted.shape)
+
+    def residual(self, field: np.ndarray | float) -> np.ndarray:
+        """The weighted residual of a model's `field`: 0 in the gaps."""
+        return self._weighted - self.without_plane(self.weights * field)
+
+    def unexplained(self, field: np.ndarray | float) -> np.ndarray:
+        """The residual in the data's unit: NaN in the gaps."""
+        return self.residual(field) / np.where(self.present, self.weights, np.nan)
+
+    def forgiving(self, field: np.ndarray, deviation: np.ndarray) -> Misfit:
+        """The misfit in which what `field` misses by far, such as a spike, counts less."""
+        excess = abs(self.unexplained(field)) / (OUTLIER * deviation)
+        return Misfit(self.data, deviation * np.sqrt(np.fmax(excess, 1)))
+
+
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """The sum of the products. BLAS would start threads for it, which cost more than they save."""
+    return float(np.einsum("i,i", first.ravel(), second.ravel()))
+
+
+def estimate_noise(data: np.ndarray) -> np.ndarray:
+    """Each cell's standard deviation, from the data alone."""
+    anomaly = Misfit(data, np.ones_like(data)).unexplained(0.0)
+    local = _local_mean((anomaly - _local_mean(anomaly)) ** 2)
+    rounding = 1e-7 * np.nanmax(abs(data)) or 1.0
+    floor = max(white_noise(anomaly), SURVEY_SHARE * float(np.nanstd(anomaly)), rounding)
+    return np.sqrt(np.fmax(floor**2, LOCAL_SHARE**2 * local))
+
+
+def white_noise(data: np.ndarray) -> float:
+    """The deviation of the noise that changes from cell to cell.
+
+    The second difference along both axes leaves little of a buried source, and makes white noise
+    six times as large. The median ignores the few cells over shallow ones.
+    """
+    rough = np.diff(np.diff(data, 2, axis=0), 2, axis=1)
+    rough = rough[~np.isnan(rough)]
+    return float(np.median(abs(rough)) / (6 * 0.6745)) if rough.size else 0.0
+
+
+def _local_mean(values: np.ndarray) -> np.ndarray:
+    present = ~np.isnan(values)
+    total, count = (
+        scipy.ndimage.gaussian_filter(each, LOCAL_CELLS, mode="constant")
+        for each in (np.nan_to_num(values), present.astype(float))
+    )
+    return total / np.where(present, count, np.nan)
+
+
+def _planes(weights: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the weighted planes. Data along one line have only two."""
+    rows, columns = np.indices(weights.shape) / max(weights.shape)
+    planes = np.stack([weights, weights * rows, weights * columns]).reshape(3, -1)
+    sizes, mixes = np.linalg.eigh(planes @ planes.T)
+    kept = sizes > 1e-12 * sizes[-1]
+    return ((mixes[:, kept] / np.sqrt(sizes[kept])).T @ planes).astype(np.float32)
