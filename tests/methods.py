@@ -60,6 +60,7 @@ CALLS = {
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {
+    "invert",
     "level_lines",
     "crossovers",
     "despike",

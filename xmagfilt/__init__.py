@@ -51,7 +51,7 @@ from .filters import (
     with_ground,
 )
 from .imaging import bodies, correlation_volume, peaks
-from .inversion import targets
+from .inversion import invert, targets
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
@@ -85,6 +85,7 @@ __all__ = [
     "horizontal_gradient",
     "hyperbolic_tilt",
     "igrf",
+    "invert",
     "laplacian",
     "level_lines",
     "lowpass",

@@ -112,6 +112,9 @@ class MagfiltAccessor:
     crossovers = _method(stations.crossovers)
     level_lines = _method(stations.level_lines)
 
+    # Models
+    invert = _method(inversion.invert)
+
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)
