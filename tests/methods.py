@@ -60,6 +60,7 @@ CALLS = {
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {
+    "predict",
     "invert",
     "level_lines",
     "crossovers",

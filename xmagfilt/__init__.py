@@ -51,7 +51,7 @@ from .filters import (
     with_ground,
 )
 from .imaging import bodies, correlation_volume, peaks
-from .inversion import invert, targets
+from .inversion import invert, predict, targets
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
@@ -98,6 +98,7 @@ __all__ = [
     "plot_isosurface",
     "plot_section",
     "power_spectrum",
+    "predict",
     "prewitt",
     "pseudogravity",
     "r_transform",

@@ -114,6 +114,7 @@ class MagfiltAccessor:
 
     # Models
     invert = _method(inversion.invert)
+    predict = _method(inversion.predict)
 
     # Pictures
     plot = _method(plotting.plot)
