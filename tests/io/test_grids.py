@@ -20,7 +20,6 @@ from grid_files import (
     gdal,
     geosoft,
     gxf,
-    meshed,
     netcdf,
     plain,
     surfer7,
@@ -66,30 +65,6 @@ def huge_geotiff(path):
 )
 def test_an_absurd_size_is_refused(tmp_path, writer):
     with pytest.raises(ValueError, match=r"survey.grd.*size of"):
-        xmagfilt.open_grid(writer(tmp_path / "survey.grd"))
-
-
-def rotated_ermapper(path):
-    path = gdal(path.with_suffix(".ers"), "ERS")
-    return written(path, path.read_text().replace("0:0:0.0", "20:0:0.0"))
-
-
-@pytest.mark.parametrize(
-    "writer",
-    [
-        lambda path: gdal(path, transform=NORTH_UP * rasterio.Affine.rotation(2)),
-        lambda path: geosoft(path, angle=30),
-        lambda path: surfer7(path, angle=30),
-        lambda path: gxf(path, ROTATION=-12.5),
-        lambda path: meshed(path, 5),
-        lambda path: netcdf(
-            path, plain().assign_coords(crs=((), 0, {"GeoTransform": "0 2 1 0 1 -2"}))
-        ),
-        rotated_ermapper,
-    ],
-)
-def test_a_rotated_grid_is_refused(tmp_path, writer):
-    with pytest.raises(ValueError, match="grid is rotated"):
         xmagfilt.open_grid(writer(tmp_path / "survey.grd"))
 
 

@@ -19,6 +19,9 @@ _FORMATS_THAT_XARRAY_LACKS = (
     "Surfer 7",
     "ER Mapper",
     "GXF",
+    "ZMap",
+    "ENVI",
+    "ERDAS Imagine",
     "ESRI ASCII",
 )
 _OPTIONS = ("variable", "nodata", "crs", "units", "value_units", "decimal")
@@ -27,7 +30,7 @@ _OPTIONS = ("variable", "nodata", "crs", "units", "value_units", "decimal")
 class Backend(BackendEntrypoint):
     """``xarray.open_dataset(path, engine="xmagfilt")``, with the options of `open_grid`."""
 
-    description = "Open Geosoft, Surfer, ER Mapper, GXF, ESRI ASCII and x-y-value grids"
+    description = "Open Geosoft, Surfer, ER Mapper, GXF, ZMap, ENVI and other survey grids"
     open_dataset_parameters = ("filename_or_obj", "drop_variables", *_OPTIONS)
 
     def open_dataset(

@@ -12,11 +12,14 @@ import numpy as np
 import xarray as xr
 
 from ..core import names
-from ..core.crs import MAPPING_ATTRIBUTES
-from .files import FileError, check_shape, require_zarr, rotated
+from ..core.axes import coordinate_scale, regridding
+from ..core.crs import MAPPING_ATTRIBUTES, crs_of
+from .files import FileError, check_shape, require_zarr
+from .rotation import Rotation
 
 #: A saved set of stations is one long axis.
 MAX_STATIONS = 2**28
+_PACKING = ("dtype", "_FillValue", "scale_factor", "add_offset")
 
 
 def open_dataset(path: Path) -> xr.Dataset:
@@ -32,7 +35,10 @@ def open_dataset(path: Path) -> xr.Dataset:
         options |= {"engine": "zarr", "consolidated": False}
     else:
         _check_header(path)
-        options["engine"] = "netcdf4"
+        # xarray shares an open file among readers that pass the same options, even after it was
+        # replaced. netCDF ignores `clobber` when reading, so it can tell the versions apart.
+        status = path.stat()
+        options |= {"engine": "netcdf4", "clobber": hash((status.st_ino, status.st_mtime_ns))}
     try:
         return xr.open_dataset(path, **options)
     except ValueError as error:
@@ -131,47 +137,91 @@ def _check_shapes(shapes: dict[str, tuple[int, ...]]) -> None:
 
 
 def _on_axes(grid: xr.DataArray) -> xr.DataArray:
-    """Refuse every way of storing a rotation, and reduce meshed positions to their two axes."""
-    for variable in grid.coords.variables.values():
-        terms = re.split(r"[\s,]+", str(variable.attrs.get("GeoTransform", "")).strip())
-        skewed = len(terms) == 6 and (float(terms[2]) or float(terms[4]))
-        if skewed or variable.attrs.get("grid_mapping_name") == "rotated_latitude_longitude":
-            raise rotated()
-    angle = grid.attrs.get("rotation", 0)
-    if isinstance(angle, float | int | np.number) and float(angle) % 360:
-        raise rotated(angle)
-    has_axes = all(names.find_coordinate(grid, way) is not None for way in ("x", "y"))
+    """Reduce positions that are given cell by cell to two axes, and note their rotation."""
+    axes = [names.find_coordinate(grid, way) for way in ("y", "x")]
+    variables = grid.coords.variables
+    mapping = next(
+        (at.attrs for at in variables.values() if at.attrs.keys() & MAPPING_ATTRIBUTES), {}
+    )
+    moved_pole = mapping.get("grid_mapping_name") == "rotated_latitude_longitude"
+    placed = not moved_pole and all(name and not names.is_counter(variables[name]) for name in axes)
     # Longitudes beside projected axes curve by nature, and say nothing of a rotation.
-    for known in (names.PROJECTED,) if has_axes else (names.PROJECTED, names.GEOGRAPHIC):
-        meshed = {
-            name: variable
-            for name, variable in grid.coords.variables.items()
-            if variable.ndim == 2
-            and names.split_units(name)[0] in {"xc", "yc"}.union(*known.values())
+    for known in (names.PROJECTED,) if placed else (names.PROJECTED, names.GEOGRAPHIC):
+        meshes = {
+            way: name
+            for way in ("y", "x")
+            for name, variable in variables.items()
+            if variable.ndim == 2 and names.split_units(name)[0] in {f"{way}c", *known[way]}
         }
-        if len(meshed) == 2:
-            axes = {name: _axis_of(variable) for name, variable in meshed.items()}
-            dims = {axis.dims[0]: name for name, axis in axes.items()}
-            return grid.drop_vars(list(dims), errors="ignore").assign_coords(axes).swap_dims(dims)
+        if len(meshes) == 2:
+            return _from_meshes(grid, meshes["y"], meshes["x"])
+    terms = re.split(r"[\s,]+", str(mapping.get("GeoTransform", "")).strip())
+    angle = grid.attrs.get("rotation", 0)
+    skewed = len(terms) == 6 and (float(terms[2]) or float(terms[4]))
+    if moved_pole or skewed or (isinstance(angle, float | int | np.number) and float(angle) % 360):
+        raise FileError(
+            "the grid is rotated, and does not give the position of each cell. Export it as "
+            "GeoTIFF from the program that made it."
+        )
     return grid
 
 
-def _axis_of(mesh: xr.Variable) -> xr.Variable:
+def _from_meshes(grid: xr.DataArray, y: Hashable, x: Hashable) -> xr.DataArray:
+    north, east = (grid.coords.variables[name].load() for name in (y, x))
+    axes = {y: _axis_of(north), x: _axis_of(east)}
+    dims = {axis.dims[0]: name for name, axis in axes.items() if axis is not None}
+    if len(dims) == 2:
+        return grid.drop_vars(list(dims), errors="ignore").assign_coords(axes).swap_dims(dims)
+    nodes = east.values + 1j * north.transpose(*east.dims).values.astype(float)
+    (rows, columns), origin = np.indices(nodes.shape, sparse=True), nodes[0, 0]
+    row, column = (nodes[-1, 0] - origin) / rows.max(), (nodes[0, -1] - origin) / columns.max()
+    misfit = np.abs(origin + rows * row + columns * column - nodes).max()
+    if not misfit < 0.1 * min(abs(row), abs(column)):
+        raise FileError(
+            "its rows are curved or uneven on the map. Read it with "
+            f"grid = xarray.open_dataset(path)[{grid.name!r}], and resample it: {regridding(grid)}"
+        )
+    scale = coordinate_scale(grid, x, crs_of(grid))
+    grid = grid.drop_vars([y, x, *east.dims], errors="ignore").transpose(..., *east.dims)
+    grid = grid.rename({old: new for old, new in zip(east.dims, "yx", strict=True) if old != new})
+    grid = Rotation(origin, row, column).noted_on(grid)
+    grid.attrs.pop("rotation", None)
+    if scale != 1:
+        names.set_axis_units(grid, "degrees" if scale is None else f"{scale!r} m")
+    return grid
+
+
+def _axis_of(mesh: xr.Variable) -> xr.Variable | None:
     for dim in mesh.dims:
-        first, last = (mesh.isel({dim: at}).load() for at in (0, -1))
-        if np.abs(first.values - last.values).max() <= 1e-5 * np.ptp(first.values):
+        first = mesh.isel({dim: 0})
+        if np.abs(mesh - first).max() <= 1e-5 * np.ptp(first.values):
             return first
-    raise rotated()
+    return None
 
 
 def _old_gmt(dataset: xr.Dataset) -> xr.DataArray:
     """The layout of GMT 3: one vector of values, from the north-west corner."""
     columns, rows = map(int, dataset["dimension"].values)
     check_shape((rows, columns), rows * columns, dataset["z"].size)
-    pixels = int(dataset["z"].attrs.get("node_offset", 0))
+    stored = dataset["z"]
+    pixels = int(stored.attrs.get("node_offset", dataset.attrs.get("node_offset", 0)))
     coords = {}
     for name, size in (("y", rows), ("x", columns)):
         low, high = dataset[f"{name}_range"].values.astype(float)
-        coords[name] = low + (np.arange(size) + pixels / 2) * (high - low) / (size - 1 + pixels)
-    values = dataset["z"].values.reshape(rows, columns)[::-1]
-    return xr.DataArray(values, coords, ("y", "x"), name="z")
+        nodes = low + (np.arange(size) + pixels / 2) * (high - low) / (size - 1 + pixels)
+        label = str(dataset[f"{name}_range"].attrs.get("units", ""))
+        units = _gmt_unit(label)
+        known = names.metres_per(units) or names.is_degrees(units)
+        coords[name] = name, nodes, {"units": units} if known else {"long_name": label}
+    grid = xr.DataArray(stored.values.reshape(rows, columns)[::-1], coords, ("y", "x"), name="z")
+    if (units := _gmt_unit(str(stored.attrs.get("units", "")))) not in ("", "z", "user_z_unit"):
+        grid.attrs["units"] = units
+    if "nan_value" in stored.attrs:
+        grid.attrs["nodata"] = stored.attrs["nan_value"]
+    grid.encoding = {key: stored.encoding[key] for key in _PACKING if key in stored.encoding}
+    return grid
+
+
+def _gmt_unit(label: str) -> str:
+    """The unit in a label such as "Longitude [degrees_east]"."""
+    return re.sub(r".*[\[(](.*)[\])].*", r"\1", label).strip()

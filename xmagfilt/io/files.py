@@ -23,12 +23,17 @@ _SIGNATURES = {
     (b"DSAA",): "Surfer text",
     (b"DSBB",): "Surfer 6",
     (b"DSRB",): "Surfer 7",
+    (b"EHFA_HEADER_TAG",): "ERDAS Imagine",
 }
 _KEYWORDS = {
     rb"^\s*DatasetHeader\s+Begin": "ER Mapper",
     rb"\A\s*(ncols|nrows|[xy]ll(corner|center)|cellsize)\s+[-+.\d]": "ESRI ASCII",
     rb"^#(POIN(TS)?|ROWS|PTSEPARATION)\s*\n\s*[-+\d]": "GXF",
+    rb"\A(\s*!.*\n)*\s*@[^,\n]*,\s*GRID\s*,": "ZMap",
+    rb"\AENVI\s*\n": "ENVI",
 }
+#: The usual endings of an ENVI file's values.
+_ENVI_ENDINGS = ("", ".dat", ".img", ".bin", ".bsq", ".bil", ".bip", ".raw", ".envi", ".grd")
 
 
 class FileError(ValueError):
@@ -54,8 +59,13 @@ def reading(path: Path) -> Iterator[None]:
     """Name the file in every error. The libraries raise nearly any type on a damaged file."""
     try:
         yield
-    except (PermissionError, MemoryError, ImportError, Warning):
+    except (PermissionError, ImportError, Warning):
         raise
+    except MemoryError:
+        raise ValueError(
+            f"Cannot read {path}: the memory ran out. Raise its limit, or export a part of the "
+            "survey. A GeoTIFF or netCDF grid also opens lazily, with chunks=2048."
+        ) from None
     except FileError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
     except Exception as error:
@@ -100,6 +110,13 @@ def format_of(path: Path) -> str:
     for signatures, name in _SIGNATURES.items():
         if head.startswith(signatures):
             return name
+    binary = b"\0" in head or len(head.translate(None, bytes(range(9, 127)))) > len(head) / 4
+    if head.startswith(b"!CBD") or (binary and path.suffix.lower() == ".gdb"):
+        raise FileError(
+            "it is a Geosoft database, which only Geosoft's programs can read. In Oasis montaj or "
+            "the free Geosoft Viewer, export it as Geosoft XYZ or CSV (Database > Export), and "
+            "read that with open_stations."
+        )
     if _is_geosoft(head):
         return "Geosoft"
     text = head.removeprefix(b"\xef\xbb\xbf")
@@ -108,7 +125,28 @@ def format_of(path: Path) -> str:
             return name
     if not path.suffix and header_of(path).is_file():
         return "ER Mapper"
-    return "table"
+    return "ENVI" if binary and _is_envi(path) else "table"
+
+
+def _is_envi(path: Path) -> bool:
+    """Whether an ENVI header lies beside `path`, and describes this file and no namesake."""
+    header = sidecar(path, ".hdr") or sidecar(path.with_suffix(""), ".hdr")
+    if header is None or not header.read_bytes().startswith(b"ENVI"):
+        return False
+    return header.stem == path.name or envi_values(header) == path
+
+
+def envi_values(path: Path) -> Path:
+    """The file with an ENVI grid's values, given either of its two files."""
+    if path.suffix.lower() != ".hdr":
+        return path
+    for ending in _ENVI_ENDINGS:
+        if found := sidecar(path.with_suffix(""), ending):
+            return found
+    raise FileError(
+        f"its values are in a file such as {path.with_suffix('.dat').name!r}, which is missing. "
+        "Copy the two files together."
+    )
 
 
 def header_of(path: Path) -> Path:
@@ -145,11 +183,16 @@ def check_shape(shape: Sequence[int], needed: float = 0, held: float = 0) -> Non
         )
 
 
-def check_memory(shape: Sequence[int], itemsize: int, fix: str = "Export it as GeoTIFF.") -> None:
+def check_memory(
+    shape: Sequence[int],
+    itemsize: int,
+    fix: str = "Export it as GeoTIFF, and open that lazily with chunks=2048.",
+    what: str | None = None,
+) -> None:
     """Refuse to load a grid that takes more than the free memory, at `itemsize` bytes a cell."""
     cells = " × ".join(f"{size:,}" for size in shape)
     with as_file_error():
-        require_memory(math.prod(shape) * itemsize, f"its size of {cells} cells", fix)
+        require_memory(math.prod(shape) * itemsize, what or f"its size of {cells} cells", fix)
 
 
 def check_count(shape: Sequence[int], count: int) -> None:
@@ -160,14 +203,6 @@ def check_count(shape: Sequence[int], count: int) -> None:
             f"its header claims {shape[0]:,} × {shape[1]:,} cells, but it holds {count:,} "
             f"values: {cause}. Copy or export it again."
         )
-
-
-def rotated(angle: object = None) -> FileError:
-    by = "" if angle is None else f" by {angle}°"
-    return FileError(
-        f"the grid is rotated{by}, and filters would take its axes for north and east. Regrid it "
-        "without rotation, with gdalwarp or in the program that made it."
-    )
 
 
 def _is_geosoft(head: bytes) -> bool:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import re
 import struct
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +12,14 @@ import xarray as xr
 
 from ..core import names
 from ..core.checks import warn
-from ..core.crs import map_unit, with_crs
-from .files import FileError, check_memory, check_shape, name_for, rotated, sidecar
+from .files import FileError, check_memory, check_shape, name_for, sidecar
+from .geodesy import Definition, georeferenced
+from .rotation import Rotation
 
 HEADER_BYTES = 512
 #: Deflate cannot shrink data further than this.
 MAX_DEFLATE_RATIO = 1032
-_METHODS = {
-    "TRANSVERSE_MERCATOR": (
-        "+proj=tmerc +lat_0={lat_origin} +lon_0={lon_origin} +k={scale} "
-        "+x_0={false_east} +y_0={false_north}"
-    ),
-    "GEOGRAPHIC": "+proj=longlat",
-}
+_TRANSVERSE_MERCATOR = ("lat_origin", "lon_origin", "scale", "false_east", "false_north")
 
 
 def read(path: Path, need_crs: bool) -> xr.DataArray:
@@ -33,12 +27,16 @@ def read(path: Path, need_crs: bool) -> xr.DataArray:
     import harmonica
 
     stored = harmonica.load_oasis_montaj_grid(path)
-    grid = xr.DataArray(
-        stored.values.astype(np.float32) if single else stored.values,
-        {"y": stored.northing.values, "x": stored.easting.values},
-        ("y", "x"),
-        name=name_for(path),
-    )
+    header = stored.attrs
+    steps = (header["spacing_v"], header["spacing_e"])[:: header["ordering"]]
+    coords = {
+        name: header[f"{name}_origin"] + step * np.arange(size)
+        for name, step, size in zip("yx", steps, stored.shape, strict=True)
+    }
+    values = stored.values.astype(np.float32) if single else stored.values
+    grid = xr.DataArray(values, coords, ("y", "x"), name=name_for(path))
+    if header["rotation"] % 360:
+        grid = Rotation.about_first_node(grid, header["rotation"]).noted_on(grid)
     grid.encoding["_FillValue"] = -1e32
     xml = sidecar(path, ".xml")
     return grid if xml is None else _described(grid, xml, need_crs)
@@ -49,13 +47,9 @@ def _check_header(path: Path) -> bool:
     held = path.stat().st_size
     with path.open("rb") as file:
         header = file.read(HEADER_BYTES)
-    size, sign, length, vectors, order, *_, angle, base, factor = struct.unpack_from(
-        "<5i7d", header
-    )
+    size, sign, length, vectors, order, *_, base, factor = struct.unpack_from("<5i7d", header)
     needed = size % 1024 * length * vectors / (MAX_DEFLATE_RATIO if size > 1024 else 1)
     check_shape((vectors, length), HEADER_BYTES + needed, held)
-    if angle % 360:
-        raise rotated(f"{angle:g}")
     if sign == 3:
         raise FileError("it is a Geosoft colour grid, a picture. Export the grid's values instead.")
     if abs(order) != 1 or (size % 1024 == 8 and sign != 2) or not factor:
@@ -71,14 +65,11 @@ def _described(grid: xr.DataArray, xml: Path, need_crs: bool) -> xr.DataArray:
     """The grid with the CRS and the units that its sidecar gives."""
     from xml.etree import ElementTree
 
-    import pyproj
-
-    problem = f"The CRS in {xml} cannot be read, so the grid has none. Give it with crs=."
     try:
         root = ElementTree.parse(xml).getroot()
     except (ElementTree.ParseError, ValueError, LookupError):
         if need_crs:
-            warn(problem)
+            warn(f"The CRS in {xml} cannot be read, so the grid has none. Give it with crs=.")
         return grid
     if units := (root.findtext(".//{*}dataset/{*}unitofmeasurement") or "").strip():
         grid.attrs["units"] = units
@@ -86,40 +77,38 @@ def _described(grid: xr.DataArray, xml: Path, need_crs: bool) -> xr.DataArray:
     projection = root.find(".//{*}dataset/{*}georeference/{*}projection")
     if projection is None:
         projection = root.find(".//{*}projection")
-    if projection is None or not need_crs:
+    if projection is None:
         return grid
-    unit = getattr(projection.find("{*}units"), "attrib", {})
-    crs = None
-    for text in _spellings(projection, unit):
+    return georeferenced(grid, _definition(projection), xml if need_crs else None)
+
+
+def _definition(projection: Any) -> Definition:
+    def numbers(terms: dict[str, str], keys: Sequence[str]) -> list[float]:
         try:
-            crs = pyproj.CRS.from_user_input(text)
-            break
-        except pyproj.exceptions.CRSError:
-            continue
-    if crs is None and projection.get("datum", "*unknown") != "*unknown":
-        warn(problem)
-    grid = grid if crs is None else with_crs(grid, crs)
-    # Geosoft lets a projection take other units than its code implies.
-    metres = names.metres_per(unit.get("name"))
-    if unit.get("name") == "dega" or (metres and abs(metres / map_unit(crs)[0] - 1) > 1e-9):
-        names.set_axis_units(grid, unit["name"])
-    return grid
+            return [float(terms[key]) for key in keys]
+        except (KeyError, ValueError):
+            return []
 
-
-def _spellings(projection: Any, unit: dict[str, str]) -> list[str]:
-    """The ways in which the sidecar gives its CRS, the surest first."""
-    found = []
-    if re.fullmatch(r"\d+", code := projection.get("wellknown_epsg", "")):
-        found += [f"EPSG:{code}", f"ESRI:{code}"]
-    elif " / " in (name := projection.get("name", "")):
-        import pyproj
-
-        # PROJ also returns near matches of a name, which may be another zone.
-        with contextlib.suppress(pyproj.exceptions.CRSError):
-            found += [name] if pyproj.CRS.from_user_input(name).name == name else []
-    terms = projection.attrib | getattr(projection.find("{*}parameters"), "attrib", {})
-    try:
-        text = (_METHODS[terms["type"]] + " +a={radius} +e={eccentricity}").format(**terms)
-    except KeyError:
-        return found
-    return [*found, text] if unit.get("name", "m") in ("m", "dega") else found
+    terms = projection.attrib
+    parameters, shift, unit = (
+        getattr(projection.find(f"{{*}}{tag}"), "attrib", {})
+        for tag in ("parameters", "shift", "units")
+    )
+    units = unit.get("name")
+    if not (names.metres_per(units) or names.is_degrees(units)):
+        units = f"{unit['unit_scale']} m" if units and "unit_scale" in unit else None
+    offsets = numbers(shift, "xyz")
+    return Definition(
+        name=terms.get("name", ""),
+        code=terms.get("wellknown_epsg", ""),
+        datum=terms.get("datum", ""),
+        ellipsoid=numbers(terms, ("radius", "eccentricity")),
+        method=terms.get("type", ""),
+        # Other methods' parameters are not documented, so those rest on the code or the name.
+        parameters=numbers(parameters, _TRANSVERSE_MERCATOR)
+        if terms.get("type") == "TRANSVERSE_MERCATOR"
+        else (),
+        units=units,
+        transformation=terms.get("datumtrf", ""),
+        shift=offsets if any(offsets) else (),
+    )

@@ -14,12 +14,12 @@ import xarray as xr
 from ..core import documented, names
 from ..core.axes import regular_axes
 from ..core.checks import one_of, warn
-from ..core.crs import crs_of, grid_mapping_of, parse_crs, with_crs
+from ..core.crs import MAPPING_ATTRIBUTES, crs_of, grid_mapping_of, parse_crs, with_crs
 from ..core.recipe import ATTRIBUTE
 from ..core.record import PREFIX
 from ..core.result import storable
 from ..core.units import read_units
-from . import cf, gaps, geosoft, gxf, lattice, raster
+from . import cf, gaps, geosoft, gxf, lattice, raster, rotation, zmap
 from .files import FileError, PathLike, as_file_error, check_memory, existing, format_of, reading
 
 #: A lazy grid up to this many cells is searched whole for an undeclared fill, a larger in part.
@@ -41,8 +41,9 @@ def open_grid(
     """Read a grid, with its gaps as NaN and its coordinate reference system.
 
     The format is judged by content: GeoTIFF, netCDF, Zarr, Geosoft, Surfer, ER Mapper, GXF, ESRI
-    ASCII, or a table of x, y and value on a lattice. A rotated grid is refused. A constant that
-    seems to fill the gaps without being declared gives a warning.
+    ASCII, ZMap, ENVI, ERDAS Imagine, or a table of x, y and value on a lattice. A rotated grid is
+    resampled to north, with a warning. A constant that seems to fill the gaps without being
+    declared gives a warning too.
 
     Parameters
     ----------
@@ -64,8 +65,8 @@ def open_grid(
         Of the values, in place of what the file says, such as ``"nT"``, ``"nT/m"`` or ``"mGal"``.
         They tell the methods whether the grid is magnetic or gravity. Nothing is converted.
     chunks
-        Return a lazy grid, in chunks as for `xarray.DataArray.chunk`. Geosoft, GXF and tables are
-        read whole first.
+        Return a lazy grid, in chunks as for `xarray.DataArray.chunk`. Geosoft, GXF, ZMap, tables
+        and rotated grids are read whole first.
     decimal
         ``"."`` or ``","``, for a table that can be read either way.
 
@@ -91,14 +92,20 @@ def open_grid(
         stored = _read(file, variable, crs, decimal)
         try:
             grid = _placed(stored, crs, units)
-            sample = _cleaned(_loaded(grid), marks, file) if chunks is None else _sample(grid)
+            turn = stored.encoding.get(rotation.KEY)
+            lazy = chunks is not None and turn is None
+            sample = _sample(grid) if lazy else _cleaned(_loaded(grid), marks, file)
         finally:
             stored.close()
     # A declared no-data value that is in use shows that whoever wrote the file marked its gaps.
     trusted = nodata is not None or ATTRIBUTE in grid.attrs or grid.dtype == bool
     if not trusted and not (gaps.declared(grid) and np.isnan(sample.values).any()):
         gaps.warn_of_fill(sample.values, file)
-    grid = sample if chunks is None else _cleaned(_chunked(grid, chunks), marks, file)
+    grid = _cleaned(_chunked(grid, chunks), marks, file) if lazy else sample
+    if turn is not None:
+        with reading(file):
+            grid = rotation.to_north(grid, turn, file)
+        grid = grid if chunks is None else _chunked(grid, chunks)
     grid.attrs = {key: storable(value) for key, value in grid.attrs.items()}
     if value_units is not None:
         grid.attrs["units"] = value_units
@@ -142,16 +149,22 @@ def _read(path: Path, variable: str | int | None, crs: Any, decimal: str | None)
     if kind == "table":
         return lattice.read(path, variable, crs, decimal)
     if kind in raster.DRIVERS:
-        return raster.read(path, kind, variable)
+        return raster.read(path, kind, variable, need_crs=crs is None)
     if variable is not None:
         raise FileError(f"a {kind} file holds one grid only. Leave variable out.")
-    return geosoft.read(path, need_crs=crs is None) if kind == "Geosoft" else gxf.read(path)
+    if kind == "ZMap":
+        return zmap.read(path)
+    return (geosoft if kind == "Geosoft" else gxf).read(path, need_crs=crs is None)
 
 
 def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
     """The grid with checked axes, and its CRS in the one form that survives every round trip."""
-    if crs is None:
-        crs = crs_of(grid)
+    if crs is None and (crs := crs_of(grid)) is None:
+        mapping = grid_mapping_of(grid)
+        if mapping is not None and any(
+            map(grid[mapping].attrs.get, MAPPING_ATTRIBUTES - {"GeoTransform"})
+        ):
+            warn(f"The CRS in {mapping!r} cannot be read, so the grid has none. Give it with crs=.")
     if crs is not None:
         grid = with_crs(grid, crs)
         grid.attrs.pop("crs", None)
@@ -179,7 +192,9 @@ def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
 
 def _loaded(grid: xr.DataArray) -> xr.DataArray:
     fix = "If the header is right, open it lazily with chunks=2048."
-    check_memory(grid.shape, 2 * max(grid.dtype.itemsize, 4), fix)
+    # The stored values, the floats, and the steps between cells that show an undeclared fill.
+    floats = 4 if grid.dtype == np.float32 else 8
+    check_memory(grid.shape, grid.dtype.itemsize + 2 * floats + 2, fix)
     return grid.load()
 
 

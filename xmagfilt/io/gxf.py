@@ -1,21 +1,23 @@
 """Reading GXF.
 
-GDAL supplies the CRS, and is not trusted with the rest: it leaves ``#TRANSFORM`` out of plain
-values, takes a dummy spelled in two ways for data, and reads past the end of a truncated file.
+GDAL is not trusted with it: it leaves ``#TRANSFORM`` out of plain values, takes a dummy spelled in
+two ways for data, reads past the end of a truncated file, and misreads the datum and feet.
 """
 
 from __future__ import annotations
 
+import contextlib
 import re
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from ..core import names
 from ..core.checks import warn
-from ..core.crs import with_crs
-from ..core.names import set_axis_units
-from .files import FileError, check_count, check_memory, check_shape, name_for, rotated
+from .files import FileError, check_count, check_memory, check_shape, name_for
+from .geodesy import Definition, georeferenced
+from .rotation import Rotation
 
 #: By ``#SENSE``: whether the stored rows are the map's columns, and the steps north and east.
 _SENSES = {
@@ -30,24 +32,20 @@ _SENSES = {
 }
 
 
-def read(path: Path) -> xr.DataArray:
+def read(path: Path, need_crs: bool) -> xr.DataArray:
+    check_memory((path.stat().st_size,), 8, what="its text")
     head, *body = re.split(rb"(?im)^#GRID[^\n]*\n", path.read_bytes(), maxsplit=1)
     if not body:
         raise FileError("it has a GXF header but no #GRID: it is truncated. Copy it again.")
-    text = head.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
-    header = {
-        label.upper(): re.split(r"[\s,]+", line.strip())
-        for label, line in re.findall(r"(?m)^#(\w{4})[^\n]*\n\s*([^#\s][^\n]*)", text)
-    }
+    header = _header(head.removeprefix(b"\xef\xbb\xbf").decode("latin-1"))
 
     def number(label: str, default: float, at: int = 0) -> float:
-        return float(header[label][at]) if len(header.get(label, ())) > at else default
+        words = re.split(r"[\s,]+", header[label][0]) if label in header else []
+        return float(words[at]) if len(words) > at else default
 
     shape = int(number("ROWS", 0)), int(number("POIN", 0))
     digits, sense = int(number("GTYP", 0)), int(number("SENS", 1))
     check_shape(shape, 2 * shape[0] * (1 if digits else shape[1]), len(body[0]) + 1)
-    if number("ROTA", 0) % 360:
-        raise rotated(header["ROTA"][0])
     if sense not in _SENSES:
         raise FileError(f"its #SENSE of {sense} is not in the format. Export it again.")
     by_columns, north, east = _SENSES[sense]
@@ -70,18 +68,50 @@ def read(path: Path) -> xr.DataArray:
         "x": number("XORI", 0) + steps[1] * np.arange(values.shape[1]),
     }
     grid = xr.DataArray(values, coords, ("y", "x"), name=name_for(path))
+    if number("ROTA", 0) % 360:
+        grid = Rotation.about_first_node(grid, number("ROTA", 0)).noted_on(grid)
     grid.encoding["_FillValue"] = -1e32 if "DUMM" in header or digits else np.nan
-    if len(header.get("TRAN", ())) == 3:
-        grid.attrs["units"] = header["TRAN"][2].strip('"')
-    if "MAP_" in header:
-        import rasterio
+    if len(transform := _fields(header.get("TRAN", [""])[0])) == 3:
+        grid.attrs["units"] = transform[2]
+    return georeferenced(grid, _definition(header), path if need_crs else None)
 
-        with rasterio.open(path.absolute(), driver="GXF") as file:
-            if file.crs:
-                return with_crs(grid, file.crs.to_wkt())
-    if (unit := header.get("UNIT", ["m"])[0].strip('"')) != "m":
-        set_axis_units(grid, unit if unit[:3] == "deg" else f"{number('UNIT', 1, at=-1)!r} m")
-    return grid
+
+def _header(text: str) -> dict[str, list[str]]:
+    """The lines below each label, of which four letters count, or five after ``MAP_``."""
+    text = re.sub(r"\\[ \t]*\r?\n", "", text)  # a line that goes on
+    return {
+        label.upper(): lines
+        for label, block in re.findall(r"(?im)^#(MAP_\w|\w{4})[^\n]*\n([^#]*)", text)
+        if (lines := [line.strip() for line in block.splitlines() if line.strip()])
+    }
+
+
+def _fields(line: str) -> list[str]:
+    """Words between commas or spaces, in quotes if they hold either."""
+    return [word.strip('"') for word in re.findall(r'"[^"]*"|[^\s,]+', line)]
+
+
+def _named_numbers(line: str) -> tuple[str, list[float]]:
+    """A name, which some programs leave unquoted, and the numbers after it."""
+    name, *rest = line.split(",") if "," in line and line[0] != '"' else _fields(line) or [""]
+    with contextlib.suppress(ValueError):
+        return name.strip(), [float(word) for word in rest if word.strip()]
+    return name.strip(), []
+
+
+def _definition(header: dict[str, list[str]]) -> Definition:
+    name, datum, method = [*header.get("MAP_P", []), "", "", ""][:3]
+    units, metres = _named_numbers(header.get("UNIT", [""])[0])
+    if metres and not (names.metres_per(units) or names.is_degrees(units)):
+        units = f"{metres[0]!r} m"
+    return Definition(
+        name.strip('"'),
+        "",
+        *_named_numbers(datum),
+        *_named_numbers(method or ("Geographic" if names.is_degrees(units) else "")),
+        units or None,
+        *_named_numbers(header.get("MAP_D", [""])[0]),
+    )
 
 
 def _numbers(text: bytes, shape: tuple[int, int], dummy: float) -> np.ndarray:

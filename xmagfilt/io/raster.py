@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 import struct
 import warnings
@@ -13,9 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.crs import with_crs
+from ..core.crs import parse_crs, with_crs
 from ..core.names import set_axis_units
-from .files import FileError, check_count, check_shape, header_of, name_for, rotated
+from . import ermapper
+from .files import FileError, check_count, check_shape, envi_values, header_of, name_for
+from .rotation import Rotation
 
 DRIVERS = {
     "GeoTIFF": "GTiff",
@@ -24,17 +25,21 @@ DRIVERS = {
     "Surfer 7": "GS7BG",
     "ER Mapper": "ERS",
     "ESRI ASCII": "AAIGrid",
+    "ENVI": "ENVI",
+    "ERDAS Imagine": "HFA",
 }
 #: The metadata domain in which a saved GeoTIFF keeps what its plain tags would blur.
 DOMAIN = "XMAGFILT"
 
 
-def read(path: Path, kind: str, variable: Any) -> xr.DataArray:
+def read(path: Path, kind: str, variable: Any, need_crs: bool) -> xr.DataArray:
     import rasterio
     import rioxarray
 
     path = (header_of(path) if kind == "ER Mapper" else path).absolute()
+    path = envi_values(path) if kind == "ENVI" else path
     _check_header(path, kind)
+    header = ermapper.read_header(path) if kind == "ER Mapper" else {}
     options: dict[str, Any] = {"driver": DRIVERS[kind]}
     if kind == "ESRI ASCII":
         # Left to guess, GDAL rounds a total field to float32.
@@ -43,31 +48,41 @@ def read(path: Path, kind: str, variable: Any) -> xr.DataArray:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         warnings.filterwarnings("ignore", ".* differ across bands")
         with rasterio.open(path, **options) as file:
-            _check_raster(file, kind)
+            _check_raster(file, kind, header)
             saved = json.loads(file.tags(ns=DOMAIN).get("array", "{}"))
             layers = saved.get("layers")
             if layers and len(layers["values"]) != file.count:
                 layers = None
             band = None if layers and variable is None else _band(file, variable)
-            crs, attrs = file.crs, _band_attributes(file, band or 0)
+            crs = parse_crs(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
+            attrs, rotation = _band_attributes(file, band or 0), _rotation(file)
             masked = rasterio.enums.MaskFlags.per_dataset in file.mask_flag_enums[band or 0]
-        stored: Any = rioxarray.open_rasterio(path, cache=False, masked=masked, **options)
+        options |= {"cache": False, "masked": masked, "parse_coordinates": rotation is None}
+        stored: Any = rioxarray.open_rasterio(path, **options)
     grid = stored.drop_vars([name for name in stored.coords if name not in ("x", "y")])
     # rioxarray gives the first band's tags, and tuples of all the bands' units and scales.
     shared = {
         k: v for k, v in grid.attrs.items() if k not in ("units", "long_name", "AREA_OR_POINT")
     }
-    if len(grid) > 1:
+    if kind in ("ENVI", "ERDAS Imagine"):
+        shared = {}  # these only describe the storage
+    elif len(grid) > 1:
         shared = {k: v for k, v in shared.items() if not k.startswith("STATISTICS_")}
     grid.attrs, grid.encoding = shared | attrs, {"preferred_chunks": {"y": 2048, "x": 2048}}
     if layers:
         dim = layers["name"]
         grid = grid.rename({grid.dims[0]: dim})
-        grid = grid.assign_coords({dim: (dim, layers["values"], layers["attrs"])})
+        along = {dim: (layers["values"], layers["attrs"])} | layers.get("others", {})
+        grid = grid.assign_coords({name: (dim, *content) for name, content in along.items()})
     if band is not None:
         grid = grid[band]
     grid = _as_saved(grid, saved) if saved else grid.rename(name_for(path))
-    grid = with_crs(grid, crs.to_wkt(version="WKT2_2019")) if crs else grid
+    if header:
+        crs = crs if crs is not None and (crs.is_projected or crs.is_geographic) else None
+        grid = ermapper.placed(grid, header, crs, path, need_crs)
+    elif rotation is not None:
+        grid = rotation.noted_on(grid)
+    grid = grid if crs is None else with_crs(grid, crs)
     grid.set_close(stored.close)
     return grid
 
@@ -80,7 +95,10 @@ def _check_header(path: Path, kind: str) -> None:
         rows, columns, *_, angle = struct.unpack_from("<2i7d", head, 20)
         check_shape((rows, columns), 8 * rows * columns + 100, path.stat().st_size)
         if angle % 360:
-            raise rotated(f"{angle:g}")
+            raise FileError(
+                f"the grid is rotated by {angle:g}°, in a field that Surfer itself ignores. Export "
+                "it as GeoTIFF or GXF from the program that made it."
+            )
     elif kind == "Surfer 6":
         columns, rows = struct.unpack_from("<2h", head, 4)
         check_shape((rows, columns), 4 * rows * columns + 56, path.stat().st_size)
@@ -91,15 +109,6 @@ def _check_header(path: Path, kind: str) -> None:
         keys = list(re.finditer(rb"(?im)^\s*([a-z_]{5,}|d[xy])[ \t]+(\S+)", head[:1024]))
         header = {key[1].lower(): key[2] for key in keys}
         _check_text(path, (int(header[b"nrows"]), int(header[b"ncols"])), keys[-1].end(), 0)
-    elif kind == "ER Mapper":
-        found = re.search(rb"(?im)^\s*Rotation\s*=\s*(\S+)", head)
-        if found and re.search(rb"[1-9]", found[1]):
-            raise rotated(found[1].decode())
-        if not re.search(rb"(?i)DataFile|Algorithm", head) and not path.with_suffix("").is_file():
-            raise FileError(
-                f"its values are in the file {path.with_suffix('').name!r}, which is missing. "
-                "Copy the two files together."
-            )
 
 
 def _check_text(path: Path, shape: tuple[int, int], start: int, extra: int) -> None:
@@ -120,19 +129,28 @@ def _check_text(path: Path, shape: tuple[int, int], start: int, extra: int) -> N
     check_count(shape, count)
 
 
-def _check_raster(file: Any, kind: str) -> None:
-    size = np.dtype(file.dtypes[0]).itemsize * file.count * file.height * file.width
-    held = sum(
-        Path(name).stat().st_size for name in file.files if not name.lower().endswith(".ers")
-    )
-    check_shape(file.shape, size if kind == "ER Mapper" else 0, held)
+def _rotation(file: Any) -> Rotation | None:
     a, b, _, d, e, _ = file.transform[:6]
     if abs(b) * file.height > 1e-3 * abs(a) or abs(d) * file.width > 1e-3 * abs(e):
-        raise rotated(f"{math.degrees(math.atan2(d, a)):.4g}")
-    if file.transform.is_identity and kind == "GeoTIFF":
+        return Rotation(complex(*file.xy(0, 0)), complex(b, e), complex(a, d))
+    return None
+
+
+def _check_raster(file: Any, kind: str, header: dict[str, str]) -> None:
+    """GDAL pads a short file of plain values with zeros, and gives a picture cells of 1."""
+    needed = held = 0
+    if kind in ("ER Mapper", "ENVI") and header.get("datasettype", "").lower() != "translated":
+        envi = file.tags(ns="ENVI")
+        needed = int(header.get("headeroffset") or envi.get("header_offset") or 0)
+        if envi.get("file_compression", "0") == "0":
+            needed += np.dtype(file.dtypes[0]).itemsize * file.count * file.height * file.width
+        names = (name for name in file.files if not name.lower().endswith((".ers", ".hdr", ".xml")))
+        held = max((Path(name).stat().st_size for name in names), default=0)
+    check_shape(file.shape, needed, held)
+    if file.transform.is_identity and kind in ("GeoTIFF", "ENVI", "ERDAS Imagine"):
         raise FileError(
             "it is an image without map coordinates, so its cell size is unknown. Export the "
-            "grid as a GeoTIFF, or put its world file beside it."
+            "grid as a GeoTIFF with its coordinates."
         )
     if file.colorinterp[0].name in ("red", "palette") and file.dtypes[0] == "uint8":
         raise FileError("it is a coloured picture of a map. Export the grid's values instead.")
@@ -173,8 +191,8 @@ def _as_saved(grid: xr.DataArray, saved: dict[str, Any]) -> xr.DataArray:
     grid.attrs = saved["attrs"] | ({} if saved["boolean"] else storage)
     scalars = {name: ((), *content) for name, content in saved["scalars"].items()}
     grid = grid.rename(saved["name"]).assign_coords(scalars)
-    if saved["degrees"]:
-        set_axis_units(grid, "degrees")
+    if saved["degrees"] or saved.get("metres"):
+        set_axis_units(grid, "degrees" if saved["degrees"] else "m")
     if saved["boolean"]:
         # xarray's own decoding keeps the values on disk until they are needed.
         grid.attrs["dtype"] = "bool"
