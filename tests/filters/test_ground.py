@@ -91,7 +91,7 @@ def test_a_sensor_under_the_ground_is_reported():
     [
         ({}, "Say where the ground is"),
         ({"clearance": -3}, "Pass 3"),
-        ({"elevation": np.zeros((60, 72))}, "grid with coordinates"),
+        ({"elevation": np.zeros((6, 72))}, "grid with coordinates"),
         ({"elevation": terrain().assign_attrs(units="nT")}, "no unit of length"),
         ({"elevation": terrain().expand_dims(band=2)}, "one grid"),
     ],

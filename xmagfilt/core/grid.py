@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .axes import FEWEST_CELLS, Axis, find_axes
-from .heights import heights
-from .record import Record, per_metre, units_of
+from .heights import height_coordinate, heights
+from .record import Record, units_of
 from .result import build_result
+from .units import per_metre
 from .values import Array, check_array, float_values, is_lazy, recut
 
 
@@ -67,6 +68,11 @@ class Grid:
     def other_dims(self) -> tuple[Hashable, ...]:
         """The dimensions that are looped over, in the order in which `values` has them."""
         return tuple(dim for dim in self.source.dims if dim not in (self.y.dim, self.x.dim))
+
+    def as_level(self) -> Grid:
+        """The same grid without the sensor's heights."""
+        name = height_coordinate(self.source, "upward")
+        return replace(self, source=self.source.drop_vars([] if name is None else [name]))
 
     def units(self, order: float = 0, record: Record | None = None) -> str:
         """The values' units, divided by metres to the power `order`."""

@@ -29,7 +29,8 @@ def height_coordinate(array: xr.DataArray, word: str) -> Hashable | None:
 def heights(array: xr.DataArray, word: str) -> Array | float | None:
     """The elevations `word` in metres, shaped like `array`. None if it has no such coordinate.
 
-    They are one number if known to be level, and stay lazy only beside lazy values.
+    They are one number if known to be level, and stay lazy only beside lazy values. They may be
+    the coordinate's own memory: never write to them.
     """
     if (name := height_coordinate(array, word)) is None:
         return None
@@ -41,14 +42,32 @@ def heights(array: xr.DataArray, word: str) -> Array | float | None:
             "to 'm', 'km' or 'ft'."
         )
     lazy = array.chunks and coordinate.ndim
-    metres = (coordinate.data if lazy else coordinate.values).astype(float) * scale
-    if not is_lazy(metres):
+    metres = (coordinate.data if lazy else coordinate.values).astype(float, copy=False)
+    metres = metres if scale == 1 else metres * scale
+    # A few cells are enough to tell that a drape is one.
+    if not is_lazy(metres) and not _relief(metres.flat[:: metres.size // 997 + 1]):
         known = np.asarray(metres)[np.isfinite(metres)]
         if not known.size:
             raise ValueError(f"The coordinate {name!r} holds no finite height. Fill it or drop it.")
-        if np.ptp(known) <= LEVEL_TOLERANCE:
+        if not _relief(known):
             return float(known.min())
     return xr.Variable(coordinate.dims, metres).set_dims(dict(array.sizes)).data
+
+
+def _relief(metres: np.ndarray) -> bool:
+    known = metres[np.isfinite(metres)]
+    return bool(known.size and np.ptp(known) > LEVEL_TOLERANCE)
+
+
+def in_metres(elevations: xr.DataArray) -> Array:
+    """The values of a terrain grid, or of any other elevations, with NaN in the gaps."""
+    units = elevations.attrs.get("units") or "m"
+    if (scale := names.metres_per(units)) is None:
+        raise ValueError(
+            f"These elevations are in {units!r}, which is no unit of length. Give them their own, "
+            "with .assign_attrs(units='m'), or 'ft'."
+        )
+    return float_values(elevations).astype(float) * scale
 
 
 def sample_terrain(
@@ -65,12 +84,6 @@ def sample_terrain(
         raise ValueError(
             f"The terrain must be one grid, but has the sizes {dict(terrain.sizes)}. "
             "Pick one layer with .isel(...)."
-        )
-    units = terrain.attrs.get("units") or "m"
-    if (scale := names.metres_per(units)) is None:
-        raise ValueError(
-            f"The terrain's values are in {units!r}, which is no unit of length. If they are "
-            "elevations, say so with terrain.assign_attrs(units='m'), or 'ft'."
         )
     east, north = np.broadcast_arrays(east, north)
     own = crs_of(terrain)
@@ -89,14 +102,14 @@ def sample_terrain(
         places = places[:, inside]
         first, last = places.min(axis=1).astype(int), places.max(axis=1).astype(int) + 2
         window = terrain.isel(dict(zip((y.dim, x.dim), map(slice, first, last), strict=True)))
-        values = np.asarray(float_values(window.transpose(..., y.dim, x.dim)), float)
+        values = np.asarray(in_metres(window.transpose(..., y.dim, x.dim)))
         values = values.reshape(values.shape[-2:])
         # Beside a gap, the neighbours that are known share its weight.
         total, weight = (
             scipy.ndimage.map_coordinates(each, places - first[:, None], order=1, mode="nearest")
             for each in (np.nan_to_num(values), np.isfinite(values).astype(float))
         )
-        elevations[inside] = scale * total / np.where(weight >= 0.25, weight, np.nan)
+        elevations[inside] = total / np.where(weight >= 0.25, weight, np.nan)
     return elevations
 
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from ..core import Grid, step
+from ..core import Array, Grid, step
+from ..core.axes import warn_of_long_length
 from ..core.checks import number, positive
+from ..core.values import is_lazy
 from ..fourier import Pad, Response, Waves, power_spectrum, transform
 from ..parallel.tiles import on_whole
 from .responses import extended_name, warn_unless_harmonic
@@ -36,7 +38,7 @@ def upward(grid: xr.DataArray, height: float, *, pad: Pad = "auto") -> xr.DataAr
     source = Grid.of(grid)
     height = _distance("height", height, "downward")
     warn_unless_harmonic(source.record, "upward")
-    (values,) = transform(source, [Response(lambda waves: np.exp(-height * waves.k), 1)], pad)
+    values = continued_up(source, height, pad)
     record = source.record.but(height=source.record.height + height)
     return source.result(
         values, "upward_continued", extended_name(grid, f"{height:g} m up"), record=record
@@ -69,29 +71,38 @@ def downward(
     source = Grid.of(grid)
     depth = _distance("depth", depth, "upward")
     source.record.require_harmonic("downward")
-    leading, chosen = source.values.shape[:-2], None
-    if cutoff is not None:
-        cutoffs = np.full((*leading, 1), positive("cutoff", cutoff))
+    values, cutoffs = continued_down(source, depth, cutoff, pad)
+    chosen = {"cutoff": cutoffs.item()} if cutoffs.size == 1 and not is_lazy(cutoffs) else None
+    record = source.record.but(height=source.record.height - depth)
+    long_name = extended_name(grid, f"{depth:g} m down")
+    return source.result(values, "downward_continued", long_name, record=record, chosen=chosen)
+
+
+def continued_up(grid: Grid, height: float, pad: Pad) -> Array:
+    warn_of_long_length("height", height, grid.y, grid.x)
+    return transform(grid, [Response(lambda waves: np.exp(-height * waves.k), 1)], pad)[0]
+
+
+def continued_down(grid: Grid, depth: float, cutoff: float | None, pad: Pad) -> tuple[Array, Array]:
+    """The values, and the cutoff that each layer was given."""
+    warn_of_long_length("depth", depth, grid.y, grid.x)
+    shape = (*grid.values.shape[:-2], 1)
+    if cutoff is None:
+        cutoffs = on_whole(_cutoffs, power_spectrum(grid, pad), shape, depth, max(grid.spacing))
+    else:
+        cutoffs = np.full(shape, positive("cutoff", cutoff))
         if 2 * np.pi * depth / cutoff > 2.5 * MAX_LOG_GAIN:
             raise ValueError(
                 f"A cutoff of {cutoff:g} m at {depth:g} m down would amplify rounding errors "
                 f"beyond the data. Use one above {depth / 2:g} m, or leave it out."
             )
-    else:
-        power = power_spectrum(source, pad)
-        cutoffs = on_whole(_cutoffs, power, (*leading, 1), depth, max(source.spacing))
-        if cutoffs.size == 1 and not source.lazy:
-            chosen = {"cutoff": cutoffs.item()}
 
     def gain(waves: Waves) -> np.ndarray:
         k, corner = waves.k.astype(float), 2 * np.pi / waves.given[0]
         damping = np.logaddexp(0, 8 * np.log(k / corner) + 2 * (k - corner) * depth)
         return np.exp(k * depth - damping)
 
-    (values,) = transform(source, [Response(gain, 1)], pad, given=cutoffs)
-    record = source.record.but(height=source.record.height - depth)
-    long_name = extended_name(grid, f"{depth:g} m down")
-    return source.result(values, "downward_continued", long_name, record=record, chosen=chosen)
+    return transform(grid, [Response(gain, 1)], pad, given=cutoffs)[0], cutoffs
 
 
 def _cutoffs(power: np.ndarray, depth: float, cell: float) -> np.ndarray:

@@ -11,7 +11,7 @@ import xarray as xr
 from ..core import Grid, step
 from ..core.checks import integer, number, one_of
 from ..core.record import HARMONIC
-from ..fourier import Pad, Response, Waves, transform
+from ..fourier import Pad, Response, Waves, for_the_drape, transform
 from .edge_formulas import in_float64, length, make
 from .responses import derivative, gradient, heading, warn_unless_harmonic
 from .stencils import Pair, apply_stencil, curvature, first_known, slope
@@ -82,6 +82,10 @@ def horizontal_derivative(
     def gain(waves: Waves) -> np.ndarray:
         return 1j**order * (north * waves.north + east * waves.east) ** order
 
+    def central(waves: Waves) -> np.ndarray:
+        axes = zip((waves.north, waves.east), source.spacing, strict=True)
+        return gain(Waves(*(np.sin(k * cell) / cell for k, cell in axes)))
+
     if one_of("method", method, ("fourier", "differences")) == "fourier":
         response = Response(gain, slope=(north, east) if order == 1 else (0, 0))
         (values,) = transform(source, [response], pad)
@@ -89,6 +93,7 @@ def horizontal_derivative(
         cell = north / source.spacing[0], east / source.spacing[1]
         stencil = functools.partial(_differences, toward=cell, order=order)
         values = apply_stencil(source, stencil, (order + 1, order + 1))
+        values = for_the_drape(source, values, Response(central), pad)
     kind = "derivative" if source.record.kind in HARMONIC else "horizontal_derivative"
     return source.result(
         values,

@@ -95,7 +95,7 @@ def _angles(source: Grid, inclination: Any, declination: Any) -> tuple[Array, Ar
                 "The field's direction is not known. Pass grids of inclination and declination, "
                 "or record the survey's date first, with grid.magfilt.with_field(date=...)."
             )
-        model = igrf_model.Model(source.source, source.record.date, source.record.elevation)
+        model = igrf_model.MainField(source.source, source.record.date, source.record.elevation)
         y, x = source.y.coordinates[rows], source.x.coordinates[columns]
         dips, azimuths, _ = model.on_cells(source)
         return dips, azimuths, model.on_mesh(y, x)[:2]

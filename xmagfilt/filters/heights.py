@@ -1,7 +1,8 @@
-"""Telling the chain where the ground and the sensor are."""
+"""Surveys over hills: where the ground and the sensor are, and continuation to one level."""
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,15 @@ from ..core import Grid, Stations, is_stations, step
 from ..core.axes import find_axes
 from ..core.checks import number, warn
 from ..core.crs import crs_of
-from ..core.heights import height_coordinate, heights, sample_terrain
+from ..core.heights import height_coordinate, heights, in_metres, sample_terrain
+from ..core.names import find_coordinate
+from ..core.record import PREFIX
 from ..core.values import is_lazy
+from ..fourier import Pad, to_level
+from .continuation import continued_down, continued_up
+from .responses import extended_name
 
-__all__ = ["with_ground"]
+__all__ = ["continue_to", "with_drape", "with_ground"]
 
 #: Metres by which a sensor may seem to lie under the ground, for the errors of a terrain grid.
 _TERRAIN_ERROR = 2.0
@@ -61,7 +67,7 @@ def with_ground(
             f"clearance is the sensor's height above the ground, and cannot be {clearance:g} m. "
             f"Pass {-clearance:g}."
         )
-    result, upward = _same_values(data), _upward(data)
+    result, upward = _same_values(data, "with_ground"), _upward(data)
     if elevation is None:
         if upward is None:
             upward = xr.Variable((), float(data.coords.get("datum", 0)))
@@ -77,11 +83,112 @@ def with_ground(
     return _with_elevation(result, upward) if "depth" in data.coords else result
 
 
-def _same_values(data: xr.DataArray) -> xr.DataArray:
+@step
+def with_drape(grid: xr.DataArray, upward: float | xr.DataArray | None = None) -> xr.DataArray:
+    """Make the filters that follow honour the sensor's heights, and not take the grid as level.
+
+    Every derivative, continuation and reduction then acts on equivalent sources that follow the
+    drape, and gives its map at the sensor's own positions. A chain fits them once. Derivatives
+    leave the grid's white noise out. On dask, each filter gathers the grid in one task.
+
+    Parameters
+    ----------
+    upward
+        The sensor's elevations in metres, as a grid in any CRS and spacing. By default the
+        coordinate ``upward``, which `to_grid` and ``with_ground(terrain, clearance=...)`` set.
+
+    Returns
+    -------
+    xarray.DataArray
+        The same values, with the coordinate ``upward``, recorded as draped.
+
+    References
+    ----------
+    Dampney (1969). The equivalent source technique. Geophysics 34(1).
+
+    Parker (1973). The rapid calculation of potential anomalies. Geophysical Journal of the Royal
+    Astronomical Society 31(4).
+
+    Examples
+    --------
+    >>> hillside = grid.magfilt.with_drape(0.2 * grid.easting)
+    >>> float(hillside.magfilt.rtp().magfilt.tilt().upward.max())
+    240.0
+    """
+    if upward is None and _upward(grid) is None:
+        raise ValueError(
+            "The sensor's heights are not known: the grid has no coordinate 'upward'. Pass a grid "
+            "of them to with_drape, or call with_ground(terrain, clearance=...) first."
+        )
+    result = _same_values(grid, "with_drape").assign_attrs({PREFIX + "heights": "draped"})
+    if upward is None:
+        return result
+    return _assigned(result, "upward", _elevations("upward", upward, grid))
+
+
+@step
+def continue_to(
+    grid: xr.DataArray, elevation: float | None = None, *, pad: Pad = "auto"
+) -> xr.DataArray:
+    """Continue the field from the sensor's heights, ``upward``, to one level.
+
+    A draped grid goes through equivalent sources, as after `with_drape`, which it does not need.
+
+    Parameters
+    ----------
+    elevation
+        Of the level, in metres. By default the next whole metre above the highest station. A lower
+        one means continuing downward, with a warning.
+
+    Returns
+    -------
+    xarray.DataArray
+        A level grid in the same units, whose coordinate ``upward`` is that elevation.
+
+    References
+    ----------
+    Dampney (1969). The equivalent source technique. Geophysics 34(1).
+
+    Examples
+    --------
+    >>> float(grid.magfilt.with_drape(0.2 * grid.easting).magfilt.continue_to().upward)
+    241.0
+    """
+    source = Grid.of(grid)
+    source.record.require_harmonic("continue_to")
+    upward, gained = source.upward, source.record.height
+    if upward is None:
+        raise ValueError(
+            "continue_to needs the sensor's elevation, but the grid has no coordinate 'upward'. "
+            "Give it with with_drape(upward), or use upward(height) to go up by some metres."
+        )
+    if elevation is not None:
+        level: Any = number("elevation", elevation)
+    elif np.ndim(upward):
+        level = np.floor(np.nanmax(np.where(np.isnan(source.values), np.nan, upward)) + gained) + 1
+    else:
+        level = upward + gained
+    if np.ndim(upward):
+        values = to_level(source, level - gained, pad)
+    elif (rise := level - upward - gained) >= 0:
+        values = continued_up(source, rise, pad)
+    else:
+        values = continued_down(source, -rise, None, pad)[0]
+    result = source.result(
+        values,
+        "continued",
+        extended_name(grid, "on a level"),
+        record=source.record.but(height=0.0, heights=None),
+        chosen=None if is_lazy(level) else {"elevation": float(level)},
+    )
+    return _assigned(result, "upward", xr.Variable((), level))
+
+
+def _same_values(data: xr.DataArray, method: str) -> xr.DataArray:
     if "depth" in data.coords:
         return data.copy()
     if is_stations(data):
-        stations = Stations.of(data, "with_ground")
+        stations = Stations.of(data, method)
         return stations.result(stations.values.copy())
     grid, name = Grid.of(data), data.name or "anomaly"
     return grid.result(grid.values.copy(), name, str(data.attrs.get("long_name") or name))
@@ -109,13 +216,18 @@ def _elevations(name: str, given: Any, data: xr.DataArray) -> xr.Variable:
     if not np.ndim(given):
         return xr.Variable((), number(name, given))
     if not isinstance(given, xr.DataArray):
-        raise TypeError(
-            f"{name} must be a number or a grid with coordinates, but is an array of the shape "
-            f"{np.shape(given)}. For one on the data's own cells, pass data.copy(data={name})"
-            ".assign_attrs(units='m')."
-        )
+        if np.shape(given) != data.shape:
+            raise ValueError(
+                f"{name} has the shape {np.shape(given)}, but the data have {data.shape}. "
+                "Pass a number, or a grid with coordinates."
+            )
+        given = xr.DataArray(given, dims=data.dims)
+    if _on_same_cells(given, data):
+        own = xr.Variable(given.dims, in_metres(given))
+        axes = () if is_stations(data) else find_axes(data, fewest=2, quiet=True)
+        return own.set_dims({axis.dim: axis.size for axis in axes} | dict(own.sizes)).copy()
     if is_stations(data):
-        stations = Stations.of(data, "with_ground")
+        stations = Stations.of(data, name)
         dims, east, north, crs = data.dims, stations.east, stations.north, stations.crs
     else:
         axes = find_axes(data, fewest=2, quiet=True)
@@ -140,6 +252,15 @@ def _elevations(name: str, given: Any, data: xr.DataArray) -> xr.Variable:
             "its holes with .magfilt.fill_gaps()."
         )
     return sampled
+
+
+def _on_same_cells(given: xr.DataArray, data: xr.DataArray) -> bool:
+    """Whether `given` lies along the dimensions of `data`, with no other positions of its own."""
+    return all(data.sizes.get(dim) == size for dim, size in given.sizes.items()) and all(
+        name in data.coords and np.array_equal(variable, data[name], equal_nan=True)
+        for name in map(functools.partial(find_coordinate, given), "xy")
+        if name is not None and (variable := given[name]).ndim
+    )
 
 
 def _warn_if_buried(clearance: xr.Variable) -> None:

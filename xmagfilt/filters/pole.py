@@ -11,8 +11,9 @@ import xarray as xr
 
 from ..core import Grid, Record, step
 from ..core.checks import number, one_of, positive, warn
-from ..core.record import magnetization_direction, nanoteslas, same_order, unit_vector
-from ..fourier import Pad, Response, Waves, transform
+from ..core.record import apart, magnetization_direction, unit_vector
+from ..core.units import UNKNOWN_UNITS, read_units, same_order
+from ..fourier import Pad, Response, Waves, for_the_drape, transform
 from . import equivalent_layer
 from .responses import heading, inverse
 
@@ -20,6 +21,8 @@ from .responses import heading, inverse
 LOW = 20.0
 #: sin² of that, rounded down.
 _DAMPING = 0.1169
+#: G / (μ0 / 4π) in Poisson's relation, times 1e-9 for nT and 1e5 for mGal.
+_MGAL_PER_NT = 6.6743e-11 / 1e-7 * 1e-4
 _OPTIONS = {
     "auto": (),
     "fourier": (),
@@ -117,7 +120,8 @@ def rtp(
         layer = equivalent_layer.Layer(
             field, magnetization, chosen.get("layer_depth"), chosen["nonnegative"]
         )
-        values = equivalent_layer.reduce(source, layer, Response(gain, 1), pad)
+        values = equivalent_layer.reduce(source.as_level(), layer, Response(gain, 1), pad)
+        values = for_the_drape(source, values, Response(gain, 1), pad, [field, magnetization])
     else:
         if method == "fourier":
             _check_exact(weakest)
@@ -209,9 +213,13 @@ def pseudogravity(
     )
     advice = "rtp(method='layer') before it is more accurate"
     _warn_if_damped("pseudogravity", _weakest(field, magnetization), advice)
-    # G / (μ0 / 4π), from nT to mGal.
-    scale = 6.6743e-11 / 1e-7 * 1e-4 * nanoteslas(source.units())
-    scale *= positive("density_ratio", density_ratio)
+    physics, _, size = read_units(source.units())
+    if physics is None and UNKNOWN_UNITS not in source.units():
+        warn(
+            f"The unit {source.units()!r} is unknown, so pseudogravity takes the values as nT. "
+            "State theirs with grid.assign_attrs(units='nT'), or 'uT', 'mT' or 'T'."
+        )
+    scale = _MGAL_PER_NT * size * positive("density_ratio", density_ratio)
 
     def gain(waves: Waves) -> np.ndarray:
         return _reduction(field, magnetization, _DAMPING, waves) * (scale / waves.k)
@@ -235,6 +243,11 @@ def _directions(
     source.record.require_total_field(method)
     field = source.record.field_direction(*angles[:2])
     magnetization = magnetization_direction(angles[2], angles[3], field)
+    if source.record.reduced and apart(magnetization, field) > 1e-3:
+        raise ValueError(
+            f"The grid is already reduced to the {source.record.reduced}, which turned the "
+            "magnetization too. Leave its angles out, or start from the grid before the reduction."
+        )
     chosen = {"inclination": field[0], "declination": field[1]}
     return unit_vector(*field), unit_vector(*magnetization), chosen
 

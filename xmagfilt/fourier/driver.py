@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from ..core import Array, Grid
 from ..core.checks import one_of
+from ..core.heights import height_coordinate
+from ..core.record import HARMONIC
 from ..parallel.memory import require_memory
-from . import stages
-from .fill import fill_gaps
-from .padding import BORDER, PADDINGS, Pad, Padding
+from . import draped, in_memory, relief_error
+from .padding import PADDINGS, Pad, Padding
 from .prior import Geometry
 from .stages import Combine, FilterBank
 from .waves import Response
@@ -28,6 +30,7 @@ def transform(
     directions: Sequence[np.ndarray] = (),
     others: Sequence[Array] = (),
     given: Array = None,
+    as_level: bool = False,
 ) -> list[Array]:
     """Filter `grid` by each response, from one forward transform. Results are in standard form.
 
@@ -35,19 +38,24 @@ def transform(
     returns those of `results` maps. `directions` are the field's and the magnetization's, which
     improve the padding. `given` is an array, perhaps lazy, that reaches the responses as
     `Waves.given`: a 1-D one for each layer, stacked like the values.
+
+    After `with_drape` the heights are honoured, and otherwise a warning comes if they matter.
+    `as_level` does neither: it is for filters of the map as an image.
     """
     bank = FilterBank(responses, combine, results or (1 if combine else len(responses)))
+    upward = None if as_level else _uneven_heights(grid)
     layers = iter(np.ndindex(grid.values.shape[:-2]))
 
     def layer(values: Array) -> Sequence[Array]:
         index = next(layers)
-        padding = _padding(grid, pad, directions)
         own = None if given is None else given[index]
-        if grid.lazy:
-            from . import chunked
-
-            return chunked.transform(padding, bank, values, others, own)
-        return _in_memory(padding, bank, values, [np.asarray(other) for other in others], own)
+        if upward is not None and grid.record.heights == "draped":
+            padding = _padding(grid, pad, draped.source_directions(grid.record, directions))
+            return list(draped.transform(padding, bank, values, upward[index], others, own))
+        maps = _engine(grid).transform(_padding(grid, pad, directions), bank, values, others, own)
+        if upward is None:
+            return maps
+        return relief_error.checked(maps, values, upward[index], grid.spacing, responses, own)
 
     if not grid.lazy:
         spectra = 1.3 * len(responses) * grid.values.itemsize * grid.y.size * grid.x.size
@@ -59,41 +67,67 @@ def transform(
     return grid.each_layer(layer)
 
 
+def for_the_drape(
+    grid: Grid, values: Array, response: Response, pad: Pad, directions: Sequence[np.ndarray] = ()
+) -> Array:
+    """`values` that were made as if level by other means, with heights as in `transform`.
+
+    `response` is the nearest Fourier filter. What the heights change in its map is added.
+    """
+    if (upward := _uneven_heights(grid)) is None:
+        return values
+    if grid.record.heights == "draped":
+        with_heights, without = (
+            transform(grid, [response], pad, directions=directions, as_level=as_level)[0]
+            for as_level in (False, True)
+        )
+        return values + (with_heights - without)
+    first = (0,) * len(grid.other_dims)
+    sample = grid.values[first], upward[first], grid.spacing
+    return relief_error.checked([values], *sample, [response], None)[0]
+
+
+def to_level(grid: Grid, elevation: Array, pad: Pad) -> Array:
+    """The field of a grid with uneven heights at one `elevation`, which may be lazy."""
+    layers, upward = iter(np.ndindex(grid.values.shape[:-2])), grid.upward
+
+    def layer(values: Array) -> list[Array]:
+        padding = _padding(grid, pad, draped.source_directions(grid.record, ()))
+        return [draped.to_level(padding, values, upward[next(layers)], elevation)]
+
+    return grid.each_layer(layer)[0]
+
+
 def power_spectrum(grid: Grid, pad: Pad) -> Array:
     """Each layer's mean power in `stages.RINGS` rings, up to the coarser axis's Nyquist."""
 
     def layer(values: Array) -> list[Array]:
-        padding = _padding(grid, pad, ())
-        if grid.lazy:
-            from . import chunked
-
-            power, count = chunked.ring_sums(padding, values)
-        else:
-            power, count = stages.ring_sums(padding, _forward(padding, values)[0])
+        power, count = _engine(grid).ring_sums(_padding(grid, pad, ()), values)
         return [power / np.maximum(count, 1)]
 
     return grid.each_layer(layer)[0]
 
 
+def _uneven_heights(grid: Grid) -> Array | None:
+    """The sensor's elevations, if they vary under a potential field."""
+    name, asked = height_coordinate(grid.source, "upward"), grid.record.heights == "draped"
+    if name is None or not grid.source.coords.variables[name].ndim:
+        return None
+    # Heights that cannot be read stop only a chain that asked for them.
+    with contextlib.suppress(*(() if asked else (ValueError, TypeError))):
+        if grid.record.kind in HARMONIC and np.ndim(upward := grid.upward):
+            return upward
+    return None
+
+
+def _engine(grid: Grid) -> ModuleType:
+    if not grid.lazy:
+        return in_memory
+    from . import chunked
+
+    return chunked
+
+
 def _padding(grid: Grid, pad: Pad, directions: Sequence[np.ndarray]) -> Padding:
     vectors = tuple((float(east), float(north), float(down)) for east, north, down in directions)
     return PADDINGS[one_of("pad", pad, PADDINGS)](Geometry(grid.shape, grid.spacing, vectors))
-
-
-def _forward(padding: Padding, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The rows' spectra, and the gaps if there are any."""
-    gaps = None
-    if np.isnan(values.min()):
-        gaps = np.isnan(values)
-        values = fill_gaps(values, padding.geometry.spacing)
-    padding.fit(padding.summary(values), values[np.r_[:BORDER, -BORDER:0]])
-    return stages.forward(padding, values), gaps
-
-
-def _in_memory(
-    padding: Padding, bank: FilterBank, values: np.ndarray, others: Sequence[np.ndarray], given: Any
-) -> list[np.ndarray]:
-    spectra, gaps = _forward(padding, values)
-    filtered = [*(np.empty_like(spectra) for _ in bank.responses[1:]), spectra]
-    stages.respond(padding, bank, spectra, filtered, given=given)
-    return list(stages.backward(padding, bank, filtered, gaps, others))

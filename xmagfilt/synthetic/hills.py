@@ -74,7 +74,9 @@ class Hills:
         upward = self.ground(east, north) + CLEARANCE
         values = self.field(east, north, upward)
         values += np.random.default_rng([self.seed, 1]).normal(0, noise * values.std(), east.shape)
-        record = Record(physics="magnetic", inclination=FIELD[0], declination=FIELD[1])
+        record = Record(
+            physics="magnetic", inclination=FIELD[0], declination=FIELD[1], intensity=50_000.0
+        )
         attrs = {"units": "mGal"} if self.gravity else {"units": "nT"} | record.attributes()
         coords = coords | {"upward": (dims, upward, {"units": "m"})}
         return xr.DataArray(values, coords, dims, "anomaly", attrs)

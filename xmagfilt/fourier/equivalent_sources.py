@@ -1,0 +1,181 @@
+"""Equivalent sources under a draped grid, on which any response can act.
+
+The grid is filled and padded as for a level transform, and split into three. A draped layer of
+sources explains nearly all of it. The detail that is too fine for the layer, and the white noise,
+are filtered as if level.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..parallel.memory import require_memory
+from ..parallel.progress import with_progress
+from ..sources.draped import DrapedLayer
+from . import in_memory
+from .padding import Padding
+from .regional import Plane
+from .waves import Band, Response, Waves
+
+#: A response, and what it is given.
+Step = tuple[Response, Any]
+
+#: The layer takes half of a wave that it shows at the root of this: one about 3.4 cells long.
+_DAMPING = 1e-4
+_TOLERANCE, _MAX_ITERATIONS = 1e-3, 60
+#: A fit is reported if it leaves this share of the data, if the series errs by this much on the
+#: steepest slope, or if this share of the stations stray from the drape.
+_POOR_FIT, _POOR_SERIES, _MANY_STRAYS = 0.1, 0.1, 0.02
+#: The gain at which continuation below the highest station gives a wave up.
+_MAX_GAIN = 30.0
+_RINGS = 24
+_BYTES_PER_CELL = 300
+
+
+class EquivalentSources:
+    """The fit to `values` at the elevations `upward`, which may both have gaps.
+
+    The sources are magnetized and measured along the padding's directions, if it has any, so that
+    a reduction only turns them.
+    """
+
+    def __init__(self, padding: Padding, values: np.ndarray, upward: np.ndarray) -> None:
+        self.shape, self.geometry = padding.shape, padding.geometry
+        require_memory(
+            _BYTES_PER_CELL * math.prod(self.shape),
+            "Fitting sources to the draped grid",
+            "Use a window, or coarser cells.",
+        )
+        self._inside = np.s_[: values.shape[0], : values.shape[1]]
+        spectrum, self.plane = in_memory.spectrum(padding, values.astype(float)), padding.plane
+        known, elevations = np.isfinite(values), np.full(self.shape, np.nan)
+        elevations[self._inside] = np.where(known, upward, np.nan)
+        if np.isnan(elevations).all():
+            raise ValueError("upward is NaN wherever the grid has data. Give with_drape heights.")
+        band = self._band()
+        k = band.waves.k[:-1].copy()
+        k[0, 0] = 0
+        self.layer = DrapedLayer(elevations, self.geometry.spacing, k)
+        kernel = band.gain(Response(self._source, 1))
+        self._noise = spectrum * _noise_share(spectrum, self.shape)
+        data = scipy.fft.irfft2(spectrum - self._noise, self.shape)
+        self._strengths = self._solve(data, kernel)
+        self._detail = scipy.fft.rfft2(data - self.layer.forward(self._strengths, kernel))
+        #: What the user should know of the fit.
+        self.warnings = self._checked(known, data)
+
+    def filtered(
+        self, before: Sequence[Step], responses: Sequence[Response], given: Any
+    ) -> Iterator[np.ndarray]:
+        """Each response's map at the stations, after the steps `before` it."""
+        for kernel, gain, plane in self._composed(before, responses, given):
+            rest = self._detail if self._sharpens(gain) else self._detail + self._noise
+            values = self.layer.forward(self._strengths, kernel)
+            yield self._cropped(values + scipy.fft.irfft2(gain * rest, self.shape), plane)
+
+    def on_level(self, before: Sequence[Step], elevation: float) -> np.ndarray:
+        """The field at one elevation, after the steps `before`."""
+        ((kernel, gain, plane),) = self._composed(before, [Response(lambda waves: waves.k**0, 1)])
+        spectrum = kernel * self.layer.above(self._strengths)
+        spectrum += self.layer.above(scipy.fft.irfft2(gain * self._detail, self.shape))
+        log_gain = self.layer.k * (self.layer.relief.highest - elevation)
+        log_gain -= np.logaddexp(0, 6 * (log_gain - math.log(_MAX_GAIN)))
+        return self._cropped(scipy.fft.irfft2(spectrum * np.exp(log_gain), self.shape), plane)
+
+    def _composed(
+        self, before: Sequence[Step], responses: Sequence[Response], given: Any = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Plane]]:
+        """What the chain makes of one source's spectrum, of any wave, and of the plane."""
+        band, plane, level = self._band(given), self.plane, 1.0
+        source, past = self._source(band.waves), np.ones(band.waves.k.shape)
+        for response, own in before:
+            past = past * response.gain(Waves(band.waves.north, band.waves.east, own))
+            plane, level = self._filtered_plane(plane, response), level * response.level
+
+        def eased(gain: np.ndarray, response: Response) -> np.ndarray:
+            return band.gain(Response(lambda _: gain, level * response.level))
+
+        for response in responses:
+            gain = past * response.gain(band.waves)
+            kernel = eased(gain * source, response)
+            yield kernel, eased(gain, response), self._filtered_plane(plane, response)
+
+    def _band(self, given: Any = None) -> Band:
+        columns = slice(0, self.shape[1] // 2 + 1)
+        return Band(self.shape, self.geometry.spacing, columns, np.dtype(float), True, given)
+
+    def _source(self, waves: Waves) -> np.ndarray:
+        """The spectrum of one source: a point mass, or a column of dipoles from there down."""
+        thetas = (waves.theta(np.array(vector)) for vector in self.geometry.directions)
+        return functools.reduce(np.multiply, thetas, np.exp(-self.layer.depth * waves.k))
+
+    def _solve(self, data: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+        """Gᵀ (G Gᵀ + λ)⁻¹ d, by conjugate gradients. A level layer's inverse preconditions them."""
+        inverse = 1 / (abs(kernel) ** 2 + _DAMPING)
+        strengths, direction, misfit = np.zeros_like(data), np.zeros_like(data), data.copy()
+        sizes = [math.inf]
+        for _ in with_progress(range(_MAX_ITERATIONS), "Fitting sources to the drape"):
+            guess = scipy.fft.irfft2(inverse * scipy.fft.rfft2(misfit), self.shape)
+            sizes.append(float((misfit * guess).sum()))
+            if sizes[-1] <= _TOLERANCE**2 * sizes[1]:
+                break
+            direction = guess + sizes[-1] / sizes[-2] * direction
+            change = self.layer.adjoint(direction, kernel)
+            field = self.layer.forward(change, kernel) + _DAMPING * direction
+            step = sizes[-1] / (direction * field).sum()
+            strengths += step * change
+            misfit -= step * field
+        return strengths
+
+    def _sharpens(self, gain: np.ndarray) -> bool:
+        """Whether a gain still grows over the last octave, as a derivative's does."""
+        octaves = np.frexp(self.layer.k * max(self.geometry.spacing) / np.pi)[1]
+        last, before = (abs(gain[octaves == octave]) for octave in (0, -1))
+        return bool(last.sum() * before.size > 1.3 * before.sum() * last.size)
+
+    def _filtered_plane(self, plane: Plane, response: Response) -> Plane:
+        slopes = np.array([plane.north, plane.east])
+        constant = float(slopes / self.geometry.spacing @ response.slope)
+        return Plane(response.level * plane.level + constant, *response.level * slopes)
+
+    def _cropped(self, values: np.ndarray, plane: Plane) -> np.ndarray:
+        return values[self._inside] + plane.at(*np.ogrid[self._inside])
+
+    def _checked(self, known: np.ndarray, data: np.ndarray) -> list[str]:
+        noise, detail = (
+            scipy.fft.irfft2(part, self.shape)[self._inside][known]
+            for part in (self._noise, self._detail)
+        )
+        spread = (data[self._inside][known] + noise).std()
+        found = []
+        if (left := (noise + detail).std()) > _POOR_FIT * spread > 1e-12 * abs(self.plane.level):
+            found.append(
+                f"The sources fitted to the drape leave {100 * left / spread:.0f} % of the data "
+                "unexplained. That part is filtered as if level, or dropped as noise. Despike and "
+                "level the readings, or grid them with smaller cells."
+            )
+        strays = self.layer.strays.sum() / known.sum()
+        if self.layer.error > _POOR_SERIES or strays > _MANY_STRAYS:
+            relief = self.layer.relief
+            found.append(
+                f"The heights, from {relief.lowest:,.0f} to {relief.highest:,.0f} m, are too steep "
+                "or too rough in places to be honoured in full, and the map is less accurate "
+                "there. Check upward for lost heights and a wrong unit."
+            )
+        return found
+
+
+def _noise_share(spectrum: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Each wave's share of white noise (Wiener), whose power is that beyond the Nyquist circle."""
+    radius = 2 * _RINGS * np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    rings, power = np.minimum(radius, _RINGS).astype(int).ravel(), abs(spectrum).ravel() ** 2
+    counts = np.bincount(rings)
+    (used,) = np.nonzero(counts)
+    means = np.bincount(rings, power)[used] / counts[used]
+    return np.interp(radius, used + 0.5, means[-1] / np.maximum(means, means[-1] or 1.0))
