@@ -57,6 +57,7 @@ CALLS = {
     "residual": lambda m: m.residual(200),
     "with_ground": lambda m: m.with_ground(300, clearance=80),
     "gain_control": lambda m: m.gain_control(300),
+    "with_drape": lambda m: m.with_drape(80),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

@@ -47,6 +47,7 @@ from .filters import (
     trend,
     upward,
     vertical_derivative,
+    with_drape,
     with_field,
     with_ground,
 )
@@ -126,6 +127,7 @@ __all__ = [
     "trend",
     "upward",
     "vertical_derivative",
+    "with_drape",
     "with_field",
     "with_ground",
 ]

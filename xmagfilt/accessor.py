@@ -97,6 +97,7 @@ class MagfiltAccessor:
 
     # Heights
     with_ground = _method(filters.with_ground)
+    with_drape = _method(filters.with_drape)
 
     # Targets
     targets = _method(inversion.targets)

@@ -10,7 +10,7 @@ from .derivatives import (
 from .differential import differential_rtp
 from .gain_control import gain_control
 from .gaps import fill_gaps
-from .heights import with_ground
+from .heights import with_drape, with_ground
 from .image import laplacian, prewitt, roberts, smooth, sobel
 from .main_field import igrf, remove_igrf, with_field
 from .passes import bandpass, highpass, lowpass, residual
@@ -65,6 +65,7 @@ __all__ = [
     "trend",
     "upward",
     "vertical_derivative",
+    "with_drape",
     "with_field",
     "with_ground",
 ]
