@@ -98,6 +98,7 @@ class MagfiltAccessor:
     # Heights
     with_ground = _method(filters.with_ground)
     with_drape = _method(filters.with_drape)
+    continue_to = _method(filters.continue_to)
 
     # Targets
     targets = _method(inversion.targets)

@@ -10,7 +10,7 @@ from .derivatives import (
 from .differential import differential_rtp
 from .gain_control import gain_control
 from .gaps import fill_gaps
-from .heights import with_drape, with_ground
+from .heights import continue_to, with_drape, with_ground
 from .image import laplacian, prewitt, roberts, smooth, sobel
 from .main_field import igrf, remove_igrf, with_field
 from .passes import bandpass, highpass, lowpass, residual
@@ -30,6 +30,7 @@ __all__ = [
     "analytic_signal",
     "bandpass",
     "components",
+    "continue_to",
     "detrend",
     "differential_rtp",
     "downward",
