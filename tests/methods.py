@@ -58,7 +58,7 @@ CALLS = {
     "with_ground": lambda m: m.with_ground(300, clearance=80),
     "gain_control": lambda m: m.gain_control(300),
     "with_drape": lambda m: m.with_drape(80),
-    "continue_to": lambda m: m.with_drape(np.add(*np.indices(m._obj.shape))),
+    "continue_to": lambda m: m.with_drape(80).magfilt.continue_to(120),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

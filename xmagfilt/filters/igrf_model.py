@@ -110,9 +110,6 @@ class MainField:
         return da.blockwise(self.on_mesh, "qyx", y, "y", x, "x", new_axes={"q": 4}, meta=meta)
 
 
-Model = MainField
-
-
 def _unwrapped(longitudes: np.ndarray) -> np.ndarray:
     """Longitudes without a jump at the antimeridian. Lost ones stay lost, and spread no further."""
     known = np.isfinite(longitudes)

@@ -247,7 +247,8 @@ def _heights(array: xr.DataArray, height: Any) -> tuple[float, Array | float]:
     level = float(np.nanmedian(metres))
     if not abs(level) < 1e6:
         raise ValueError(f"The heights are about {level:g}. Give them in metres, as height=.")
-    if lost := np.count_nonzero(np.isnan(metres) & ~np.isnan(float_values(array))):
+    lost = 0 if array.chunks else np.count_nonzero(np.isnan(metres) & array.notnull().values)
+    if lost:
         warn(
             f"{lost:,} readings have no height, and get the IGRF of {level:,.0f} m, which changes "
             "by about 2.5 nT in 100 m. Fill the heights first, if that matters."

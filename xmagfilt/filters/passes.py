@@ -227,5 +227,5 @@ def _band(
             return kept(waves, shortest or 0)
         return (1 - kept(waves, longest)) * (kept(waves, shortest) if shortest else 1)
 
-    (values,) = transform(source, [Response(gain, float(longest is None))], pad)
+    (values,) = transform(source, [Response(gain, float(longest is None))], pad, as_level=True)
     return source.result(values, name, extended_name(grid, what))
