@@ -29,6 +29,15 @@ def upward(grid: xr.DataArray, height: float, *, pad: Pad = "auto") -> xr.DataAr
     height
         In metres above the grid's present level.
 
+    Returns
+    -------
+    xarray.DataArray
+        The field on the higher surface, in the grid's units.
+
+    References
+    ----------
+    Blakely 1995
+
     Examples
     --------
     >>> higher = grid.magfilt.upward(50)
@@ -62,6 +71,17 @@ def downward(
         The strength of the regularization: the wavelength, in metres, below which detail is
         dropped. By default it is put where the continued spectrum stops falling, which is where
         noise takes over.
+
+    Returns
+    -------
+    xarray.DataArray
+        The field on the lower surface, in the grid's units.
+
+    References
+    ----------
+    Blakely 1995
+
+    Emami 2014
 
     Examples
     --------

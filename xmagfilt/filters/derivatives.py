@@ -12,12 +12,12 @@ from ..core import Grid, step
 from ..core.checks import integer, number, one_of
 from ..core.record import HARMONIC
 from ..fourier import Pad, Response, Waves, for_the_drape, transform
-from .edge_formulas import in_float64, length, make
+from .edge_formulas import from_derivatives, in_float64, length
 from .responses import derivative, gradient, heading, warn_unless_harmonic
 from .stencils import Pair, apply_stencil, curvature, first_known, slope
 
 #: Beyond this order, a derivative holds nothing but rounding errors.
-_HIGHEST = 10
+MAX_ORDER = 10
 
 
 @step
@@ -30,22 +30,29 @@ def vertical_derivative(grid: xr.DataArray, order: float = 1, *, pad: Pad = "aut
         Any real number. Fractions sharpen more gently, and negative orders integrate. An integral
         lacks the wavelengths that the grid is too small to hold, so its level is arbitrary.
 
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units, divided by metres to the power `order`.
+
+    References
+    ----------
+    Blakely 1995
+
+    Ansari 2012
+
     Examples
     --------
     >>> grid.magfilt.vertical_derivative().units, grid.magfilt.vertical_derivative(0.5).units
     ('nT/m', 'nT/m^0.5')
     """
     source = Grid.of(grid)
-    order = _order(order, -_HIGHEST)
+    order = _checked_order(order, -MAX_ORDER)
     warn_unless_harmonic(source.record, "vertical_derivative")
     (values,) = transform(source, [derivative(down=order)], pad)
-    return source.result(
-        values,
-        "vertical_derivative",
-        _of_order("vertical derivative", order, 1),
-        units=source.units(order),
-        record=source.record.but(order=source.record.order + order),
-    )
+    long_name, units = _of_order("vertical derivative", order, 1), source.units(order)
+    record = source.record.but(order=source.record.order + order)
+    return source.result(values, "vertical_derivative", long_name, units=units, record=record)
 
 
 @step
@@ -69,6 +76,18 @@ def horizontal_derivative(
         ``"differences"`` takes central differences (Ansari et al. 2012), one-sided beside a gap or
         the border. They blunt short wavelengths, and with them the noise.
 
+    Returns
+    -------
+    xarray.DataArray
+        Positive where the values rise toward `azimuth`. In the grid's units, divided by metres to
+        the power `order`.
+
+    References
+    ----------
+    Blakely 1995
+
+    Ansari 2012
+
     Examples
     --------
     >>> eastward = grid.magfilt.rtp().magfilt.horizontal_derivative(90)
@@ -76,7 +95,7 @@ def horizontal_derivative(
     True
     """
     source = Grid.of(grid)
-    azimuth, order = number("azimuth", azimuth), integer("order", order, 1, _HIGHEST)
+    azimuth, order = number("azimuth", azimuth), integer("order", order, 1, MAX_ORDER)
     east, north, _ = heading(azimuth).tolist()
 
     def gain(waves: Waves) -> np.ndarray:
@@ -95,18 +114,25 @@ def horizontal_derivative(
         values = apply_stencil(source, stencil, (order + 1, order + 1))
         values = for_the_drape(source, values, Response(central), pad)
     kind = "derivative" if source.record.kind in HARMONIC else "horizontal_derivative"
-    return source.result(
-        values,
-        "horizontal_derivative",
-        _of_order(f"derivative toward {azimuth:g}°", order, 1),
-        units=source.units(order),
-        record=source.record.but(kind=kind),
-    )
+    long_name = _of_order(f"derivative toward {azimuth:g}°", order, 1)
+    units, record = source.units(order), source.record.but(kind=kind)
+    return source.result(values, "horizontal_derivative", long_name, units=units, record=record)
 
 
 @step
 def horizontal_gradient(grid: xr.DataArray, *, pad: Pad = "auto") -> xr.DataArray:
     """The length of the horizontal gradient. On gravity, or after `rtp`, it peaks over edges.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units per metre.
+
+    References
+    ----------
+    Blakely 1995
+
+    Ansari 2012
 
     Examples
     --------
@@ -114,7 +140,7 @@ def horizontal_gradient(grid: xr.DataArray, *, pad: Pad = "auto") -> xr.DataArra
     >>> float(across.sel(easting=slice(0, 600)).idxmax())
     550.0
     """
-    return make(grid, ["horizontal_gradient"], pad)[0]
+    return from_derivatives(grid, ["horizontal_gradient"], pad)[0]
 
 
 @step
@@ -129,23 +155,34 @@ def analytic_signal(grid: xr.DataArray, order: float = 0, *, pad: Pad = "auto") 
         Of the vertical derivative whose gradient is taken (Hsu et al. 1996). Orders 1 and 2
         separate the two edges of a narrow dike (Ansari et al. 2012).
 
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units, divided by metres to the power `order` + 1.
+
+    References
+    ----------
+    Roest, Verhoef and Pilkington (1992). Magnetic interpretation using the 3-D analytic signal.
+    Geophysics 57(1).
+
+    Hsu, Sibuet and Shyu (1996). High-resolution detection of geologic boundaries from potential-
+    field anomalies: an enhanced analytic signal technique. Geophysics 61(2).
+
+    Ansari 2012
+
     Examples
     --------
     >>> grid.magfilt.analytic_signal(1).units
     'nT/m^2'
     """
     source = Grid.of(grid)
-    order = _order(order, 0)
+    order = _checked_order(order, 0)
     warn_unless_harmonic(source.record, "analytic_signal")
     amplitude = functools.partial(in_float64, length)
     (values,) = transform(source, gradient(down=order), pad, combine=amplitude)
-    return source.result(
-        values,
-        "analytic_signal",
-        _of_order("analytic signal", order, 0),
-        units=source.units(order + 1),
-        record=source.record.but(kind="analytic_signal"),
-    )
+    long_name, units = _of_order("analytic signal", order, 0), source.units(order + 1)
+    record = source.record.but(kind="analytic_signal")
+    return source.result(values, "analytic_signal", long_name, units=units, record=record)
 
 
 def _differences(values: np.ndarray, toward: Pair, order: int) -> np.ndarray:
@@ -165,10 +202,10 @@ def _differences(values: np.ndarray, toward: Pair, order: int) -> np.ndarray:
     return values
 
 
-def _order(order: float, lowest: float) -> float:
+def _checked_order(order: float, lowest: float) -> float:
     order = number("order", order)
-    if not lowest <= order <= _HIGHEST:
-        raise ValueError(f"order must lie between {lowest} and {_HIGHEST}, but is {order:g}.")
+    if not lowest <= order <= MAX_ORDER:
+        raise ValueError(f"order must lie between {lowest} and {MAX_ORDER}, but is {order:g}.")
     return order
 
 

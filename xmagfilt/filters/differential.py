@@ -16,11 +16,11 @@ from ..core.values import is_lazy
 from ..fourier import Pad, Response, Waves, transform
 from ..parallel.tiles import on_whole
 from . import igrf_model
-from .pole import LOW, at_pole
+from .pole import LOW_INCLINATION, at_pole
 from .responses import heading
 
 #: The series is not trusted where its error passes this share of the anomaly.
-_TOLERATED = 0.15
+MAX_REMAINDER = 0.15
 #: The angles are smooth, so this many rows and columns stand for them.
 _SAMPLES = 33
 
@@ -50,6 +50,17 @@ def differential_rtp(
     order
         Of the series, from 0 (one direction) to 6.
 
+    Returns
+    -------
+    xarray.DataArray
+        The anomaly at the pole, in the grid's units.
+
+    References
+    ----------
+    Cooper and Cowan (2005). Differential reduction to the pole. Computers & Geosciences 31(8).
+
+    Alamdar 2015
+
     Examples
     --------
     >>> dip = 50 + (grid.northing - 500) / 200
@@ -69,26 +80,23 @@ def differential_rtp(
     centre = on_whole(_centre, samples, (3,), order)
     terms = _terms(order)
     responses = [Response(functools.partial(_gain, term), float(not any(term))) for term in terms]
-    known = not is_lazy(centre)
     (values,) = transform(
         source,
         responses,
         pad,
-        combine=functools.partial(_sum, terms),
+        combine=functools.partial(_series, terms),
         others=_offsets(dips, azimuths, centre),
         given=np.broadcast_to(centre, (*source.values.shape[:-2], 3)),
     )
     result = source.result(values, "rtp", "reduced to the pole", record=at_pole(source.record))
-    if known:
+    if not is_lazy(centre):
         result.attrs[PREFIX + "remainder"] = float(centre[2])
     return result
 
 
 def _angles(source: Grid, inclination: Any, declination: Any) -> tuple[Array, Array, Array]:
     """Both angles on the grid's cells, and samples of the two."""
-    rows, columns = (
-        np.linspace(0, size - 1, _SAMPLES).round().astype(int) for size in source.shape
-    )
+    rows, columns = np.linspace(0, np.subtract(source.shape, 1), _SAMPLES).T.round().astype(int)
     if inclination is None and declination is None:
         if source.record.date is None:
             raise ValueError(
@@ -101,11 +109,9 @@ def _angles(source: Grid, inclination: Any, declination: Any) -> tuple[Array, Ar
         return dips, azimuths, model.on_mesh(y, x)[:2]
     if inclination is None or declination is None:
         direction(inclination, declination)
-    angles = [
-        _on_cells(source, *pair)
-        for pair in (("inclination", inclination), ("declination", declination))
-    ]
-    return angles[0], angles[1], np.stack([each[rows][:, columns] for each in angles])
+    dips = _on_cells(source, "inclination", inclination)
+    azimuths = _on_cells(source, "declination", declination)
+    return dips, azimuths, np.stack([each[rows][:, columns] for each in (dips, azimuths)])
 
 
 def _on_cells(source: Grid, name: str, angles: Any) -> Array:
@@ -129,14 +135,9 @@ def _on_cells(source: Grid, name: str, angles: Any) -> Array:
             angles = angles.assign_coords({key: like.coords.variables[key] for key in missing})
     own = Grid.of(angles.drop_attrs(deep=False), quiet=True)
     for theirs, ours in (own.y, source.y), (own.x, source.x):
-        offsets = theirs.position(np.array([0, theirs.size - 1])) - ours.position(
-            np.array([0, ours.size - 1])
-        )
-        if (
-            theirs.size != ours.size
-            or own.other_dims
-            or abs(offsets).max() > abs(np.diff(ours.position(np.arange(2)))) / 2
-        ):
+        ends, cell = np.array([0, ours.size - 1]), np.ptp(ours.position(np.arange(2)))
+        offset = abs(theirs.position(ends) - ours.position(ends)).max()
+        if theirs.size != ours.size or own.other_dims or offset > cell / 2:
             raise ValueError(
                 f"{name} does not lie on the grid's cells. "
                 f"Put it there first, with {name}.interp_like(grid)."
@@ -159,19 +160,19 @@ def _centre(samples: np.ndarray, order: int) -> np.ndarray:
     turns = np.linspace(0, np.pi, 24, endpoint=False) + np.radians(mean[1])
     waves = Waves(np.cos(turns)[:, None], np.sin(turns)[:, None], mean)
     terms = _terms(order)
-    (series,) = _sum(
+    (series,) = _series(
         terms, *(_gain(term, waves) for term in terms), *_offsets(dips, azimuths, mean)
     )
     east, north, down = unit_vector(dips, azimuths)
     exact = (down + 1j * (east * waves.east + north * waves.north)) ** 2
     remainder = float(np.sqrt(np.mean(abs(series * exact - 1) ** 2, axis=0)).max())
-    if remainder > _TOLERATED:
+    if remainder > MAX_REMAINDER:
         warn(
             f"The Taylor series cannot be trusted: with inclinations from {dips.min():.0f}° to "
             f"{dips.max():.0f}°, its remainder at order {order} reaches {100 * remainder:.0f} % of "
             "the anomaly. Raise the order, or reduce smaller windows of the grid."
         )
-    elif abs(dips).min() < LOW:
+    elif abs(dips).min() < LOW_INCLINATION:
         warn(
             f"The inclination falls to {abs(dips).min():.0f}°, where the series amplifies noise "
             "into stripes along the declination. rtp(method='layer') is stable there."
@@ -189,12 +190,9 @@ def _offsets(dips: Array, azimuths: Array, centre: Array) -> list[Array]:
     return [np.radians(dips - centre[0]), np.radians((azimuths - centre[1] + 180) % 360 - 180)]
 
 
-def _sum(terms: list[tuple[int, int]], *parts: np.ndarray) -> list[np.ndarray]:
+def _series(terms: list[tuple[int, int]], *parts: np.ndarray) -> list[Array]:
     *maps, dip, azimuth = parts
-    total = np.zeros(1)
-    for (i, j), values in zip(terms, maps, strict=True):
-        total = total + values * (dip**i * azimuth**j)
-    return [total]
+    return [sum(each * (dip**i * azimuth**j) for (i, j), each in zip(terms, maps, strict=True))]
 
 
 def _gain(term: tuple[int, int], waves: Waves) -> np.ndarray:

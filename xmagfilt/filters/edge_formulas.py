@@ -19,7 +19,7 @@ _SECOND = (*_FIRST, "nn", "ne", "ee", "nd", "ed")
 
 
 @dataclass(frozen=True)
-class Map:
+class EdgeMap:
     long_name: str
     units: str | None  #: None for those of a gradient
     needs: tuple[str, ...]
@@ -80,19 +80,21 @@ def _tahg(*derivatives: np.ndarray) -> np.ndarray:
 
 
 MAPS = {
-    "vertical_derivative": Map("vertical derivative", None, ("d",), lambda d: d),
-    "horizontal_gradient": Map("horizontal gradient", None, ("n", "e"), length),
-    "analytic_signal": Map("analytic signal", None, _FIRST, length),
-    "tilt": Map("tilt", "degree", _FIRST, lambda n, e, d: _angle(d, length(n, e))),
-    "theta": Map("cos θ", "1", _FIRST, lambda n, e, d: ratio(length(n, e), length(n, e, d))),
-    "tdx": Map("TDX", "degree", _FIRST, lambda n, e, d: _angle(length(n, e), abs(d))),
-    "hyperbolic_tilt": Map("hyperbolic tilt", "1", _FIRST, _hyperbolic_tilt),
-    "tilt_gradient": Map("horizontal gradient of the tilt", "degree/m", _SECOND, _tilt_gradient),
-    "tahg": Map("tilt of the horizontal gradient", "degree", _SECOND, _tahg),
+    "vertical_derivative": EdgeMap("vertical derivative", None, ("d",), lambda d: d),
+    "horizontal_gradient": EdgeMap("horizontal gradient", None, ("n", "e"), length),
+    "analytic_signal": EdgeMap("analytic signal", None, _FIRST, length),
+    "tilt": EdgeMap("tilt", "degree", _FIRST, lambda n, e, d: _angle(d, length(n, e))),
+    "theta": EdgeMap("cos θ", "1", _FIRST, lambda n, e, d: ratio(length(n, e), length(n, e, d))),
+    "tdx": EdgeMap("TDX", "degree", _FIRST, lambda n, e, d: _angle(length(n, e), abs(d))),
+    "hyperbolic_tilt": EdgeMap("hyperbolic tilt", "1", _FIRST, _hyperbolic_tilt),
+    "tilt_gradient": EdgeMap(
+        "horizontal gradient of the tilt", "degree/m", _SECOND, _tilt_gradient
+    ),
+    "tahg": EdgeMap("tilt of the horizontal gradient", "degree", _SECOND, _tahg),
 }
 
 
-def make(grid: xr.DataArray, names: Sequence[str], pad: Pad) -> list[xr.DataArray]:
+def from_derivatives(grid: xr.DataArray, names: Sequence[str], pad: Pad) -> list[xr.DataArray]:
     """The maps of these names, from one forward transform."""
     source = Grid.of(grid)
     needs = [axes for axes in _SECOND if any(axes in MAPS[name].needs for name in names)]
@@ -106,10 +108,8 @@ def make(grid: xr.DataArray, names: Sequence[str], pad: Pad) -> list[xr.DataArra
         record = source.record.but(kind=name)
         if name == "vertical_derivative":
             record = source.record.but(order=record.order + 1)
-        units = MAPS[name].units or source.units(1)
-        results.append(
-            source.result(values, name, MAPS[name].long_name, units=units, record=record)
-        )
+        long_name, units = MAPS[name].long_name, MAPS[name].units or source.units(1)
+        results.append(source.result(values, name, long_name, units=units, record=record))
     return results
 
 

@@ -16,6 +16,15 @@ def fill_gaps(grid: xr.DataArray) -> xr.DataArray:
     Far from the data, the surface returns to the survey's regional level. Filters fill gaps by
     themselves, and blank them again: use this for display or for other software.
 
+    Returns
+    -------
+    xarray.DataArray
+        The grid with a value in every cell.
+
+    References
+    ----------
+    Briggs (1974). Machine contouring using minimum curvature. Geophysics 39(1).
+
     Examples
     --------
     >>> holed = grid.where(abs(grid.easting - 300) > 30)

@@ -18,18 +18,11 @@ from . import equivalent_layer
 from .responses import heading, inverse
 
 #: Below this inclination, the exact filter turns noise into stripes along the declination.
-LOW = 20.0
+LOW_INCLINATION = 20.0
 #: sin² of that, rounded down.
-_DAMPING = 0.1169
+DEFAULT_DAMPING = 0.1169
 #: G / (μ0 / 4π) in Poisson's relation, times 1e-9 for nT and 1e5 for mGal.
 _MGAL_PER_NT = 6.6743e-11 / 1e-7 * 1e-4
-_OPTIONS = {
-    "auto": (),
-    "fourier": (),
-    "damped": ("damping",),
-    "pseudo_inclination": ("pseudo_inclination",),
-    "layer": ("layer_depth", "nonnegative"),
-}
 
 
 @step
@@ -54,11 +47,6 @@ def rtp(
 
     Parameters
     ----------
-    inclination, declination
-        Of the field, in degrees: positive down, and clockwise from grid north. By default those
-        recorded by `with_field`.
-    magnetization_inclination, magnetization_declination
-        Of the sources' total magnetization, if it is not along the field.
     method
         ``"auto"`` is ``"fourier"``, the exact filter, at inclinations of 20° and more. Nearer the
         equator it is ``"damped"``, with a warning. ``"pseudo_inclination"`` is Oasis montaj's
@@ -78,6 +66,18 @@ def rtp(
         For ``"layer"``: whether every dipole must point along the magnetization, as by default.
         This is what recovers the waves that the field does not show.
 
+    Returns
+    -------
+    xarray.DataArray
+        The anomaly under a vertical field and magnetization, in the grid's units.
+
+    References
+    ----------
+    Baranov and Naudy (1964). Numerical calculation of the formula of reduction to the magnetic
+    pole. Geophysics 29(1).
+
+    Blakely 1995
+
     Examples
     --------
     >>> pole = grid.magfilt.rtp(50, 4)
@@ -85,59 +85,41 @@ def rtp(
     (450.0, 500.0)
     """
     source = Grid.of(grid)
-    field, magnetization, chosen = _directions(
-        "rtp",
-        source,
-        inclination,
-        declination,
-        magnetization_inclination,
-        magnetization_declination,
-    )
-    options = {
-        "damping": damping,
-        "pseudo_inclination": pseudo_inclination,
-        "layer_depth": layer_depth,
-        "nonnegative": nonnegative,
-    }
-    one_of("method", method, _OPTIONS)
-    for owner, names in _OPTIONS.items():
-        for name in names:
-            if options[name] is not None and owner != method:
-                raise ValueError(f"{name} has no effect on {method!r}. Pass method={owner!r} too.")
-    weakest = _weakest(field, magnetization)
+    angles = inclination, declination, magnetization_inclination, magnetization_declination
+    field, magnetization, chosen = _directions("rtp", source, *angles)
+    one_of("method", method, ("auto", "fourier", "damped", "pseudo_inclination", "layer"))
+    for name, value, owner in (
+        ("damping", damping, "damped"),
+        ("pseudo_inclination", pseudo_inclination, "pseudo_inclination"),
+        ("layer_depth", layer_depth, "layer"),
+        ("nonnegative", nonnegative, "layer"),
+    ):
+        if value is not None and owner != method:
+            raise ValueError(f"{name} has no effect on {method!r}. Pass method={owner!r} too.")
+    weakest, directions = _weakest_wave(field, magnetization), [field, magnetization]
     if method == "auto":
-        method = chosen["method"] = "fourier" if weakest >= _DAMPING else "damped"
+        method = chosen["method"] = "fourier" if weakest >= DEFAULT_DAMPING else "damped"
         _warn_if_damped("rtp", weakest, "rtp(method='layer') is more accurate here")
-    gain = functools.partial(_reduction, field, magnetization, _DAMPING)
+    gain, setting = _reduction, DEFAULT_DAMPING if damping is None else damping
+    if method == "fourier":
+        _check_exact(weakest)
+        setting = 0.0
+    elif method == "damped":
+        setting = chosen["damping"] = _within("damping", setting, 1)
+    elif method == "pseudo_inclination":
+        steep = LOW_INCLINATION if pseudo_inclination is None else pseudo_inclination
+        setting = chosen[method] = _within(method, abs(number(method, steep)), 90)
+        gain = _pseudo_inclination
+    response = Response(functools.partial(gain, field, magnetization, setting), 1)
     if method == "layer":
-        if not isinstance(nonnegative, bool | np.bool_ | None):
-            raise TypeError(f"nonnegative must be True or False, but is {nonnegative!r}.")
-        chosen["nonnegative"] = nonnegative is None or bool(nonnegative)
-        if layer_depth is not None:
-            chosen["layer_depth"] = positive("layer_depth", layer_depth)
-        elif source.values.ndim == 2 and not source.lazy:
-            chosen["layer_depth"] = equivalent_layer.natural_depth(source.values, source.spacing)
+        chosen |= _layer_options(source, layer_depth, nonnegative)
         layer = equivalent_layer.Layer(
             field, magnetization, chosen.get("layer_depth"), chosen["nonnegative"]
         )
-        values = equivalent_layer.reduce(source.as_level(), layer, Response(gain, 1), pad)
-        values = for_the_drape(source, values, Response(gain, 1), pad, [field, magnetization])
+        values = equivalent_layer.reduce(source.as_level(), layer, response, pad)
+        values = for_the_drape(source, values, response, pad, directions)
     else:
-        if method == "fourier":
-            _check_exact(weakest)
-            gain = functools.partial(_reduction, field, magnetization, 0.0)
-        elif method == "damped":
-            chosen["damping"] = _within("damping", _DAMPING if damping is None else damping, 1)
-            gain = functools.partial(_reduction, field, magnetization, chosen["damping"])
-        else:
-            steep = (
-                LOW
-                if pseudo_inclination is None
-                else number("pseudo_inclination", pseudo_inclination)
-            )
-            chosen["pseudo_inclination"] = _within("pseudo_inclination", abs(steep), 90)
-            gain = functools.partial(_pseudo, field, magnetization, abs(steep))
-        (values,) = transform(source, [Response(gain, 1)], pad, directions=[field, magnetization])
+        (values,) = transform(source, [response], pad, directions=directions)
     record = at_pole(source.record)
     return source.result(values, "rtp", "reduced to the pole", record=record, chosen=chosen)
 
@@ -154,6 +136,15 @@ def rte(
 
     No wave is amplified, so it is stable at any inclination. An induced source lies under a *low*,
     stretched across the declination.
+
+    Returns
+    -------
+    xarray.DataArray
+        The anomaly at the equator, in the grid's units.
+
+    References
+    ----------
+    Blakely 1995
 
     Examples
     --------
@@ -197,22 +188,29 @@ def pseudogravity(
     density_ratio
         The density contrast in kg/m³ that goes with 1 A/m.
 
+    Returns
+    -------
+    xarray.DataArray
+        In mGal, whatever the grid's magnetic unit. A derivative gives the same derivative of
+        gravity.
+
+    References
+    ----------
+    Baranov (1957). A new method for interpretation of aeromagnetic maps: pseudo-gravimetric
+    anomalies. Geophysics 22(2).
+
+    Blakely 1995
+
     Examples
     --------
     >>> grid.magfilt.pseudogravity(50, 4).units
     'mGal'
     """
     source = Grid.of(grid)
-    field, magnetization, chosen = _directions(
-        "pseudogravity",
-        source,
-        inclination,
-        declination,
-        magnetization_inclination,
-        magnetization_declination,
-    )
+    angles = inclination, declination, magnetization_inclination, magnetization_declination
+    field, magnetization, chosen = _directions("pseudogravity", source, *angles)
     advice = "rtp(method='layer') before it is more accurate"
-    _warn_if_damped("pseudogravity", _weakest(field, magnetization), advice)
+    _warn_if_damped("pseudogravity", _weakest_wave(field, magnetization), advice)
     physics, _, size = read_units(source.units())
     if physics is None and UNKNOWN_UNITS not in source.units():
         warn(
@@ -222,7 +220,7 @@ def pseudogravity(
     scale = _MGAL_PER_NT * size * positive("density_ratio", density_ratio)
 
     def gain(waves: Waves) -> np.ndarray:
-        return _reduction(field, magnetization, _DAMPING, waves) * (scale / waves.k)
+        return _reduction(field, magnetization, DEFAULT_DAMPING, waves) * (scale / waves.k)
 
     (values,) = transform(source, [Response(gain)], pad, directions=[field, magnetization])
     record = source.record.but(physics="gravity", inclination=None, declination=None, reduced=None)
@@ -252,6 +250,17 @@ def _directions(
     return unit_vector(*field), unit_vector(*magnetization), chosen
 
 
+def _layer_options(source: Grid, depth: float | None, nonnegative: bool | None) -> dict[str, Any]:
+    if not isinstance(nonnegative, bool | np.bool_ | None):
+        raise TypeError(f"nonnegative must be True or False, but is {nonnegative!r}.")
+    chosen: dict[str, Any] = {"nonnegative": nonnegative is None or bool(nonnegative)}
+    if depth is not None:
+        chosen["layer_depth"] = positive("layer_depth", depth)
+    elif source.values.ndim == 2 and not source.lazy:
+        chosen["layer_depth"] = equivalent_layer.natural_depth(source.values, source.spacing)
+    return chosen
+
+
 def _reduction(
     field: np.ndarray, magnetization: np.ndarray, damping: float, waves: Waves
 ) -> np.ndarray:
@@ -260,7 +269,9 @@ def _reduction(
     return inverse(factor, damping)
 
 
-def _pseudo(field: np.ndarray, magnetization: np.ndarray, steep: float, waves: Waves) -> np.ndarray:
+def _pseudo_inclination(
+    field: np.ndarray, magnetization: np.ndarray, steep: float, waves: Waves
+) -> np.ndarray:
     gain = np.ones(1, waves.k.dtype)
     for vector in field, magnetization:
         theta = waves.theta(vector)
@@ -270,7 +281,7 @@ def _pseudo(field: np.ndarray, magnetization: np.ndarray, steep: float, waves: W
     return gain
 
 
-def _weakest(field: np.ndarray, magnetization: np.ndarray) -> float:
+def _weakest_wave(field: np.ndarray, magnetization: np.ndarray) -> float:
     """The least abs(Θf Θm) in any direction: one over the exact filter's largest gain."""
     across = [math.atan2(vector[0], vector[1]) + np.pi / 2 for vector in (field, magnetization)]
     azimuths = np.append(np.linspace(0, np.pi, 360), across)
@@ -282,7 +293,7 @@ def _weakest(field: np.ndarray, magnetization: np.ndarray) -> float:
 
 
 def _warn_if_damped(method: str, weakest: float, advice: str) -> None:
-    if weakest < _DAMPING:
+    if weakest < DEFAULT_DAMPING:
         warn(
             f"The field or the magnetization is nearly horizontal, so {method} was stabilized by "
             f"damping: sources that strike along the declination come out too weak. {advice}, and "
@@ -294,7 +305,7 @@ def _check_exact(weakest: float) -> None:
     advice = "Use method='layer', 'damped' or 'pseudo_inclination'."
     if weakest < 1e-6:
         raise ValueError(f"The exact filter divides by zero at an inclination of 0°. {advice}")
-    if weakest < _DAMPING:
+    if weakest < DEFAULT_DAMPING:
         warn(
             f"The exact filter is unstable at this low inclination: it amplifies noise by up to "
             f"{1 / weakest:,.0f} times, into stripes along the declination. {advice}"

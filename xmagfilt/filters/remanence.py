@@ -21,7 +21,7 @@ from .edge_formulas import in_float64, length, ratio
 from .responses import derivative, inverse
 
 #: Within this inclination of the equator, dividing by Θ is stabilized.
-_LOW = 4.0
+_DAMPED_INCLINATION = 4.0
 _AXES = {"e": "east", "n": "north", "d": "down"}
 _VECTOR = ("e", "n", "d")
 _TENSOR = ("ee", "en", "ed", "nn", "nd", "dd")
@@ -41,6 +41,17 @@ def components(
     field is nearly blind to sources that strike north: this and the transforms built on it are
     then stabilized, with a warning.
 
+    Returns
+    -------
+    xarray.Dataset
+        The three components, in the grid's units.
+
+    References
+    ----------
+    Blakely 1995
+
+    Rezaie 2021
+
     Examples
     --------
     >>> list(grid.magfilt.components(50, 4))
@@ -58,6 +69,16 @@ def gradient_tensor(
     pad: Pad = "auto",
 ) -> xr.Dataset:
     """The six distinct derivatives of the `components`, in the grid's units per metre.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each variable is named by its component and the direction of the derivative.
+
+    References
+    ----------
+    Pedersen and Rasmussen (1990). The gradient tensor of potential field anomalies: some
+    implications on data collection and data processing of maps. Geophysics 55(12).
 
     Examples
     --------
@@ -83,6 +104,18 @@ def magnitude(
     It lies nearly over its sources, whatever their remanence. Follow it with `canny` to outline
     them (Rezaie 2021).
 
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units, and never negative.
+
+    References
+    ----------
+    Stavrev and Gerovska (2000). Magnetic field transforms with low sensitivity to the direction of
+    source magnetization and high centricity. Geophysical Prospecting 48(2).
+
+    Rezaie 2021
+
     Examples
     --------
     >>> float(grid.magfilt.magnitude(50, 4).max("northing").idxmax())
@@ -104,12 +137,24 @@ def e_transform(
 
     It is sharper than `magnitude`, and favours shallow sources.
 
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units per metre.
+
+    References
+    ----------
+    Stavrev and Gerovska (2000). Magnetic field transforms with low sensitivity to the direction of
+    source magnetization and high centricity. Geophysical Prospecting 48(2).
+
+    Rezaie 2021
+
     Examples
     --------
     >>> grid.magfilt.e_transform(50, 4).units
     'nT/m'
     """
-    made = ("E transform", 1, _e)
+    made = ("E transform", 1, _e_transform)
     return _transform("e_transform", grid, inclination, declination, pad, _TENSOR, made)[0]
 
 
@@ -123,12 +168,24 @@ def r_transform(
 ) -> xr.DataArray:
     """R: the length of the 3-D gradient of the `magnitude` (Stavrev and Gerovska 2000).
 
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units per metre.
+
+    References
+    ----------
+    Stavrev and Gerovska (2000). Magnetic field transforms with low sensitivity to the direction of
+    source magnetization and high centricity. Geophysical Prospecting 48(2).
+
+    Rezaie 2021
+
     Examples
     --------
     >>> grid.magfilt.r_transform(50, 4).units
     'nT/m'
     """
-    made, needs = ("R transform", 1, _r), _VECTOR + _TENSOR
+    made, needs = ("R transform", 1, _r_transform), _VECTOR + _TENSOR
     return _transform("r_transform", grid, inclination, declination, pad, needs, made)[0]
 
 
@@ -144,12 +201,24 @@ def source_strength(
 
     Over a compact source it does not depend on the direction of magnetization at all.
 
+    Returns
+    -------
+    xarray.DataArray
+        In the grid's units per metre.
+
+    References
+    ----------
+    Clark (2012). New methods for interpretation of magnetic vector and gradient tensor data I:
+    eigenvector analysis and the normalised source strength. Exploration Geophysics 43(4).
+
+    Rezaie 2021
+
     Examples
     --------
     >>> float(grid.magfilt.source_strength(50, 4).max("northing").idxmax())
     600.0
     """
-    made = ("normalized source strength", 1, _strength)
+    made = ("normalized source strength", 1, _source_strength)
     return _transform("source_strength", grid, inclination, declination, pad, _TENSOR, made)[0]
 
 
@@ -166,7 +235,7 @@ def _transform(
     source = Grid.of(grid)
     source.record.require_total_field(method)
     dip, azimuth = source.record.field_direction(inclination, declination)
-    if abs(dip) < _LOW:
+    if abs(dip) < _DAMPED_INCLINATION:
         warn(
             f"At an inclination of {dip:g}° the total field hardly sees edges that strike along "
             f"the declination. {method} was stabilized, and shows them too weakly. "
@@ -176,18 +245,13 @@ def _transform(
     responses = [Response(functools.partial(_gain, axes, field)) for axes in needs]
     combine = None if made is None else functools.partial(in_float64, made[2])
     maps = transform(source, responses, pad, combine=combine, directions=[field, field])
-    record = source.record.but(
-        kind=method if made else "component",
-        physics="magnetic",
-        inclination=dip,
-        declination=azimuth,
-    )
+    chosen = {"inclination": dip, "declination": azimuth}
+    record = source.record.but(kind=method if made else "component", physics="magnetic", **chosen)
     if made:
         labels = [(method, made[0], made[1])]
     else:
         words = [[_AXES[axis] for axis in axes] for axes in needs]
         labels = [("_".join(w), "-".join(w) + " component", len(w) - 1) for w in words]
-    chosen = {"inclination": dip, "declination": azimuth}
     return [
         source.result(
             values, name, long_name, units=source.units(order, record), record=record, chosen=chosen
@@ -198,26 +262,25 @@ def _transform(
 
 def _gain(axes: str, field: np.ndarray, waves: Waves) -> np.ndarray:
     if "potential" not in waves.shared:
-        waves.shared["potential"] = (
-            inverse(waves.theta(field), math.sin(math.radians(_LOW))) / waves.k
-        )
+        floor = math.sin(math.radians(_DAMPED_INCLINATION))
+        waves.shared["potential"] = inverse(waves.theta(field), floor) / waves.k
     return derivative(*map(axes.count, "ned")).gain(waves) * waves.shared["potential"]
 
 
-def _e(*tensor: np.ndarray) -> np.ndarray:
+def _e_transform(*tensor: np.ndarray) -> np.ndarray:
     ee, en, ed, nn, nd, dd = tensor
     return np.sqrt((ee * ee + nn * nn + dd * dd) / 2 + en * en + ed * ed + nd * nd)
 
 
-def _r(*parts: np.ndarray) -> np.ndarray:
+def _r_transform(*parts: np.ndarray) -> np.ndarray:
     e, n, d, ee, en, ed, nn, nd, dd = parts
     change = length(e * ee + n * en + d * ed, e * en + n * nn + d * nd, e * ed + n * nd + d * dd)
     return ratio(change, length(e, n, d))
 
 
-def _strength(*tensor: np.ndarray) -> np.ndarray:
+def _source_strength(*tensor: np.ndarray) -> np.ndarray:
     # The eigenvalues sum to zero, so −λ₂² − λ₁ λ₃ = E² − 2 λ₂², and the cubic has a sine root.
-    scale = _e(*tensor)
+    scale = _e_transform(*tensor)
     ee, en, ed, nn, nd, dd = (ratio(part, scale) for part in tensor)
     determinant = ee * (nn * dd - nd * nd) - en * (en * dd - nd * ed) + ed * (en * nd - nn * ed)
     sine = np.sin(np.arcsin(np.clip(determinant * math.sqrt(27) / 2, -1, 1)) / 3)

@@ -10,7 +10,7 @@ from ..core.checks import integer
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.tiles import on_whole
 
-_HIGHEST = 12
+MAX_DEGREE = 12
 
 
 @step
@@ -21,6 +21,15 @@ def trend(grid: xr.DataArray, degree: int = 1) -> xr.DataArray:
     ----------
     degree
         The total degree, from 0 (the mean) to 12.
+
+    Returns
+    -------
+    xarray.DataArray
+        The surface, on the cells that have data.
+
+    References
+    ----------
+    Emami 2014
 
     Examples
     --------
@@ -35,6 +44,20 @@ def trend(grid: xr.DataArray, degree: int = 1) -> xr.DataArray:
 def detrend(grid: xr.DataArray, degree: int = 1) -> xr.DataArray:
     """The grid minus its `trend` of that degree: a residual field.
 
+    Parameters
+    ----------
+    degree
+        The total degree, from 0 (the mean) to 12.
+
+    Returns
+    -------
+    xarray.DataArray
+        The residual, in the grid's units.
+
+    References
+    ----------
+    Emami 2014
+
     Examples
     --------
     >>> sloping = grid + 0.01 * grid.easting
@@ -47,7 +70,7 @@ def detrend(grid: xr.DataArray, degree: int = 1) -> xr.DataArray:
 
 
 def _surface(grid: Grid, degree: int) -> Array:
-    degree = integer("degree", degree, 0, _HIGHEST)
+    degree = integer("degree", degree, 0, MAX_DEGREE)
     return grid.each_layer(lambda layer: [_fit(layer, degree)])[0]
 
 
