@@ -1,8 +1,20 @@
 """From readings to a grid: corrections, levelling and gridding."""
 
 from .crossings import crossovers
+from .diurnal import remove_diurnal
+from .drift import remove_drift
+from .gravity import bouguer, free_air
 from .gridding import to_grid
 from .levelling import level_lines
 from .spikes import despike
 
-__all__ = ["crossovers", "despike", "level_lines", "to_grid"]
+__all__ = [
+    "bouguer",
+    "crossovers",
+    "despike",
+    "free_air",
+    "level_lines",
+    "remove_diurnal",
+    "remove_drift",
+    "to_grid",
+]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -116,15 +115,6 @@ def at(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """`values`, interpolated linearly at fractional places."""
     below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
     return values[below] + (places - below) * (values[above] - values[below])
-
-
-def combination(places: np.ndarray, weights: np.ndarray, size: int) -> Any:
-    """The sparse matrix that sums ``weights * at(values, places)`` over their first axis."""
-    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
-    rows = np.broadcast_to(np.arange(places.shape[1]), (2, *places.shape))
-    entries = np.array([weights * (1 - (places - below)), weights * (places - below)])
-    where = rows.ravel(), np.ravel([below, above])
-    return scipy.sparse.csr_array((entries.ravel(), where), (places.shape[1], size))
 
 
 def gradient(lines: SurveyLines, values: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ import xarray as xr
 from ..core import Stations, step
 from ..core.change import amount, rounded, told
 from ..core.record import units_of
-from .crossings import MIN_ANGLE, at, combination, find_crossings, gradient
+from .contrasts import across_lines, at_crossings, tie_crossings
+from .crossings import at, gradient
 from .lines import SurveyLines
 from .outliers import robust_std
 
@@ -26,8 +27,6 @@ ODD_LINE = 3
 ITERATIONS = 20
 #: The sizes that are expected of the two at first, relative to each other.
 OFFSET_AND_DRIFT = np.array([[1.0], [0.5]])
-#: Without ties, lines are compared on this many sections across the survey.
-SECTIONS = 48
 # benchmarks/tuning/readings.py scans the next three.
 #: The order of the differences across the lines, which cancel the geology.
 ORDER = 4
@@ -103,34 +102,6 @@ def level_lines(stations: xr.DataArray, *, drift: bool = True) -> xr.DataArray:
         read.result(levelled),
         f"Levelled {tied.size:,} lines by {amount(errors, units)}: {', and '.join(how)}.",
     )
-
-
-def tie_crossings(lines: SurveyLines) -> np.ndarray:
-    """The crossings, without those of neighbouring lines in their turns."""
-    places = find_crossings(lines)
-    line, tie = lines.heading[lines.line[places.astype(int)]]
-    return places[:, np.abs((line / tie).imag) > math.sin(MIN_ANGLE)]
-
-
-def at_crossings(lines: SurveyLines, places: np.ndarray) -> Any:
-    """The matrix that takes the readings to their differences at the crossings."""
-    return combination(places, np.array([[1.0], [-1.0]]), lines.line.size)
-
-
-def across_lines(lines: SurveyLines, order: int) -> tuple[Any, np.ndarray]:
-    """A matrix of differences of that `order` across the lines, and the lines in each row.
-
-    It cancels a field that is smooth from line to line. Each row has unit length.
-    """
-    section, across, places = lines.sections(SECTIONS)
-    rows = np.arange(order + 1)[:, None] + np.arange(max(section.size - order, 0))
-    rows = rows[:, section[rows[0]] == section[rows[-1]]]
-    gaps = np.diff(across[rows], axis=0) / (lines.spacing or np.inf)
-    rows = rows[:, ((gaps > 0) & (gaps < 3)).all(axis=0)]
-    apart = (across[rows][:, None] - across[rows]) / (lines.spacing or 1)
-    weights = 1 / (apart + np.eye(order + 1)[..., None]).prod(axis=1)
-    weights /= np.linalg.norm(weights, axis=0)
-    return combination(places[rows], weights, lines.line.size), lines.line[places[rows].astype(int)]
 
 
 def _basis(lines: SurveyLines, drift: bool) -> Any:

@@ -58,7 +58,7 @@ def find_outliers(
     A spike passes `threshold` times the noise, and `least`. A `gross` one passes half the `spread`
     of the values too.
     """
-    errors = _dummies(values)
+    errors = dummies(values)
     usable = np.isfinite(values) & (errors == 0)
     if gross and usable.any():
         least = max(least, spread(values[usable]) / 2)
@@ -181,7 +181,7 @@ def _feet(
     return feet
 
 
-def _dummies(values: np.ndarray) -> np.ndarray:
+def dummies(values: np.ndarray) -> np.ndarray:
     """The errors of values such as 0 and −9999, where they lie far from all the others."""
     marked = np.isin(values, DUMMIES)
     others = values[~marked & np.isfinite(values)]

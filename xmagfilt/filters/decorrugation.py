@@ -1,0 +1,146 @@
+"""`decorrugate`: removing the stripes that lines leave in a grid."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from ..core import Array, Grid, step
+from ..core.change import amount, told
+from ..core.checks import number, positive
+from ..fourier import Response, Waves, transform
+from ..parallel.memory import require_memory
+from ..parallel.tiles import on_whole
+
+# benchmarks/tuning/readings.py scans these.
+#: The high-pass across the lines, in line spacings, and the order of its Butterworth filter.
+CUTOFF, ORDER = 6.0, 4
+#: The default length of the stripes, in line spacings.
+LENGTH = 30.0
+#: Departures from a stripe of this share of the usual ones get half their weight.
+WIDTH = 0.3
+#: The default limit, in standard deviations of the stripes.
+LIMIT = 4.0
+#: The side of the window in which departures are measured.
+GEOLOGY_CELLS = 5
+#: Where the mean weight along a line sinks to this, the correction fades.
+MIN_WEIGHT = 1e-3
+ITERATIONS = 4
+
+
+@step
+def decorrugate(
+    grid: xr.DataArray,
+    azimuth: float | None = None,
+    line_spacing: float | None = None,
+    *,
+    length: float | None = None,
+    limit: float | None = None,
+) -> xr.DataArray:
+    """Remove the stripes along the survey's lines: micro-levelling (Minty 1991).
+
+    The stripes are what passes a high-pass across the lines, at six line spacings, and then a
+    long robust low-pass along them. Geology that is as narrow and runs as far along the lines
+    looks the same, so the correction is limited. Each layer is held in memory, also on dask.
+
+    Parameters
+    ----------
+    azimuth, line_spacing
+        The lines' heading in degrees clockwise from grid north, and the metres between them. By
+        default those that `to_grid` recorded.
+    length
+        The metres along a line over which a stripe is averaged. By default 30 line spacings.
+        Shorter ones follow uneven stripes, and take more geology with them.
+    limit
+        The largest correction, in the grid's unit. By default four times the usual stripe.
+
+    Returns
+    -------
+    xarray.DataArray
+        The grid without them. The attribute ``magfilt_change`` tells their size, unless it is lazy.
+
+    References
+    ----------
+    Minty (1991). Simple micro-levelling for aeromagnetic data. Exploration Geophysics 22(4).
+
+    Examples
+    --------
+    >>> stripes = 5 * np.cos(np.pi * grid.easting / 50)
+    >>> cleaned = (grid + stripes).magfilt.decorrugate(0, 50)
+    >>> bool((cleaned - grid).std() < stripes.std() / 3)
+    True
+    """
+    source = Grid.of(grid)
+    azimuth = source.record.line_azimuth if azimuth is None else azimuth
+    line_spacing = source.record.line_spacing if line_spacing is None else line_spacing
+    if azimuth is None or line_spacing is None:
+        raise ValueError(
+            "The grid does not record its lines. Pass their azimuth in degrees and their "
+            "line_spacing in metres, as in decorrugate(90, 200)."
+        )
+    azimuth, line_spacing = number("azimuth", azimuth), positive("line_spacing", line_spacing)
+    east, north = math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))
+    cell = math.hypot(source.y.spacing * east, source.x.spacing * north)
+    if line_spacing < cell / 2:
+        raise ValueError(
+            f"Cells of {cell:g} m cannot show stripes from lines {line_spacing:g} m apart. "
+            f"line_spacing is in metres. For stripes a cell wide, pass line_spacing={cell:g}."
+        )
+    length = LENGTH * line_spacing if length is None else positive("length", length)
+    limit = None if limit is None else positive("limit", limit)
+
+    def highpass(waves: Waves) -> np.ndarray:
+        across = (waves.east * north - waves.north * east) * (CUTOFF * line_spacing / 2 / np.pi)
+        return 1 - 1 / (1 + np.minimum(across**2, 100) ** ORDER)
+
+    def stripes_of(layer: Array) -> list[Array]:
+        # A Gaussian of this deviation averages as many cells as a window of that length.
+        sigma = length / math.sqrt(4 * math.pi)
+        cells = north * sigma / source.y.spacing, east * sigma / source.x.spacing
+        return [on_whole(_stripes, layer, layer.shape, cells, limit, dtype=layer.dtype)]
+
+    (narrow,) = transform(source, [Response(highpass)], "auto")
+    (stripes,) = dataclasses.replace(source, values=narrow).each_layer(stripes_of)
+    name = grid.name or "anomaly"
+    result = source.result(
+        source.values - stripes,
+        name,
+        str(grid.attrs.get("long_name") or name),
+        chosen={"azimuth": azimuth, "line_spacing": line_spacing},
+    )
+    size = "" if source.lazy else f" of {amount(stripes, source.units())},"
+    return told(result, f"Removed stripes{size} along an azimuth of {azimuth:g}°.")
+
+
+def _stripes(narrow: np.ndarray, sigma: tuple[float, float], limit: float | None) -> np.ndarray:
+    """The robust mean of `narrow` along the lines. `sigma` is their direction, in cells."""
+    known = ~np.isnan(narrow)
+    values = np.where(known, narrow, 0).astype(float)
+    shape = [
+        scipy.fft.next_fast_len(size + min(math.ceil(4 * abs(cells)), 2 * size), real=True)
+        for size, cells in zip(values.shape, sigma, strict=True)
+    ]
+    require_memory(80.0 * math.prod(shape), "decorrugate", "Cut the grid into smaller parts.")
+    waves = (
+        scipy.fft.fftfreq(shape[0])[:, None] * sigma[0] + scipy.fft.rfftfreq(shape[1]) * sigma[1]
+    )
+    gain = np.exp(-2 * (np.pi * waves) ** 2)
+
+    def along(each: np.ndarray) -> np.ndarray:
+        smooth = scipy.fft.irfft2(scipy.fft.rfft2(each, shape) * gain, shape)
+        return smooth[: values.shape[0], : values.shape[1]]
+
+    stripes = np.zeros(values.shape)
+    for _ in range(ITERATIONS):
+        # Geology shows in the cells around too, where a stripe's own zero crossings do not.
+        geology = scipy.ndimage.uniform_filter(known * (values - stripes) ** 2, GEOLOGY_CELLS)
+        if not (usual := np.median(geology[known])) > 0:
+            break
+        weights = known / (1 + geology / (WIDTH**2 * usual))
+        stripes = along(weights * values) / (along(weights).clip(0) + MIN_WEIGHT)
+    limit = limit or LIMIT * 1.4826 * np.median(np.abs(stripes[known]))
+    return np.where(known, stripes.clip(-limit, limit), np.nan).astype(narrow.dtype)
