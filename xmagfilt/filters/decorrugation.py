@@ -103,7 +103,7 @@ def decorrugate(
         cells = north * sigma / source.y.spacing, east * sigma / source.x.spacing
         return [on_whole(_stripes, layer, layer.shape, cells, limit, dtype=layer.dtype)]
 
-    (narrow,) = transform(source, [Response(highpass)], "auto")
+    (narrow,) = transform(source, [Response(highpass)], "auto", as_level=True)
     (stripes,) = dataclasses.replace(source, values=narrow).each_layer(stripes_of)
     name = grid.name or "anomaly"
     result = source.result(

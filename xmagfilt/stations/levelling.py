@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,11 @@ import xarray as xr
 
 from ..core import Stations, step
 from ..core.change import amount, rounded, told
+from ..core.checks import number
 from ..core.record import units_of
 from .contrasts import across_lines, at_crossings, tie_crossings
 from .crossings import at, gradient
+from .lag import find_lag, without_lag
 from .lines import SurveyLines
 from .outliers import robust_std
 
@@ -38,18 +40,25 @@ MIN_GEOLOGY = 0.02
 
 
 @step
-def level_lines(stations: xr.DataArray, *, drift: bool = True) -> xr.DataArray:
+def level_lines(
+    stations: xr.DataArray, *, drift: bool = True, lag: float | Literal["auto"] | None = None
+) -> xr.DataArray:
     """Remove an offset and a steady drift from each line, so that the lines agree.
 
     They are fitted to the `crossovers` by damped, robust least squares. Crossings on steep
     gradients or at different heights count less. Lines that no tie crosses are compared with their
-    neighbours instead, which removes the steps between them. Errors that do not stand out from
-    the noise and the geology are left, so clean lines and scattered stations stay as they are.
+    neighbours instead, which removes a heading error and the steps between them. Errors that do not
+    stand out from the noise and the geology are left, so clean lines and scattered stations stay
+    as they are.
 
     Parameters
     ----------
     drift
         False removes an offset alone.
+    lag
+        The metres by which the sensor trails the recorded positions, or ``"auto"`` to find them.
+        On lines run to and fro, a lag frays each anomaly into a herringbone. The values move back
+        along their lines, whose last metres become NaN. By default a lag is only reported.
 
     Returns
     -------
@@ -71,17 +80,36 @@ def level_lines(stations: xr.DataArray, *, drift: bool = True) -> xr.DataArray:
     """
     if not isinstance(drift, bool | np.bool_):
         raise TypeError(f"drift must be True or False, but is {drift!r}.")
+    if lag is not None and not (isinstance(lag, str) and lag == "auto"):
+        lag = number('lag, unless it is "auto",', lag)
     read = Stations.of(stations, "level_lines")
     lines = SurveyLines.of(read, ~np.isnan(read.values))
     if lines is None or lines.names.size < 2 or not lines.step:
         return told(read.result(read.values.copy()), "Found no lines to level.")
-    values, units = read.values[lines.index].astype(float), units_of(stations, read.record)
-    heights = None if read.upward is None else read.upward[lines.index]
-    basis = _basis(lines, drift)
-    places = tie_crossings(lines)
+    values = read.values[lines.index].astype(float)
+    errors, sentence = _level(read, lines, values, drift)
+    found = lag if isinstance(lag, float) else find_lag(lines, values - errors)
+    if found and lag is None:
+        sentence += f"; the sensor seems to lag by {found:g} m, which lag={found:g} would remove"
+    elif found:
+        moved = without_lag(lines, values, found)
+        values = np.where(np.isnan(moved), values, moved)
+        errors, sentence = _level(read, lines, values, drift)
+        values, sentence = moved, f"{sentence}; removed a lag of {found:g} m"
+    levelled = read.values.astype(float)
+    levelled[lines.index] = values - errors
+    return told(read.result(levelled, chosen={"lag": found} if lag else None), sentence + ".")
+
+
+def _level(
+    stations: Stations, lines: SurveyLines, values: np.ndarray, drift: bool
+) -> tuple[np.ndarray, str]:
+    """Each reading's error, and how it was found, in words."""
+    basis, places = _basis(lines, drift), tie_crossings(lines)
     tied = np.isin(np.arange(lines.names.size), lines.line[places.astype(int)])
-    errors, how = np.zeros(values.size), []
+    errors, how, units = np.zeros(values.size), [], units_of(stations.source, stations.record)
     if tied.any():
+        heights = None if (upward := stations.upward) is None else upward[lines.index]
         errors += basis @ _from_ties(lines, values, heights, basis, places)
         before, after = (
             rounded(np.median(np.abs(np.subtract(*at(each, places)))))
@@ -92,16 +120,12 @@ def level_lines(stations: xr.DataArray, *, drift: bool = True) -> xr.DataArray:
             f"from {before} to {after} {units}"
         )
     if (loose := lines.is_main & ~tied).any():
+        errors += _heading_error(lines, values - errors, loose)
         errors += basis @ _from_neighbours(lines, values - errors, basis, loose)
         how.append(f"{loose.sum():,} against their neighbours")
-    levelled = read.values.astype(float)
-    levelled[lines.index] -= errors
     if not errors.any():
-        return told(read.result(levelled), f"Found no error of level in {tied.size:,} lines.")
-    return told(
-        read.result(levelled),
-        f"Levelled {tied.size:,} lines by {amount(errors, units)}: {', and '.join(how)}.",
-    )
+        return errors, f"Found no error of level in {tied.size:,} lines"
+    return errors, f"Levelled {tied.size:,} lines by {amount(errors, units)}: {', and '.join(how)}"
 
 
 def _basis(lines: SurveyLines, drift: bool) -> Any:
@@ -142,6 +166,22 @@ def _from_ties(
     tied = np.diff(design[:count].tocsc().indptr).reshape(2, -1).any(axis=0)
     free = np.ones(tied.size, bool)
     return _robust_fit(design, differences, weigh, size, free, typical=tied)
+
+
+def _heading_error(lines: SurveyLines, values: np.ndarray, loose: np.ndarray) -> np.ndarray:
+    """What the `loose` lines read more on the way out than on the way back, if it stands out.
+
+    The outermost lines have too few neighbours to show it by themselves.
+    """
+    run = lines.position[lines.starts[1:] - 1] - lines.position[lines.starts[:-1]]
+    way = (np.sign((run / lines.axis).real) * loose)[lines.line]
+    contrast = across_lines(lines, ORDER)[0]
+    effect, differences = contrast @ way, contrast @ values
+    if not (turning := np.abs(effect) > 1).any():
+        return 0 * way
+    each = differences[turning] / effect[turning]
+    error = np.median(each)
+    return way * error * (abs(error) > max(2 * robust_std(each - error), 1e-4 * values.std()))
 
 
 def _from_neighbours(
