@@ -113,6 +113,7 @@ class MagfiltAccessor:
     despike = _method(stations.despike)
     crossovers = _method(stations.crossovers)
     level_lines = _method(stations.level_lines)
+    remove_diurnal = _method(stations.remove_diurnal)
 
     # Models
     invert = _method(inversion.invert)
