@@ -57,7 +57,7 @@ from .inversion import invert, predict, targets
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
-from .stations import crossovers, despike, level_lines, remove_diurnal, to_grid
+from .stations import crossovers, despike, level_lines, remove_diurnal, remove_drift, to_grid
 
 __all__ = [
     "Lines",
@@ -107,6 +107,7 @@ __all__ = [
     "r_transform",
     "recipe",
     "remove_diurnal",
+    "remove_drift",
     "remove_igrf",
     "replay",
     "residual",

@@ -114,6 +114,7 @@ class MagfiltAccessor:
     crossovers = _method(stations.crossovers)
     level_lines = _method(stations.level_lines)
     remove_diurnal = _method(stations.remove_diurnal)
+    remove_drift = _method(stations.remove_drift)
 
     # Models
     invert = _method(inversion.invert)
