@@ -57,7 +57,15 @@ from .inversion import invert, predict, targets
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
-from .stations import crossovers, despike, level_lines, remove_diurnal, remove_drift, to_grid
+from .stations import (
+    crossovers,
+    despike,
+    free_air,
+    level_lines,
+    remove_diurnal,
+    remove_drift,
+    to_grid,
+)
 
 __all__ = [
     "Lines",
@@ -81,6 +89,7 @@ __all__ = [
     "edge_maps",
     "euler",
     "fill_gaps",
+    "free_air",
     "gain_control",
     "gradient_tensor",
     "highpass",

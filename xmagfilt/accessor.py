@@ -120,6 +120,9 @@ class MagfiltAccessor:
     invert = _method(inversion.invert)
     predict = _method(inversion.predict)
 
+    # Gravity
+    free_air = _method(stations.free_air)
+
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)
