@@ -62,6 +62,7 @@ CALLS = {
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {
+    "bouguer",
     "free_air",
     "remove_drift",
     "remove_diurnal",

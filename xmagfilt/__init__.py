@@ -58,6 +58,7 @@ from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
 from .stations import (
+    bouguer,
     crossovers,
     despike,
     free_air,
@@ -74,6 +75,7 @@ __all__ = [
     "analytic_signal",
     "bandpass",
     "bodies",
+    "bouguer",
     "canny",
     "components",
     "contacts",

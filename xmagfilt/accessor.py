@@ -122,6 +122,7 @@ class MagfiltAccessor:
 
     # Gravity
     free_air = _method(stations.free_air)
+    bouguer = _method(stations.bouguer)
 
     # Pictures
     plot = _method(plotting.plot)
