@@ -59,6 +59,7 @@ CALLS = {
     "gain_control": lambda m: m.gain_control(300),
     "with_drape": lambda m: m.with_drape(80),
     "continue_to": lambda m: m.with_drape(80).magfilt.continue_to(120),
+    "decorrugate": lambda m: m.decorrugate(20, 100),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

@@ -115,6 +115,7 @@ class MagfiltAccessor:
     level_lines = _method(stations.level_lines)
     remove_diurnal = _method(stations.remove_diurnal)
     remove_drift = _method(stations.remove_drift)
+    decorrugate = _method(filters.decorrugate)
 
     # Models
     invert = _method(inversion.invert)

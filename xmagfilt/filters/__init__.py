@@ -1,6 +1,7 @@
 """The filters, one file for each group. A filter is its response and its docstring."""
 
 from .continuation import downward, upward
+from .decorrugation import decorrugate
 from .derivatives import (
     analytic_signal,
     horizontal_derivative,
@@ -31,6 +32,7 @@ __all__ = [
     "bandpass",
     "components",
     "continue_to",
+    "decorrugate",
     "detrend",
     "differential_rtp",
     "downward",
