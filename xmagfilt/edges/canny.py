@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -14,6 +15,9 @@ from ..core.values import is_lazy
 from ..parallel.labels import keep_connected
 from ..parallel.tiles import map_tiles
 from .ridges import Detector
+from .strength import strengths
+from .tracing import is_edge_map
+from .windows import over_box
 
 #: The automatic rule drops ridges below this share of the strongest, such as a transform's
 #: ripples. "The strongest" is the cell of this rank, which a spike or two cannot raise.
@@ -37,7 +41,7 @@ def canny(
     are kept. Those above a high threshold start an edge, which runs on while they stay above a
     low one. Apply it to a map whose anomalies lie over their sources: `magnitude` (Rezaie 2021),
     `rtp` or gravity. The result does not depend on the data's unit or level. No edge is drawn
-    within two cells of the survey's outline.
+    within two cells of the survey's outline. `edge_strength` ranks the edges.
 
     Parameters
     ----------
@@ -70,9 +74,63 @@ def canny(
     >>> edges.dtype, bool(edges.any())
     (dtype('bool'), True)
     """
-    rule = _checked(thresholds)
     source = Grid.of(grid)
-    sigma = number("sigma", sigma)
+    values, chosen = _detect(source, sigma, thresholds, ranked=False)
+    record = source.record.but(kind="canny")
+    return source.result(values, "canny", "Canny edges", units="1", record=record, chosen=chosen)
+
+
+@step
+def edge_strength(
+    grid: xr.DataArray,
+    sigma: float = 1.0,
+    *,
+    thresholds: Literal["auto", "eshaghzadeh"] | Sequence[float] = "auto",
+) -> xr.DataArray:
+    """The edges of `canny`, ranked so that the main contacts stand out from the faint ones.
+
+    An edge ranks by its horizontal gradient and by how much of that outlasts smoothing, averaged
+    along it. Short fragments count less. The scale is set by the survey's typical edge, so a spike
+    does not make all others look faint. `edge_lines` gives each line its mean strength.
+
+    Parameters
+    ----------
+    grid
+        The map that `canny` would be given, not its result.
+    sigma
+        The smoothing, in cells, as in `canny`.
+    thresholds
+        Which ridges count as edges, as in `canny`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Above 0 on the edges, and 1 on the strongest. It is 0 off them, and NaN in gaps.
+
+    Examples
+    --------
+    >>> strength = grid.magfilt.rtp().magfilt.edge_strength()
+    >>> float(strength.min()), float(strength.max())
+    (0.0, 1.0)
+    """
+    if is_edge_map(grid):
+        raise TypeError(
+            "edge_strength measures the field's gradient, which an edge map no longer holds. Call "
+            "it in place of canny, as in grid.magfilt.rtp().magfilt.edge_strength()."
+        )
+    source = Grid.of(grid)
+    values, chosen = _detect(source, sigma, thresholds, ranked=True)
+    record = source.record.but(kind="edge_strength")
+    return source.result(
+        values, "edge_strength", "edge strength", units="1", record=record, chosen=chosen
+    )
+
+
+def _detect(
+    source: Grid, sigma: float, thresholds: Any, ranked: bool
+) -> tuple[Array, dict[str, Any] | None]:
+    """Each layer's edges, or their strengths if `ranked`, and any thresholds that were chosen."""
+    rule, sigma = _checked(thresholds), number("sigma", sigma)
     if not 0 <= sigma <= max(source.shape) / 4:
         raise ValueError(
             f"sigma counts cells, not metres, and must lie between 0 and {max(source.shape) / 4:g} "
@@ -81,31 +139,40 @@ def canny(
     detector = Detector(sigma, source.spacing)
     used: list[Any] = []
 
-    def edges(layer: Array) -> list[Array]:
+    def finish(heights: Array, edges: Array, layer: Array) -> Array:
+        return strengths(detector, layer, heights, edges) if ranked else edges
+
+    def detect(layer: Array) -> list[Array]:
         if rule == "auto":
-            return [_automatic(detector, layer)]
+            return [finish(*automatic(detector, layer), layer)]
         ridges = map_tiles(detector.ridges, layer, halo=detector.halo(False), dtype=np.float32)
         largest = _reduced(abs(ridges), "max")
         scaled = ridges / np.where(largest > 0, largest, np.float32(1))
         low, high = _eshaghzadeh(abs(scaled)) if isinstance(rule, str) else rule
         used.append((low, high))
         weak = (scaled > 0) & (scaled >= np.minimum(low, high))
-        return [keep_connected(weak, weak & (scaled >= np.maximum(low, high)))]
+        edges = keep_connected(weak, weak & (scaled >= np.maximum(low, high)))
+        return [finish(ridges, edges, layer)]
 
-    (values,) = source.each_layer(edges)
-    chosen = None
+    (values,) = source.each_layer(detect)
     if rule == "eshaghzadeh" and len(used) == 1 and not source.lazy:
-        chosen = {"thresholds": sorted(map(float, used[0]))}
-    record = source.record.but(kind="canny")
-    return source.result(values, "canny", "Canny edges", units="1", record=record, chosen=chosen)
+        return values, {"thresholds": sorted(map(float, used[0]))}
+    return values, None
 
 
-def _automatic(detector: Detector, layer: Array) -> Array:
+def automatic(detector: Detector, layer: Array) -> tuple[Array, Array]:
+    """The heights of a layer's ridges, and those that the automatic rule takes as edges."""
     ridges = map_tiles(detector.graded_ridges, layer, halo=detector.halo(True), dtype=np.float32)
     heights = abs(ridges)
-    floor = np.maximum(_FLOOR * _select(_highest, heights).min(), _TERRACE * _quantum(layer))
-    weak = heights > floor
-    return keep_connected(weak, weak & (ridges > 0))
+    weak = heights > faintest(heights, layer, _FLOOR)
+    reach = detector.radii(detector.tuning.bridge)
+    bridged = map_tiles(functools.partial(over_box, np.maximum, radii=reach), weak, halo=reach)
+    return heights, weak & keep_connected(bridged, weak & (ridges > 0))
+
+
+def faintest(heights: Array, layer: Array, share: float) -> Array:
+    """The height that a ridge must pass: a `share` of the strongest, and what rounding can make."""
+    return np.maximum(share * _select(_highest, heights).min(), _TERRACE * _quantum(layer))
 
 
 def _quantum(layer: Array) -> Array:

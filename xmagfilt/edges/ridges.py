@@ -1,8 +1,7 @@
 """The local part of Canny's detector: the gradient, its ridges, and how clearly they stand out.
 
-These are stencils in the sense of `_stencils`. Lengths count square cells of the same area as the
-grid's, and vectors have the shape (2, rows, columns), north first. The constants were chosen on
-the first layouts of ``benchmarks/edges.py``, which scores them on other ones.
+Everything here works on a tile with a halo. Lengths count square cells of the same area as the
+grid's, and vectors have the shape (2, rows, columns), north first.
 """
 
 from __future__ import annotations
@@ -11,33 +10,51 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
-from ..filters.stencils import Pair, average, curvature, first_known, gaussian, slope
+from ..filters.stencils import Pair, curvature, slope
+from .windows import REACH, Smoother, over_box
 
-#: Gaussians are cut at this many standard deviations.
-_REACH = 3.0
 #: Gradients that differ by less than this share are equal, so that rounding decides nothing.
 _TIE = 1e-6
-#: The smoothing scales, in sigmas.
+#: The smoothing scales, in sigmas: an octave apart.
 _SCALES = (1, 2, 4)
-#: Detail is smoothed away unless its energy is this many times that of the noise.
-_DETAIL = 10.0
-#: The share of the coarsest gradient that is taken out, to lift weak edges off strong flanks.
-_REGIONAL = 0.65
 #: Where the gradient is sampled on either side of a ridge, in sigmas.
-_WALK = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
-#: A clear ridge rises by this many standard errors, and by this share of its own height.
-_ABOVE_NOISE, _PROMINENCE = 15.0, 0.7
-#: It also reaches these shares of the largest gradient within these distances, in sigmas.
-_NEIGHBOURS = ((0.4, 6), (0.03, 20))
-#: And it is this many times the typical relief within this many sigmas, which keeps busy ground
-#: from filling with edges.
-_ABOVE_TYPICAL, _AROUND = 3.0, 32
-#: A ridge that is this clear continues an edge, but does not start one.
-_WEAK = 0.5
-#: The width, in cells, of the Gaussian over which the noise is estimated.
+_WALK = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)
+#: In cells. This Gaussian averages about 200 of them, which gives the noise to about a tenth.
 _NOISE_WIDTH = 4.0
+#: In sigmas, how far a ridge looks for nearby gradients, distant ones, and the typical relief.
+_NEAR, _FAR, _AROUND = 6, 20, 32
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The automatic rule's fitted constants. ``benchmarks/tuning/ridges.py`` searches for them."""
+
+    #: Detail is smoothed away unless its energy is this many times that of the noise.
+    detail: float = 3.0
+    #: The share of the coarsest gradient that is taken out, to lift weak edges off strong flanks.
+    regional: float = 0.55
+    #: How far curved edges are drawn inward, and the most curvature that counts, per cell.
+    inward: float = 0.5
+    curvature: float = 0.1
+    #: That is in full where the relief is at least the broadest gradient divided by this.
+    sharp: float = 6.0
+    #: A ridge starts an edge if it rises above the troughs beside it by this many standard errors
+    #: and this share of its height. It must also reach these shares of the largest gradients near
+    #: and far, and this many times the typical relief, which keeps busy ground from filling up.
+    start_noise: float = 15.0
+    start_prominence: float = 0.7
+    start_near: float = 0.4
+    start_far: float = 0.02
+    start_relief: float = 2.6
+    #: The same for a ridge to continue an edge.
+    follow_noise: float = 10.5
+    follow_prominence: float = 0.35
+    follow_near: float = 0.12
+    follow_far: float = 0.006
+    follow_relief: float = 2.0
+    #: An edge is followed across a break of twice this many sigmas.
+    bridge: float = 3.0
 
 
 @dataclass(frozen=True)
@@ -46,75 +63,85 @@ class Detector:
 
     sigma: float
     spacing: Pair
+    tuning: Tuning = Tuning()
 
     def halo(self, automatic: bool) -> tuple[int, int]:
         """How far `graded_ridges` (if `automatic`) or `ridges` looks, along each axis."""
-        length = _REACH * self.sigma
+        length = REACH * self.sigma
         if automatic:
-            length = max(length * _SCALES[-1] * 1.25, _REACH * _NOISE_WIDTH)
+            length = max(length * _SCALES[-1] * 1.25, REACH * _NOISE_WIDTH)
             length += _WALK[-1] * max(self.sigma, 1)
         north, east = (math.ceil(1.01 * length / cell) + 7 for cell in self._cell)
         return north, east
 
+    def radii(self, sigmas: float) -> list[int]:
+        """A distance in cells along each axis."""
+        return [max(1, round(sigmas * self.sigma / cell)) for cell in self._cell]
+
     def ridges(self, values: np.ndarray) -> np.ndarray:
         """The gradient's length: positive on its ridges, negative off them and NaN in gaps."""
-        values = np.ascontiguousarray(values, float)
-        gradient = self._smoothed(self._slopes(values), self.sigma)
-        length = np.hypot(*gradient)
-        ridge = self._maxima(gradient, np.where(self._inside(values), length, np.nan), values)
-        return np.where(np.isnan(values), np.nan, np.where(ridge, length, -length))
+        values = np.asarray(values, float)
+        slopes, smooth = self._slopes(values, np.float64)
+        gradient = np.array([smooth(part, self.sigma) for part in slopes])
+        length = _length(*gradient)
+        result = np.where(np.isnan(values), np.nan, -length)
+        length[~_inside(values)] = np.nan
+        result.flat[self._maxima(gradient, length, values)] *= -1
+        return result
 
     def graded_ridges(self, values: np.ndarray) -> np.ndarray:
-        """The gradient's length: positive on clear ridges, negative on weak ones, else zero."""
-        values = np.ascontiguousarray(values, float)
-        local, regional, error, relief = self._denoised(values)
-        inside = self._inside(values)
-        local[:, ~inside] = np.nan
-        length = np.hypot(*local)
-        cells = np.nonzero(self._maxima(local, length, values))
-        height = length[cells]
-        along = local[:, cells[0], cells[1]] / height
-        rise = self._rise(local, cells, along, height)
-        clarity = rise / np.maximum(_ABOVE_NOISE * error[cells], _PROMINENCE * height)
-        known = first_known(length, 0.0)
-        for share, distance in _NEIGHBOURS:
-            size = [2 * radius + 1 for radius in self._radii(distance * self.sigma)]
-            largest = scipy.ndimage.maximum_filter(known, size, mode="constant")[cells]
-            clarity = np.minimum(clarity, height / (share * largest))
-        window = [np.ones(2 * radius + 1) for radius in self._radii(_AROUND * self.sigma)]
-        typical = np.exp(average(_log(np.where(inside, relief, np.nan)), *window)[cells])
-        clarity = np.minimum(clarity, height / (_ABOVE_TYPICAL * typical))
+        """The gradient's length: positive on clear ridges, negative on weak ones, else zero.
+
+        All but the first differences are in single precision, which halves the time.
+        """
+        values, tuning = np.asarray(values, float), self.tuning
+        local, broad, error, relief = self._denoised(values)
+        inside = _inside(values)
+        np.copyto(local, np.nan, where=~inside)
+        length = _length(*local)
+        cells = self._maxima(local, length, values, self._inward_bias(broad, relief))
+        height, known = length.take(cells), np.fmax(length, 0)
+        counted = inside & ~np.isnan(relief)
+        near, far, logs, count = (
+            over_box(combine, field, self.radii(distance)).take(cells)
+            for combine, field, distance in (
+                (np.maximum, known, _NEAR),
+                (np.maximum, known, _FAR),
+                (np.add, np.where(counted, _log(relief), 0), _AROUND),
+                (np.add, counted.astype(np.float32), _AROUND),
+            )
+        )
+        typical, error = np.exp(logs / np.maximum(count, 1)), error.take(cells)
+        start = (height >= tuning.start_near * near) & (height >= tuning.start_far * far)
+        start &= height >= tuning.start_relief * typical
+        follow = (height >= tuning.follow_near * near) & (height >= tuning.follow_far * far)
+        follow &= height >= tuning.follow_relief * typical
+        cells, height, error, start = (each[follow] for each in (cells, height, error, start))
+        along = local.reshape(2, -1).take(cells, 1) / height
+        needed = (
+            np.maximum(tuning.start_noise * error, tuning.start_prominence * height),
+            np.maximum(tuning.follow_noise * error, tuning.follow_prominence * height),
+        )
+        rise = self._rise(local, cells, along, height, height - 1.01 * needed[0])
         # Taking out the regional part leaves side lobes, which oppose the full gradient.
-        clarity[height + (regional[:, cells[0], cells[1]] * along).sum(axis=0) <= 0] = 0
+        full = height + tuning.regional * (broad.reshape(2, -1).take(cells, 1) * along).sum(axis=0)
         weak = np.zeros(values.shape, np.uint8)
-        weak[cells] = clarity >= _WEAK
-        in_line = scipy.ndimage.correlate(weak, np.ones((3, 3)), mode="constant")[cells] >= 3
-        result = np.zeros_like(values)
-        result[cells] = height * weak[cells] * np.where((clarity >= 1) & in_line, 1, -1)
+        weak.flat[cells] = follow = rise >= needed[1]
+        in_line = over_box(np.add, weak, (2, 2)).take(cells) >= 5
+        result = np.zeros(values.shape, np.float32)
+        result.flat[cells] = np.where(start & (rise >= needed[0]) & (full > 0) & in_line, 1, -1)
+        result.flat[cells] *= height * follow
         return result
 
     @property
-    def _cell(self) -> np.ndarray:
+    def _cell(self) -> tuple[float, float]:
         ratio = round(math.sqrt(self.spacing[0] / self.spacing[1]), 4)
-        return np.array([ratio, 1 / ratio])
+        return ratio, 1 / ratio
 
-    def _radii(self, length: float) -> list[int]:
-        return [max(1, round(length / cell)) for cell in self._cell]
-
-    def _mean(self, values: np.ndarray, width: float) -> np.ndarray:
-        return average(values, *gaussian(width, self.spacing, _REACH))
-
-    def _slopes(self, values: np.ndarray) -> list[np.ndarray]:
+    def _slopes(self, values: np.ndarray, dtype: type) -> tuple[list[np.ndarray], Smoother]:
         # Differences come before smoothing, so that a level or a plane leaves no trace at a gap.
-        return [slope(values, axis) / cell for axis, cell in enumerate(self._cell)]
-
-    def _smoothed(self, slopes: list[np.ndarray], width: float) -> np.ndarray:
-        return np.array([self._mean(part, width) for part in slopes])
-
-    def _inside(self, values: np.ndarray) -> np.ndarray:
-        """Cells off the survey's outline. Lone gaps count too, so that they break no edge."""
-        known = (~np.isnan(values)).astype(np.uint8)
-        return scipy.ndimage.correlate(known, np.ones((3, 3)), mode="constant") >= 7
+        north, east = (slope(values, axis).astype(dtype) / self._cell[axis] for axis in (0, 1))
+        return [north, east], Smoother(np.isnan(north + east), self.spacing, north.dtype)
 
     def _noise(self, values: np.ndarray) -> np.ndarray:
         """The standard deviation of the white noise around each cell.
@@ -122,92 +149,143 @@ class Detector:
         Fourth differences hold little of a potential field, and their geometric mean is hardly
         raised by the few cells on a sharp edge.
         """
-        fourth = np.hypot(*(curvature(curvature(values, axis), axis) for axis in (0, 1)))
+        logs = _log(
+            _length(
+                *(curvature(curvature(values, axis).astype(np.float32), axis) for axis in (0, 1))
+            )
+        )
         # The divisor is the geometric mean for noise of standard deviation 1.
-        return np.exp(self._mean(_log(fourth), _NOISE_WIDTH)) / 8.3
+        return np.exp(Smoother(np.isnan(logs), self.spacing, logs.dtype)(logs, _NOISE_WIDTH)) / 8.3
 
     def _denoised(self, values: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The gradient's local and regional parts, the local one's standard error, and the relief.
+        """The gradient's local part, its broadest one, the first's standard error, and the relief.
 
         The relief is the gradient between the two coarsest scales, which a broad anomaly lacks.
         The detail between one scale and the next passes through a local Wiener filter, so the
         smoothing is light over strong, sharp edges and heavy where the noise dominates.
         """
         widths = [self.sigma * scale for scale in _SCALES]
-        slopes = self._slopes(values)
-        levels = [self._smoothed(slopes, width) for width in widths]
-        known = (~np.isnan(values)).astype(float)
-        for axis, weights in enumerate(gaussian(widths[1], self.spacing, _REACH)):
-            known = scipy.ndimage.correlate1d(known, weights, axis, mode="constant")
+        slopes, smooth = self._slopes(values, np.float32)
+        levels = [np.array([smooth(part, width) for part in slopes]) for width in widths]
         # Beside a gap there are fewer cells to average, and their differences are one-sided.
-        noise = self._noise(values) / np.maximum(known, 0.1) ** 2
+        noise = self._noise(values) / np.maximum(smooth.cover(widths[1]), 0.1) ** 2
         # For unit noise. A central difference widens a Gaussian's variance by a third of a cell².
         spread = np.square(widths) + 1 / 3
-        covariance = 1 / (2 * np.pi * np.add.outer(spread, spread) ** 2)
-        gains = [np.zeros_like(values)]
+        covariance = (1 / (2 * np.pi * np.add.outer(spread, spread) ** 2)).astype(np.float32)
+        unit = _unit(levels[0])
+        local, gain, shares = (1 - self.tuning.regional) * levels[-1], np.float32(0), []
         for fine, width in enumerate(widths[:-1]):
             detail = levels[fine] - levels[fine + 1]
-            energy = self._mean((detail**2).mean(axis=0), 1.5 * width)
+            energy = smooth(((detail / unit) ** 2).sum(axis=0), 1.5 * width) / 2
             pair = covariance[fine : fine + 2, fine : fine + 2]
-            expected = _DETAIL * (pair.trace() - 2 * pair[0, 1]) * noise**2
-            lost = np.divide(expected, energy, out=np.ones_like(energy), where=energy > expected)
-            gains.append(np.maximum(1 - lost, gains[-1]))
-        shares = np.diff([*gains, np.full_like(values, 1 - _REGIONAL)], axis=0)
-        local, variance = np.zeros_like(levels[0]), np.zeros_like(values)
-        for share, level, row in zip(shares, levels, covariance, strict=True):
-            local += share * level
-            for other, entry in zip(shares, row, strict=True):
-                variance += entry * share * other
-        relief = np.hypot(*(levels[-2] - levels[-1]))
-        return local, _REGIONAL * levels[-1], noise * np.sqrt(variance), relief
-
-    def _maxima(self, gradient: np.ndarray, length: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Where `length` peaks along the gradient. Of two equal cells, the uphill one is taken."""
-        rounding = 1e-12 * np.abs(values)
-        rows, columns = np.nonzero(length > rounding)
-        north, east = gradient[:, rows, columns] / self._cell[:, None]
-        padded = np.pad(length, 1, constant_values=np.nan).ravel()
-        stride = length.shape[1] + 2
-        here = (rows + 1) * stride + columns + 1
-        steps = np.where(north < 0, -stride, stride), np.where(east < 0, -1, 1)
-        north, east = np.abs(north), np.abs(east)
-        straight, diagonal = np.where(north > east, *steps), steps[0] + steps[1]
-        slant = np.minimum(north, east) / np.maximum(north, east)
-        ahead, behind = (
-            (1 - slant) * padded[here + side * straight] + slant * padded[here + side * diagonal]
-            for side in (1, -1)
+            expected = self.tuning.detail * (pair.trace() - 2 * pair[0, 1]) * (noise / unit) ** 2
+            with np.errstate(all="ignore"):
+                finer, gain = gain, np.fmax(1 - expected / energy, gain)
+            local += gain * detail
+            shares.append(gain - finer)
+        shares.append(1 - self.tuning.regional - gain)
+        variance = sum(
+            share * sum(entry * other for entry, other in zip(row, shares, strict=True))
+            for share, row in zip(shares, covariance, strict=True)
         )
-        height = padded[here]
-        margin = _TIE * height + rounding[rows, columns]
-        peaks = np.zeros(length.shape, bool)
-        peaks[rows, columns] = (height > ahead + margin) & (height >= behind - margin)
-        return peaks
+        return local, levels[-1], noise * np.sqrt(variance), _length(*detail)
+
+    def _inward_bias(self, gradient: np.ndarray, relief: np.ndarray) -> np.ndarray:
+        """The factor by which the uphill side of each cell is favoured, where contours curve.
+
+        The gradient of a buried body peaks outside its corners and ends. The bias moves a ridge
+        toward its centre of curvature, and leaves a straight one alone. It fades on a broad ridge,
+        which has little `relief` and would be moved too far.
+        """
+        length = np.maximum(_length(*gradient), 1e-35)
+        uphill, sharp = gradient / length, np.minimum(self.tuning.sharp * relief, length) / length
+        bend = -sum(np.gradient(uphill[axis], self._cell[axis], axis=axis) for axis in (0, 1))
+        most = self.tuning.curvature
+        return 1 + self.tuning.inward * np.nan_to_num(sharp**2 * bend.clip(-most, most)).ravel()
+
+    def _maxima(
+        self,
+        gradient: np.ndarray,
+        length: np.ndarray,
+        values: np.ndarray,
+        bias: np.ndarray | float = 1,
+    ) -> np.ndarray:
+        """The flat indices where `length` peaks along the gradient. It is NaN on the array's rim.
+
+        Of two equal cells, the uphill one is taken.
+        """
+        tie = max(_TIE, 64 * np.finfo(length.dtype).eps)
+        stride, flat = length.shape[1], length.ravel()
+        north, east = (part.ravel() / cell for part, cell in zip(gradient, self._cell, strict=True))
+        up, across = np.where(north < 0, -stride, stride), np.where(east < 0, -1, 1)
+        north, east = np.abs(north), np.abs(east)
+        straight, diagonal = np.where(north > east, up, across), up + across
+        with np.errstate(invalid="ignore"):
+            slant = np.minimum(north, east) / np.maximum(north, east)
+        here = np.arange(flat.size)
+        ahead, behind = (
+            (1 - slant) * flat.take(step(here, straight), mode="clip")
+            + slant * flat.take(step(here, diagonal), mode="clip")
+            for step in (np.add, np.subtract)
+        )
+        rounding = (1e-12 * np.abs(values)).astype(flat.dtype).ravel()
+        margin = tie * flat + rounding
+        return np.flatnonzero((flat > ahead * bias + margin) & (flat >= behind / bias - margin))
 
     def _rise(
         self,
         gradient: np.ndarray,
-        cells: tuple[np.ndarray, ...],
+        cells: np.ndarray,
         along: np.ndarray,
         height: np.ndarray,
+        enough: np.ndarray,
     ) -> np.ndarray:
         """How far each ridge stands above the higher of the troughs on its two sides.
 
-        The search ends at higher ground or at the outline, and so needs no edge width.
+        The search ends at higher ground, at the outline or at a trough that is low `enough`, and
+        so needs no edge width.
         """
-        last = np.array(gradient.shape[1:])[:, None] - 1
+        rows, columns = gradient.shape[1:]
+        row, column = np.divmod(cells, columns)
+        north, east = (
+            part * (max(self.sigma, 1) / c) for part, c in zip(along, self._cell, strict=True)
+        )
         troughs = []
         for side in (1, -1):
-            trough, going = height.copy(), np.ones(height.size, bool)
+            trough, going = height.copy(), np.arange(height.size)
             for distance in _WALK:
-                offset = side * distance * max(self.sigma, 1) * along / self._cell[:, None]
                 # The rim of the array is on the outline, so its gradient is NaN.
-                there = (cells + np.rint(offset).astype(int)).clip(0, last)
-                sample = (gradient[:, *there] * along).sum(axis=0)
-                going &= sample <= 1.1 * height
-                np.minimum(trough, sample, out=trough, where=going)
+                there = (row[going] + np.rint(side * distance * north[going]).astype(int)).clip(
+                    0, rows - 1
+                ) * columns
+                there += (column[going] + np.rint(side * distance * east[going]).astype(int)).clip(
+                    0, columns - 1
+                )
+                sample = sum(g.take(there) * a[going] for g, a in zip(gradient, along, strict=True))
+                lower = sample <= 1.1 * height[going]
+                going, sample = going[lower], sample[lower]
+                trough[going] = np.minimum(trough[going], sample)
+                going = going[sample > enough[going]]
             troughs.append(trough)
         return height - np.maximum(*troughs)
 
 
+def _inside(values: np.ndarray) -> np.ndarray:
+    """Cells off the survey's outline. Lone gaps count too, so that they break no edge."""
+    return over_box(np.add, (~np.isnan(values)).view(np.uint8), (1, 1)) >= 7
+
+
+def _unit(values: np.ndarray) -> float:
+    """A power of two near the largest value. Dividing by it is exact, and keeps squares finite."""
+    largest = np.fmax(np.fmax.reduce(values, None), -np.fmin.reduce(values, None))
+    return 2.0 ** math.frexp(largest)[1]
+
+
+def _length(north: np.ndarray, east: np.ndarray) -> np.ndarray:
+    """`np.hypot`, several times faster."""
+    unit = max(_unit(north), _unit(east))
+    return np.sqrt((north / unit) ** 2 + (east / unit) ** 2) * unit
+
+
 def _log(values: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(values, 1e-150))
+    return np.log(np.maximum(values, 1e-35))

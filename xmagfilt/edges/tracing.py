@@ -10,12 +10,12 @@ from ..core.record import PREFIX
 
 
 def is_edge_map(array: xr.DataArray) -> bool:
-    """Whether `array` is boolean, or was until a file turned it into numbers."""
-    return array.dtype == bool or array.attrs.get(PREFIX + "kind") == "canny"
+    """Whether `array` is boolean, was so until a file turned it into numbers, or ranks edges."""
+    return array.dtype == bool or array.attrs.get(PREFIX + "kind") in ("canny", "edge_strength")
 
 
 def edge_grid(edges: xr.DataArray) -> Grid:
-    """An edge map in standard form, positive on its edges."""
+    """An edge map in standard form, with each edge's strength, or else 1, and 0 elsewhere."""
     numbers = edges.copy(deep=False, data=edges.data.astype(np.float32))
     return Grid.of(numbers, fewest=2, quiet=True)
 
