@@ -134,7 +134,7 @@ def test_outlines_and_holes_draw_no_edge(blocks, rule):
 
 
 def test_an_anomaly_that_steepens_toward_the_outline_draws_no_edge(blocks):
-    rising = 0 * blocks + np.exp(-(blocks.easting + blocks.northing) / 300)
+    rising = (0 * blocks + np.exp(-(blocks.easting + blocks.northing) / 300)).rename("rising")
     assert not rising.magfilt.canny().any()
 
 

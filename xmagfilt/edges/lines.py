@@ -64,7 +64,7 @@ def edge_lines(grid: xr.DataArray, *, min_length: float = 0.0) -> Lines:
             "grid.magfilt.canny() or grid.magfilt.tilt() first."
         )
     source = edge_grid(grid) if edges else Grid.of(grid, fewest=2, quiet=True)
-    ranked = source.record.kind == "edge_strength"
+    ranked = source.record.kind == "edge_strength" and grid.dtype != bool
     found: list[Feature] = []
     for place, values in each_layer(source, "edge_lines"):
         paths = _edge_paths(values > 0) if edges else zero_contours(values)
