@@ -60,6 +60,7 @@ CALLS = {
     "with_drape": lambda m: m.with_drape(80),
     "continue_to": lambda m: m.with_drape(80).magfilt.continue_to(120),
     "decorrugate": lambda m: m.decorrugate(20, 100),
+    "edge_strength": lambda m: m.edge_strength(),
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {

@@ -7,7 +7,7 @@ from ._version import __version__
 from .core.checks import MagfiltWarning
 from .core.lines import Lines
 from .depths import contacts, euler, power_spectrum, spectral_depth, tilt_depth
-from .edges import canny, edge_lines
+from .edges import canny, edge_lines, edge_strength
 from .filters import (
     analytic_signal,
     bandpass,
@@ -91,6 +91,7 @@ __all__ = [
     "e_transform",
     "edge_lines",
     "edge_maps",
+    "edge_strength",
     "euler",
     "fill_gaps",
     "free_air",

@@ -94,6 +94,7 @@ class MagfiltAccessor:
     # Maps
     residual = _method(filters.residual)
     gain_control = _method(filters.gain_control)
+    edge_strength = _method(edges.edge_strength)
 
     # Heights
     with_ground = _method(filters.with_ground)
