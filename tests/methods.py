@@ -64,6 +64,7 @@ CALLS = {
 }
 #: Methods that return no map. Their own test files cover them.
 OTHERS = {
+    "worms",
     "bouguer",
     "free_air",
     "remove_drift",

@@ -7,7 +7,7 @@ from ._version import __version__
 from .core.checks import MagfiltWarning
 from .core.lines import Lines
 from .depths import contacts, euler, power_spectrum, spectral_depth, tilt_depth
-from .edges import canny, edge_lines, edge_strength
+from .edges import canny, edge_lines, edge_strength, worms
 from .filters import (
     analytic_signal,
     bandpass,
@@ -148,4 +148,5 @@ __all__ = [
     "with_drape",
     "with_field",
     "with_ground",
+    "worms",
 ]

@@ -95,6 +95,7 @@ class MagfiltAccessor:
     residual = _method(filters.residual)
     gain_control = _method(filters.gain_control)
     edge_strength = _method(edges.edge_strength)
+    worms = _method(edges.worms)
 
     # Heights
     with_ground = _method(filters.with_ground)
