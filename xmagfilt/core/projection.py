@@ -26,8 +26,8 @@ def lost_fixes(x: np.ndarray, y: np.ndarray, degrees: bool | None) -> np.ndarray
     `degrees` is None if it is not known whether they are.
     """
     lost = ~(np.isfinite(x) & np.isfinite(y))
-    if degrees and (beyond := (np.abs(y) > 90) | (np.abs(x) > 360)).mean() < 0.5:
-        lost |= beyond
+    if degrees and (off_globe := (np.abs(y) > 90) | (np.abs(x) > 360)).mean() < 0.5:
+        lost |= off_globe
     if lost.all():
         return lost
     marked = []
@@ -39,14 +39,20 @@ def lost_fixes(x: np.ndarray, y: np.ndarray, degrees: bool | None) -> np.ndarray
     if not suspect.any() or not (sound := ~lost & ~suspect).any():
         return lost
     others = x[sound], y[sound]
-    degrees = look_like_degrees(*others) if degrees is None else degrees
+    if degrees is None:
+        degrees = look_like_degrees(*others) and bool((others[0] != others[0].round(3)).any())
     far, extent = _FAR_DEGREES if degrees else _FAR_METRES, max(map(np.ptp, others))
-    outside = np.hypot(*(
-        along - np.clip(along, known.min(), known.max())
-        for along, known in zip((x, y), others, strict=True)
-    ))  # fmt: skip
-    # One zero may be a line of a local grid, so it must lie further out than two.
-    return lost | (suspect & (outside > far + np.where(marked[0] & marked[1], 0, 2 * extent)))
+
+    def beyond(rows: np.ndarray) -> np.ndarray:
+        """Each position's distance from the rectangle around these."""
+        return np.hypot(*(a - np.clip(a, a[rows].min(), a[rows].max()) for a in (x, y)))
+
+    # One zero may be a line of a local grid, and two may be its origin or its base station.
+    reach = np.where((x == 0) | (y == 0), far, far / 20) + 2 * extent
+    kept = ~lost & ~(suspect & (beyond(sound) > reach))
+    origin = (x == 0) & (y == 0)
+    reach = min(far, far / 10 + 5 * extent) + extent / 2
+    return ~kept | (origin & (beyond(kept & ~origin) > reach))
 
 
 def look_like_degrees(x: np.ndarray, y: np.ndarray) -> bool:
@@ -86,6 +92,18 @@ def zone_of(
     zone = local_zone(longitude[some], latitude[some])
     east, north = pyproj.Proj(zone)(longitude[some], latitude[some])
     return zone if np.percentile(np.hypot(east - x[some], north - y[some]), 90) < 2 else None
+
+
+def metres_in_unit(
+    x: np.ndarray, y: np.ndarray, longitude: np.ndarray, latitude: np.ndarray
+) -> float:
+    """The size of the unit of x and y, from the angles of the same places. NaN if they are one."""
+    import pyproj
+
+    x, y, longitude, latitude = np.array([x, y, longitude, latitude])[:, np.isfinite(longitude)]
+    on_map = np.hypot(x - x[::-1], y - y[::-1])
+    on_globe = pyproj.Geod(ellps="WGS84").inv(longitude, latitude, longitude[::-1], latitude[::-1])
+    return float(np.sum(on_globe[2]) / on_map.sum()) if on_map.any() else np.nan
 
 
 def project(

@@ -80,8 +80,8 @@ def claim(table: Table, given: dict[str, Any], keyword: str = "value") -> dict[s
         raise FileError("one column is given for two purposes. Give each its own.")
     named = any(table.names)
     for at, role in enumerate(table.roles):
-        if role not in _POSITION_ROLES and table.mostly(at, times.is_time):
-            table.roles[at] = "date" if role == "date" or ":" not in table.filled(at)[0] else "time"
+        if role in (None, "other", "value", "time") and table.mostly(at, times.is_time):
+            table.roles[at] = "time" if role == "time" or ":" in table.filled(at)[0] else "date"
         elif (named and not table.names[at]) or given.get(role or "") is False:
             table.roles[at] = "other"  # a column without a name among named ones is a row index
     table.roles = ["other" if role in chosen else role for role in table.roles]
@@ -163,6 +163,7 @@ def _sensor_height(table: Table, clearance_given: bool) -> int | None:
     if len(heights) > 1:  # an instrument without a receiver writes zeros
         heights = [at for at in heights if _known(table.numbers(at)).any()] or heights[:1]
     heights = [at for at in heights if "upward" in table.names[at].lower()] or heights
+    heights = [at for at in heights if "ellips" not in table.names[at].lower()] or heights
     if not heights:
         return None
     upward = _only(table, heights, "the sensor's height", "upward")
@@ -201,7 +202,8 @@ def _position(table: Table, chosen: dict[str, int], degrees: bool) -> tuple[int,
     present.sort(key=lambda pair: not any(_is_used(table, role) for role in pair))
     if not asked and len(present) == 2 and present[0][0] == "easting" and _is_no_map(table):
         present.reverse()
-        table.assign(z="")
+        if not any(0 < abs(np.nanmedian(table.sampled(at))) < 9e3 for at in table.having("z")):
+            table.assign(z="")  # the third component of the field
     for pair in asked or present:
         x, y = (_only(table, _spelled_out(table, role), f"the {role}", role) for role in pair)
         if pair[0] == "longitude" or headings.role_of(table.names[x]) == "longitude":
@@ -236,7 +238,7 @@ def _spelled_out(table: Table, role: str) -> list[int]:
 
 
 def _is_no_map(table: Table) -> bool:
-    """Whether x and y beside longitude and latitude are something else, such as tilts."""
+    """Whether x and y beside longitude and latitude are something else: tilts, or north and east."""
     columns = [_spelled_out(table, role)[0] for role in _POSITION_ROLES]
     if len(headings.words_of(table.names[columns[0]])[0]) > 1:
         return False
@@ -260,9 +262,12 @@ def _is_no_map(table: Table) -> bool:
             )
         )
     globe, plane = globe - globe.mean(), plane - plane.mean()
-    # One map is the other turned, scaled and perhaps mirrored, if their correlation is near 1.
-    alike = max(abs(np.vdot(globe, plane)), abs(np.dot(globe, plane)))
-    return bool(alike <= 0.7 * np.linalg.norm(globe) * np.linalg.norm(plane))
+    # What is left unexplained if one map is the other turned and scaled, or mirrored as well.
+    sizes = np.vdot(globe, globe).real * np.vdot(plane, plane).real or np.inf
+    turned, mirrored = (
+        1 - abs(product(globe, plane)) ** 2 / sizes for product in (np.vdot, np.dot)
+    )
+    return bool(turned > 0.5 or turned > 4 * mirrored + 1e-4)
 
 
 def _is_label(table: Table, numeric: list[int]) -> bool:

@@ -58,10 +58,8 @@ _GROUND = r"terrain|ground|(final)?(dem|dtm)|srtm|topo\w*"
 _GRADIENT = r"(v|h|vert|mag)?grad(ient|iometer)?|[1f]?vd|vg|mvg|d[tb]?dz"
 _GRAVITY = r"(obs|corr|raw)?grav\w*|bouguer|cba|faa|freeair|disturbance|gz"
 _MAGNETIC = r"([a-z]|raw|corr?|comp|final|lev|res|total)?mag\w*|tmi\w*|tfa|tmf|rmi|rtp"
-_PROCESSED = r"corrected|level+ed|despiked|filtered|compensated|reduced|removed|processed|resid\w*"
-_VALUE = (
-    rf"{_GRAVITY}|{_MAGNETIC}|{_PROCESSED}|anom\w*|field|total\w*|values?|val|data|reading|rdg|raw"
-)
+_PROCESSED = r"corrected|level+ed|despiked|filtered|compensated|reduced|removed|processed"
+_VALUE = rf"{_GRAVITY}|{_MAGNETIC}|anom\w*|resid\w*|field|total\w*|values?|val|data|reading|rdg"
 _BOOKKEEPING = (
     r"(flight)?line(no)?|tie|flight|flt|fid(ucial)?|o?id|objectid|index|no|nr|num(ber)?|name|zone"
     r"|sta(tion)?|stn|point|date|time\w*|utc|year|day|doy|heading|bearing|quality|flag|sats?"
@@ -123,22 +121,35 @@ def role_of(name: str) -> str | None:
     base, _, per = (unit_of(name) or "").partition("/")
     in_field_units = base in _VALUE_UNITS.values() or per.startswith("s")
     measured = in_field_units or says(name, _VALUE)
-    if not in_field_units and (says(name, _HEIGHT) or not measured):
-        if says(name, "geoid|instr(ument)?|over|err(or)?|std|accuracy|corr(ection)?|speed"):
-            return "other"
-        if says(name, _CLEARANCE) or (says(name, "above") and says(name, _GROUND)):
-            return "clearance"
-        for role, pattern in (("ground", _GROUND), ("depth", "depth"), ("upward", _HEIGHT)):
-            if says(name, pattern):
-                return "clearance" if role == "upward" and says(name, "rad") else role
+    if not in_field_units and (says(name, _HEIGHT) or not measured) and (role := _height(name)):
+        return role
     if says(name, _CORRECTIONS):
-        subtracted = says(name, f"{_PROCESSED}|anom\\w*|minus")
+        subtracted = says(name, rf"{_PROCESSED}|anom\w*|resid\w*|minus")
         return "value" if subtracted or (says(name, _VALUE) and says(name, "corr?")) else "other"
     if says(name, _BOOKKEEPING) and not (says(name, _VALUE) and says(name, "station|line|point")):
         return "other"
     if says(name, _GRADIENT) or (in_field_units and per == "m"):
         return "gradient"
-    return "value" if measured or words in (["corr"], ["final"]) else None
+    processed = all(re.fullmatch(f"{_PROCESSED}|corr?|final", word) for word in words or [""])
+    return "value" if measured or processed else None
+
+
+def _height(name: str) -> str | None:
+    """Which height a name speaks of, if any."""
+    if not says(name, f"{_HEIGHT}|{_CLEARANCE}|{_GROUND}|depth|geoid"):
+        return None
+    unwanted = "instr(ument)?|err(or)?|std|accuracy|correction|speed|separation"
+    if says(name, unwanted) or (says(name, _GROUND) and says(name, "corr?")):
+        return "other"
+    if says(name, "above|over"):
+        return "clearance" if says(name, f"{_GROUND}|seabed|seafloor|bottom") else "upward"
+    roles = {
+        "clearance": f"{_CLEARANCE}|rad",
+        "ground": _GROUND,
+        "depth": "depth",
+        "other": "geoid",
+    }
+    return next((role for role, pattern in roles.items() if says(name, pattern)), "upward")
 
 
 def physics_of(name: str) -> str | None:

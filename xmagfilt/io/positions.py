@@ -123,6 +123,34 @@ def is_geographic(
     return False
 
 
+def evident_units(
+    table: Table, found: Columns, coords: dict[str, np.ndarray], crs: pyproj.CRS | None
+) -> str | None:
+    """The unit of projected positions whose names state none, where their values show it."""
+    if table.units[found.x] or table.instrument:
+        return None
+    step = 1 + coords["easting"].size // 2000
+    x, y = coords["easting"][::step], coords["northing"][::step]
+    if "longitude" in coords:
+        size = projection.metres_in_unit(
+            x, y, coords["longitude"][::step], coords["latitude"][::step]
+        )
+        if abs(size / map_unit(crs)[0] - 1) < 0.1:
+            return None
+        for unit in ("km", "ft"):
+            if abs(size / (names.metres_per(unit) or 1) - 1) < 0.02:
+                return unit
+    # UTM in kilometres, with readings that would be centimetres apart in metres.
+    in_a_zone = x.min() > 160 and x.max() < 840 and y.min() > 360 and y.max() < 1e4
+    steps = np.hypot(np.diff(coords["easting"][:2000]), np.diff(coords["northing"][:2000]))
+    if in_a_zone and steps.any() and (crs or np.median(steps[steps > 0]) < 0.08):
+        table.doubts.append(
+            "Its positions are taken as metres, but look like kilometres. Say which they are "
+            "with units='km' or units='m'."
+        )
+    return None
+
+
 def in_map_units(
     table: Table, found: Columns, pair: np.ndarray, crs: pyproj.CRS | None, units: str | None
 ) -> np.ndarray:

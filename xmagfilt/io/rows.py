@@ -16,7 +16,8 @@ from .table import Table
 
 def check_options(decimal: Any, encoding: Any, dayfirst: Any) -> None:
     one_of("decimal", decimal, (None, ".", ","))
-    one_of("dayfirst", dayfirst, (None, True, False))
+    if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
+        raise TypeError(f"dayfirst must be True or False, but is {dayfirst!r}.")
     try:
         codecs.lookup("utf-8" if encoding is None else encoding)
     except LookupError:

@@ -257,12 +257,14 @@ def _put_on_map(
     if positions.is_geographic(table, found, pair, crs, units):
         table.note("longitude", found.x)
         table.note("latitude", found.y)
+        table.doubts += filter(None, [table.angles_doubt])
         coords["longitude"], coords["latitude"] = pair
         source = crs if crs and crs.is_geographic else positions.datum(table, found.x)
         target = target or (crs if crs and crs.is_projected else None)
         coords["easting"], coords["northing"], crs = projection.project(*pair, source, target)
         return crs
     crs = crs or (table.crs and parse_crs(table.crs))
+    units = units or positions.evident_units(table, found, coords, crs)
     x, y = positions.in_map_units(table, found, pair, crs, units)
     if crs is None and "longitude" in coords:
         crs = projection.zone_of(x, y, coords["longitude"], coords["latitude"])

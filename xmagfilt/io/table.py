@@ -42,8 +42,7 @@ class Table:
     #: What each of the stations' values and coordinates was taken from, in words.
     taken: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  #: warnings, for when the reading succeeds
-    #: Warnings that hold only if a certain column is used.
-    caveats: dict[int, str] = field(default_factory=dict)
+    angles_doubt: str | None = None  #: one for when longitude and latitude place the readings
 
     def __post_init__(self) -> None:
         if not self.body:
@@ -108,8 +107,6 @@ class Table:
 
     def note(self, role: str, column: int, how: str | None = None) -> None:
         """Remember what a column was taken for."""
-        if column in self.caveats:
-            self.doubts.append(self.caveats.pop(column))
         name = repr(self.names[column]) if self.names[column] else column
         self.taken[role] = f"column {name}" + (f", {how}" if how else "")
 

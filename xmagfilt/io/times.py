@@ -37,11 +37,13 @@ _DATE = (
     r"|\d{4}年\d\d?月\d\d?日"
 )
 _CLOCK = (
-    r"(?P<h>\d\d?)(?:[:h]|(?=\d{4}(?!\d))(?<=[T _]\d\d))(?P<m>\d\d?)"
-    r"(?:[:m]?(?P<s>\d\d?(?:[.,]\d+)?)s?)? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r"(?P<h>\d\d?)(?:[:h]|\.(?=\d\d\.\d\d)|(?=\d{4}(?!\d))(?<=[T _]\d\d))(?P<m>\d\d?)"
+    r"(?:[:m.]?(?P<s>\d\d?(?:[.,]\d+)?)s?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?:Z|UTC?|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
 )
 _MOMENT = re.compile(rf"(?i)(?:{_WEEKDAY}(?P<date>{_DATE})(?:[T _,]+|$))?(?:{_CLOCK})?")
+#: A date, unless the column is named as one of times.
+_DOTTED = re.compile(r"\d\d?\.\d\d\.\d\d")
 #: A spreadsheet counts days from 30 December 1899.
 _SPREADSHEET_EPOCH = -25569 * DAY
 
@@ -108,14 +110,22 @@ def read(table: Table, given: Any, start: float | None, dayfirst: bool | None) -
             clock = time if clock is None and not midnight else clock
     if clock is None and (clock := _clock_in_columns(table)) is not None:
         used.append(f"column {table.listing(table.having('hour', 'minute', 'second'))}")
-    dated = True
+    dated, own_dates = True, days is not None
     if days is None:
-        days, dated = _other_days(table, start, dayfirst, clock is not None)
-        used += [] if days is None or not dated else ["the date"]
-    if days is None and clock is None:
+        days, dated, source = _other_days(table, start, dayfirst, clock is not None)
+        used += [source] if source else []
+    if days is not None:  # people write a date once, beside the day's first reading
+        days = pd.Series(days).ffill().to_numpy()
+    if clock is not None:
+        clock = clock + DAY * _midnights_passed(table, clock, days, own_dates)
+    if not used:
         return None
-    table.taken["time"] = " and ".join(used) or "the day"
-    return _joined(days, clock, dated and days is not None)
+    table.taken["time"] = " and ".join(used)
+    total = sum(np.rint(part * 1e6) for part in (days, clock) if part is not None)
+    known = np.abs(total) < 9e15  # nanoseconds reach the year 2262
+    time = (1000 * np.where(known, total, 0).astype(np.int64)).view("M8[ns]" if dated else "m8[ns]")
+    time[~known] = "NaT"
+    return time
 
 
 def seconds(time: np.ndarray) -> np.ndarray:
@@ -123,34 +133,32 @@ def seconds(time: np.ndarray) -> np.ndarray:
     return (time - np.nanmin(time)) / np.timedelta64(1, "s")
 
 
-def _joined(days: np.ndarray | None, clock: np.ndarray | None, dated: bool) -> np.ndarray:
-    if days is not None:  # people write a date once, beside the day's first reading
-        days = pd.Series(days).ffill().to_numpy()
-    if clock is not None:
-        clock = clock + DAY * _midnights_passed(clock, days)
-    total = sum(np.rint(part * 1e6) for part in (days, clock) if part is not None)
-    total = np.where(np.abs(total) < 9e15, total, np.nan)  # nanoseconds reach the year 2262
-    with np.errstate(invalid="ignore"):
-        time = np.where(np.isnan(total), np.timedelta64("NaT"), total.astype("m8[us]"))
-    return (np.datetime64(0, "us") + time).astype("M8[ns]") if dated else time.astype("m8[ns]")
-
-
-def _midnights_passed(clock: np.ndarray, days: np.ndarray | None) -> np.ndarray:
+def _midnights_passed(
+    table: Table, clock: np.ndarray, days: np.ndarray | None, own_dates: bool
+) -> np.ndarray:
     """How often the clock has started again at each reading, while the date stayed the same."""
-    known = np.flatnonzero(~np.isnan(clock))
+    passed, known = np.zeros(clock.size), np.flatnonzero(~np.isnan(clock))
     steps = np.diff(clock[known])
-    # Rows under one date may be sorted by line, so there it takes nearly a whole day.
-    leaps = np.abs(steps) > (12 if days is None else 20) * HOUR
-    passed = np.zeros(clock.size)
+    new_day = np.zeros(steps.size, bool) if days is None else np.diff(days[known]) != 0
+    steps[new_day] = 0
+    # Rows with dates of their own may be sorted by line, so only a running clock counts there.
+    leaps = np.abs(steps) > (23 if own_dates else 12) * HOUR
     forward, backward = np.sum(steps[~leaps] > 0), np.sum(steps[~leaps] < 0)
-    if not leaps.any() or min(forward, backward) > 0.2 * max(forward, backward):
+    if min(forward, backward) > 0.2 * max(forward, backward) or np.nanmax(clock) > DAY:
         return passed  # rows in no order tell nothing
-    way = 1 if forward >= backward else -1
-    # A stray time leaps there and back again. So does a file's next day, but by less.
-    counted = leaps & ((way * steps < 0) | (np.abs(steps) > 20 * HOUR))
-    count = pd.Series(np.append(0, np.cumsum(-np.sign(steps) * counted)))
-    runs = np.zeros(known.size) if days is None else np.diff(days[known], prepend=0) != 0
-    passed[known] = count - count.groupby(np.cumsum(runs)).transform("min")
+    steps *= 1 if forward >= backward else -1
+    # One stray time leaps away and back again.
+    stray = (np.abs(steps[1:]) > HOUR) & (np.abs(steps[1:] + steps[:-1]) < 0.1 * HOUR)
+    steps[np.append(stray, False)[: steps.size] | np.append(False, stray)[: steps.size]] = 0
+    if not own_dates and (back := ~leaps & (steps < -HOUR)).any():
+        table.doubts.append(
+            f"Its clock is set back by {-steps[back][0] / HOUR:.1f} hours at the row "
+            f"{table.row(known[back.argmax() + 1])!r}, which is taken as the same day. If it is "
+            "the next, add a column of dates."
+        )
+    count = np.append(0, np.cumsum(leaps & (steps < 0))) * (1 if forward >= backward else -1)
+    first = pd.Series(count).groupby(np.append(0, np.cumsum(new_day))).transform("min")
+    passed[known] = count - first
     return passed
 
 
@@ -162,7 +170,10 @@ def _column(table: Table, at: int, dayfirst: bool | None) -> tuple[Parts, str]:
     if not table.is_numeric(at):
         if not table.filled(at):
             return (None, None), ""
-        parts = _from_text(table.cells(at), dayfirst)
+        texts = table.cells(at)
+        if table.roles[at] == "time" and table.mostly(at, _DOTTED.fullmatch):
+            texts = np.array([text.replace(".", ":") for text in texts], object)
+        parts = _from_text(texts, dayfirst)
         if parts[0] is None and parts[1] is None:
             table.doubts.append(
                 f"Its column {table.listing([at])} is not understood as dates or times, and is "
@@ -173,11 +184,13 @@ def _column(table: Table, at: int, dayfirst: bool | None) -> tuple[Parts, str]:
     numbers = table.numbers(at)
     if np.isnan(numbers).all():
         return (None, None), ""
-    if (dates := _from_numbered_days(numbers, table.roles[at] == "date", dayfirst)) is not None:
+    is_date, padded = table.roles[at] == "date", table.mostly(at, re.compile(r"\d{6}(\D|$)").match)
+    if not (padded or (is_date and table.instrument)) and _is_spreadsheet_time(numbers, is_date):
+        days, clock = _split_days(np.round(numbers * DAY, 3) + _SPREADSHEET_EPOCH)
+        return (days, clock), " as a spreadsheet's days"
+    dates = _from_digits(numbers, is_date, dayfirst)
+    if is_date or dates[0] is not None:
         return dates, ""
-    if table.roles[at] == "date":
-        return (None, None), ""
-    padded = table.mostly(at, re.compile(r"\d{6}(\D|$)").match)
     clock, how = _from_numbers(numbers, name, padded)
     # From 1973 on, seconds since 1970 are more than any survey lasts.
     return (_split_days(clock) if np.nanmedian(clock) > 1e8 else (None, clock)), f" as {how}"
@@ -192,17 +205,12 @@ def _from_text(texts: np.ndarray, dayfirst: bool | None) -> Parts:
     codes, distinct = pd.factorize(texts)
     dates, clock = [], np.full(len(distinct), np.nan)
     for at, text in enumerate(distinct.tolist()):
-        match = _MOMENT.fullmatch(re.sub(r"(^| )(\d\d?)\.(\d\d)\.(?=[0-5]\d$)", _colons, text))
+        match = _MOMENT.fullmatch(text)
         dates.append((match and match["date"]) or "")
         if match and match["h"]:
             clock[at] = _time_of_day(match)
     days = _days(np.array(dates, object), dayfirst)
     return None if days is None else days[codes], None if np.isnan(clock).all() else clock[codes]
-
-
-def _colons(match: re.Match[str]) -> str:
-    """10.30.15 after a date is a time. By itself it is a date."""
-    return f" {match[2]}:{match[3]}:" if match[1] else match[0]
 
 
 def _time_of_day(match: re.Match[str]) -> float:
@@ -263,23 +271,25 @@ def _day(text: str, dayfirst: bool) -> float:
         return np.nan
 
 
-def _from_numbered_days(numbers: np.ndarray, is_date: bool, dayfirst: bool | None) -> Parts | None:
-    """Dates such as 20240201, 240201, 2024032 or 20240201134510, or a spreadsheet's days."""
-    typical, fractional = np.nanmedian(numbers), np.nanmax(numbers % 1) > 0
+def _is_spreadsheet_time(numbers: np.ndarray, is_date: bool) -> bool:
+    # Seconds of the day span the same numbers, but are not written to a hundred-thousandth.
+    fine = np.nanmax(np.abs(np.round(numbers, 4) - numbers)) > 1e-7
+    recent = 25000 < np.nanmedian(numbers) < 60000
+    return bool(recent and (is_date or (fine and _typical_step(numbers) < 0.02)))
+
+
+def _from_digits(numbers: np.ndarray, is_date: bool, dayfirst: bool | None) -> Parts:
+    """Dates such as 20240201, 240201, 2024032 or 20240201134510."""
+    typical = np.nanmedian(numbers)
     if 1.9e13 < typical < 2.1e13:
         whole, clock = np.divmod(numbers, 1e6)
         return _digits_as_days(whole, dayfirst), _from_hhmmss(clock)
-    # Seconds of the day span the same numbers, but are not written to a hundred-thousandth.
-    fine = np.nanmax(np.abs(np.round(numbers, 4) - numbers)) > 1e-7
-    if 25000 < typical < 60000 and (is_date or (fine and _typical_step(numbers) < 0.02)):
-        days, clock = _split_days(np.round(numbers * DAY, 3) + _SPREADSHEET_EPOCH)
-        return days, clock if fractional else None
-    if fractional or not (is_date or (1.9e7 < typical < 2.1e7 and _typical_step(numbers) <= 1)):
-        return None
+    is_date = is_date or (1.9e7 < typical < 2.1e7 and np.unique(numbers).size < 0.5 * numbers.size)
+    if not is_date or typical < 1e4 or np.nanmax(numbers % 1):
+        return None, None
     if 1.9e6 < typical < 2.1e6:
         return _new_year(numbers // 1000) + (numbers % 1000 - 1) * DAY, None
-    days = _digits_as_days(numbers, dayfirst) if typical > 1e4 else None
-    return None if days is None else (days, None)
+    return _digits_as_days(numbers, dayfirst), None
 
 
 def _digits_as_days(numbers: np.ndarray, dayfirst: bool | None) -> np.ndarray | None:
@@ -311,7 +321,7 @@ def _from_numbers(numbers: np.ndarray, name: str, six_digits: bool) -> tuple[np.
     skips = low // 100 < high // 100 and (known % 100).any() and np.unique(known).size > 5
     if "hhmm" in name or (fits and (six_digits or skips or high > DAY)):
         return _from_hhmmss(numbers), "hhmmss"
-    if low >= 1 and high <= 24 and (known % 1).any():
+    if (low >= 1 or high > 23.5) and high <= 24 and (known % 1).any():
         return np.round(numbers * HOUR, 3), "hours"
     if low > 0.04 and high < 1:
         return np.round(numbers * DAY, 3), "fractions of a day"
@@ -338,25 +348,28 @@ def _clock_in_columns(table: Table) -> np.ndarray | None:
 
 def _other_days(
     table: Table, start: float | None, dayfirst: bool | None, has_clock: bool
-) -> tuple[np.ndarray | None, bool]:
-    """Days without a column of dates, and whether they count from 1970 or from the first."""
+) -> tuple[np.ndarray | None, bool, str]:
+    """Days without a column of dates, whether they count from 1970, and where they are from."""
     years, months, days, ordinal = (_part(table, role) for role in ("year", "month", "day", "doy"))
+    parts = f"column {table.listing(table.having('year', 'month', 'day', 'doy'))}"
     if years is not None and months is not None and days is not None:
         years = years + np.where(years > 99, 0, np.where(years < 60, 2000, 1900))
-        return _digits_as_days(1e4 * years + 100 * months + days, None), True
+        if (dates := _digits_as_days(1e4 * years + 100 * months + days, None)) is not None:
+            return dates, True, parts
     ordinal = days if ordinal is None and months is None else ordinal
     if ordinal is not None and has_clock:
         if years is not None and np.nanmin(years) > 1900:
-            return _new_year(years) + (ordinal - 1) * DAY, True
+            return _new_year(years) + (ordinal - 1) * DAY, True, parts
         # Without a year, the days start again after the last that the file has of the old one.
         new_year = (np.nanmax(ordinal) >= 365) & (ordinal < 180)
         ordinal = ordinal + np.nanmax(ordinal) * new_year
-        return (ordinal - np.nanmin(ordinal)) * DAY + (start or 0), start is not None
+        return (ordinal - np.nanmin(ordinal)) * DAY + (start or 0), start is not None, parts
     if start is not None:
-        return np.full(table.size, start), True
-    if "date" in table.sections and has_clock:
-        return _days(table.sections["date"], dayfirst), True
-    return None, False
+        return np.full(table.size, start), True, "the given date"
+    stated = table.sections.get("date") if has_clock else None
+    if stated is not None and (dates := _days(stated, dayfirst)) is not None:
+        return dates, True, "the header's date"
+    return None, False, ""
 
 
 def _new_year(years: np.ndarray) -> np.ndarray:

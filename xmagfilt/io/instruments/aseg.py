@@ -142,6 +142,8 @@ def _choose(table: Table) -> None:
     for role in ("easting", "northing", "longitude", "latitude"):
         if columns := table.having(role):
             table.assign(**{role: table.names[columns[0]]})
+    if any(map(table.is_numeric, table.having("date"))):
+        table.dayfirst = False  # six digits are yymmdd
     stages = table.having("value")
     final = [at for at in stages if headings.says(table.names[at], _FINAL)]
     if len(final) == 1:

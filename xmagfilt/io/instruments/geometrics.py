@@ -13,7 +13,7 @@ from ..table import Table
 _WHEN = r"(\d\d?:\d\d:\d\d(?:\.\d*)?)[ \t]+(\d\d?/\d\d?/\d+)"
 _NUMBER = r"[ \t]+(-?[\d.]+)"
 #: A record of type 0: one or two sensors' readings, the time and the date.
-_READING = re.compile(rf"(?m)^ *0{_NUMBER}(?:{_NUMBER})?[ \t]+{_WHEN}[ \t]+\d")
+_READING = re.compile(rf"(?m)^ *0{_NUMBER}(?:{_NUMBER})?[ \t]+{_WHEN}[ \t]+\d+[ \t]*$")
 #: A record of type 3: x, y, the time, the date, a count of readings, and the line.
 _MARK = re.compile(rf"(?m)^ *3{_NUMBER}{_NUMBER}[ \t]+{_WHEN}{_NUMBER}{_NUMBER}")
 #: The line, the day of the year, the time, a count and the field. "?" marks a weak signal.
@@ -21,8 +21,8 @@ _G856 = re.compile(r"(?m)^\*? *(\d+) +(\d{1,3}) +(\d{6}) +(\d+)[ ?]+(\d{5}\.\d|\
 
 
 def is_g858(head: str) -> bool:
-    first = head.lstrip()[:200].split(None, 1)[0]
-    return first.isdigit() and bool(_READING.search(head))
+    readings = len(_READING.findall(head))
+    return readings > 0 and 2 * (readings + len(_MARK.findall(head))) > head.strip().count("\n")
 
 
 def read_g858(text: str, base: bool) -> Table:
@@ -35,7 +35,7 @@ def read_g858(text: str, base: bool) -> Table:
     names = ["time", "sensor1", "sensor2"][: 3 if readings[0][2] else 2]
     table = Table.of_rows(names, (rows[at][: len(names)] for at in order), "Geometrics G-858")
     table.dayfirst, table.units[1:] = False, ["nT"] * (len(names) - 1)
-    table.assign(value="sensor1")
+    table.assign(value="sensor1" if table.sampled(1).any() else names[-1])
     if damaged := len(re.findall(r"(?m)^ *[03][ \t]", text)) - len(readings) - len(marks):
         table.doubts.append(f"{damaged:,} of its records are damaged or cut short, and left out.")
     if base:

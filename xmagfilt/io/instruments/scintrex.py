@@ -41,7 +41,7 @@ def read_cg5(text: str) -> Table:
         for name, texts in (("longitude", longitudes), ("latitude", latitudes)):
             table.add(name, np.array([numerals.degrees(text) for text in texts]))
         if np.unique(table.labels(names.index("STATION"))).size > len(set(places)):
-            table.caveats[len(names) - 1] = (
+            table.angles_doubt = (
                 "It gives no position for each station, so all are put at that in its header. If "
                 "the stations and the lines are metres on a grid, pass easting='STATION' and "
                 "northing='LINE'. Otherwise assign their coordinates by their site."
