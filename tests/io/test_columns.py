@@ -246,7 +246,7 @@ def test_a_lost_fix_costs_one_station(read, lost, degrees):
     if np.isnan(x[7]):
         east = Stations.of(array, "to_grid").east
     else:
-        with pytest.warns(MagfiltWarning, match="1 of the stations .* lost fix"):
+        with pytest.warns(MagfiltWarning, match=r"1 of the stations .* lost fix"):
             east = Stations.of(array, "to_grid").east
     same(east, np.where(ROW == 7, np.nan, X))
 
@@ -327,7 +327,7 @@ def test_kept_columns_survive_saving(read, tmp_path):
     xr.testing.assert_equal(
         xmagfilt.open_stations(stations.magfilt.save(tmp_path / "a.nc")), stations
     )
-    with pytest.raises(ValueError, match="no column 'fid'. Pass keep="):
+    with pytest.raises(ValueError, match=r"no column 'fid'\. Pass keep="):
         read(*table, keep="fid")
 
 

@@ -68,7 +68,7 @@ CG5_TOP = """\
 /\tLAT:         \t9.7000000 N
 Line\t   3.000N
 /------{}-----ALT.------GRAV.---SD.--TILTX--TILTY-TEMP---TIDE---DUR-REJ-----TIME----DEC.TIME+DATE--TERRAIN---DATE
-"""  # noqa: E501
+"""
 CG5 = CG5_TOP.format("LINE-----STATION") + "".join(
     CG5_ROW.format("3.0000000", f"{site}.0000000", 350 + site, 450 + at, f"10:0{at}:02")
     for at, site in enumerate([10, 20, 10])
@@ -76,7 +76,8 @@ CG5 = CG5_TOP.format("LINE-----STATION") + "".join(
 CG6 = "/\t\tCG-6 Survey\n/\n/" + "".join(
     row.replace(" ", "\t") + "\n"
     for row in (
-        "Station Date Time CorrGrav Line RawGrav X Y LatUser LonUser ElevUser LatGPS LonGPS ElevGPS",
+        "Station Date Time CorrGrav Line RawGrav X Y "
+        "LatUser LonUser ElevUser LatGPS LonGPS ElevGPS",
         "A 2023-03-02 10:00:00 2066.1 1 2058.5 0.9 1.5 40.0 -105.0 1577.0 40.001 -105.0 1580.0",
         "B 2023-03-02 10:10:00 2067.1 1 2059.5 -2.4 2.1 40.0 -105.0 1577.0 40.002 -105.0 1590.0",
     )
@@ -271,7 +272,8 @@ def test_ubc(file):
 
 
 def test_geosoft_lines_and_dates(file):
-    text = "/ X Y time MAG\n//Date 2020/01/02\nLine 10\n1 2 36000 3\n//Date 2020/01/03\nTie {}\n4 5 7 6"
+    text = "/ X Y time MAG\n//Date 2020/01/02\nLine 10\n1 2 36000 3\n"
+    text += "//Date 2020/01/03\nTie {}\n4 5 7 6"
     stations = xmagfilt.open_stations(file(text.format(20)))
     holds(stations, [3, 6], line=[10, 20], time=["2020-01-02T10:00", "2020-01-03T00:00:07"])
     holds(xmagfilt.open_stations(file(text.format(10))), [3, 6], line=["L10", "T10"])

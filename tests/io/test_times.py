@@ -23,7 +23,7 @@ def read(tmp_path):
     def opened(header, texts, **options):
         rows = [f"{text},{value}" for text, value in zip(texts, FIELD, strict=False)]
         (tmp_path / "base.csv").write_text("\n".join([f"{header},field", *rows]), "utf-8")
-        rows = [f"{at},7,{row}" for at, row in enumerate(rows)]
+        rows = [f"{10 * at},7,{row}" for at, row in enumerate(rows)]
         (tmp_path / "a.csv").write_text("\n".join([f"x,y,{header},field", *rows]), "utf-8")
         stations = xmagfilt.open_stations(tmp_path / "a.csv", **options)
         base = xmagfilt.open_base(tmp_path / "base.csv", **options)
@@ -130,7 +130,7 @@ def test_what_is_no_midnight(read):
 
 def test_an_ambiguous_date_is_asked_about(read):
     texts = ["01/02/2024,10:00", "01/02/2024,10:01"]
-    with pytest.raises(ValueError, match="2024-02-01 or 2024-01-02. Pass dayfirst=True for the f"):
+    with pytest.raises(ValueError, match=r"2024-02-01 or 2024-01-02\. Pass dayfirst=True"):
         read("date,time", texts)
     for header, options, day in [
         ("date", {"dayfirst": True}, "2024-02-01"),
@@ -158,7 +158,7 @@ def test_times_can_be_named_or_left_out(tmp_path, read):
     path = tmp_path / "b.csv"
     path.write_text("x,y,mag,time\n1,2,3,noon\n9,3,4,dusk\n")
     assert "time" not in xmagfilt.open_stations(path, time=False).coords
-    with pytest.warns(MagfiltWarning, match="not understood .* time=False"):
+    with pytest.warns(MagfiltWarning, match=r"not understood .* time=False"):
         xmagfilt.open_stations(path)
     with pytest.raises(ValueError, match="no dates or times"):
         xmagfilt.open_stations(path, time="time")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -138,7 +140,12 @@ def convert(
     import pyproj
 
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    east, north = (np.atleast_1d(part) for part in transformer.transform(x, y))
+    if (shares := min(os.cpu_count() or 1, 4, x.size // 200_000)) > 1:
+        with ThreadPoolExecutor(shares) as pool:
+            parts = (np.array_split(along, shares) for along in (x, y))
+            east, north = np.hstack(list(pool.map(transformer.transform, *parts)))
+    else:
+        east, north = np.reshape(transformer.transform(x, y), (2, -1))
     if not (np.isfinite(east).all() and np.isfinite(north).all()):
         raise ValueError(
             f"Positions from {x.min():g} to {x.max():g} east do not fit {target.name}. Remove "

@@ -238,7 +238,7 @@ def _spelled_out(table: Table, role: str) -> list[int]:
 
 
 def _is_no_map(table: Table) -> bool:
-    """Whether x and y beside longitude and latitude are something else: tilts, or north and east."""
+    """Whether x and y disagree with longitude and latitude, as tilts or swapped axes do."""
     columns = [_spelled_out(table, role)[0] for role in _POSITION_ROLES]
     if len(headings.words_of(table.names[columns[0]])[0]) > 1:
         return False

@@ -35,7 +35,7 @@ def read(text: str, decimal: str | None, fewest: int = 3) -> Table:
     width = statistics.mode(map(len, typical))
     top = text[: 500 * _LONGEST_PREAMBLE].split("\n")[:_LONGEST_PREAMBLE]
     names, start, end = _header(top, delimiter, typical, width)
-    rows = "\n" + text[sum(len(line) + 1 for line in top[:end]) :]
+    rows = text[sum(len(line) + 1 for line in top[:end]) - 1 :] if end else "\n" + text
     for line in top[start:end]:  # as files that were joined end to end have it
         rows = rows.replace(f"\n{line}\n", "\n")
     body, sections = _without_comments(rows, top[:end])
@@ -46,12 +46,19 @@ def read(text: str, decimal: str | None, fewest: int = 3) -> Table:
 
 def _without_comments(text: str, preamble: list[str]) -> tuple[str, dict[str, np.ndarray]]:
     """The rows of data, and the line and the date that other rows state for each of them."""
-    pieces, others, count, start = [], [(0, line) for line in preamble], 0, 0
-    for match in _SKIPPED_ROW.finditer(text):
-        pieces.append(text[start : match.start()])
-        count, start = count + pieces[-1].count("\n"), match.end()
-        others.append((count, match[0].strip()))
-    count += text.count("\n", start)
+    codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+    breaks = np.flatnonzero(codes == ord("\n"))
+    after = codes.take(breaks + 1, mode="clip")
+    firsts = codes.take(breaks + 1 + (after == ord("-")), mode="clip")
+    # The search starts at the first row that is not plainly one of numbers.
+    doubtful = breaks[(firsts < ord("0")) | (firsts > ord("9"))]
+    pieces, others, start = [], [(0, line) for line in preamble], 0
+    for match in _SKIPPED_ROW.finditer(text, doubtful[0] if doubtful.size else len(text)):
+        others.append((int(breaks.searchsorted(match.start())) - len(pieces), match[0].strip()))
+        pieces.append(slice(start + 1, match.start()))
+        start = match.end()
+    count = breaks.size - len(pieces)
+    body = "\n".join(filter(None, (text[piece] for piece in [*pieces, slice(start + 1, None)])))
     lines = {at: m for at, row in others if (m := re.match(_LINE, row.strip(), re.IGNORECASE))}
     dates = {at: m[1] for at, row in others if (m := _DATE.match(row))}
     sections = {}
@@ -63,7 +70,7 @@ def _without_comments(text: str, preamble: list[str]) -> tuple[str, dict[str, np
         sections["line"] = _for_each_row(list(lines), as_labels(labels), count)
     if dates:
         sections["date"] = _for_each_row(list(dates), np.array([*dates.values()], object), count)
-    return "".join([*pieces, text[start:]])[1:], sections
+    return body, sections
 
 
 def _for_each_row(starts: list[int], labels: np.ndarray, count: int) -> np.ndarray:
@@ -73,7 +80,7 @@ def _for_each_row(starts: list[int], labels: np.ndarray, count: int) -> np.ndarr
 def _count(row: Sequence[str]) -> int:
     """The number of fields that are data rather than words."""
     tests = (numerals.is_number, numerals.is_dummy, times.is_time, numerals.is_angle)
-    return sum(any(test(field) for test in tests) for field in row)
+    return sum(field.isdigit() or any(test(field) for test in tests) for field in row)
 
 
 def _delimiter(lines: list[str], fewest: int) -> tuple[str | None, list[list[str]]]:

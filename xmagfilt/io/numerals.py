@@ -36,7 +36,8 @@ def _signed(text: str) -> str:
 
 
 def is_number(text: str) -> bool:
-    return any(form.fullmatch(_signed(text)) for form in _FORMS.values())
+    text = _signed(text)
+    return bool(_FORMS["."].fullmatch(text) or _FORMS[","].fullmatch(text))
 
 
 def is_dummy(text: str) -> bool:
@@ -88,8 +89,9 @@ def parse(texts: Sequence[str], mark: str) -> np.ndarray:
 
 
 def is_angle(text: str) -> bool:
-    """Whether a text is an angle with a hemisphere or a degree sign."""
-    return bool(re.search("[NSEW°º˚]", text) and _ANGLE.fullmatch(text))
+    """Whether a text is an angle with minutes, a hemisphere or a degree sign."""
+    # Two numbers with a blank between them are more likely two fields.
+    return bool(_ANGLE.fullmatch(text)) and not all(map(is_number, text.split(None, 1)))
 
 
 def degrees(text: str) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -126,8 +127,7 @@ def open_stations(
     with reading(file):
         kind = format_of(file)
         if kind in ("netCDF", "Zarr"):
-            with cf.open_dataset(file) as dataset:
-                saved = cf.pick(dataset, value, "value", stations=True).load()
+            saved = _saved(file, value)
             saved.attrs |= {"units": value_units} if value_units else {}
             return saved if system is None else with_crs(saved, system)
         if kind != "table":
@@ -176,6 +176,15 @@ def _check_options(units: Any, value_units: Any, target: pyproj.CRS | None) -> N
         raise TypeError(f"value_units must be a text such as 'nT', but is {value_units!r}.")
     if target is not None and not target.is_projected:
         raise ValueError(f"to_crs must be a projection, such as a UTM zone, but is {target.name}.")
+
+
+def _saved(path: Path, value: Column | None) -> xr.DataArray:
+    with cf.open_dataset(path) as dataset:
+        saved = cf.pick(dataset, value, "value", stations=True).load()
+    if "time" in saved.coords:  # times without a date are stored as numbers with a unit
+        decoded = xr.decode_cf(xr.Dataset({"time": saved.time.variable}), decode_timedelta=True)
+        saved.coords["time"] = decoded.time.variable
+    return saved
 
 
 def _is_constant(role: str, given: Any) -> bool:

@@ -21,6 +21,8 @@ from .files import FileError
 SAMPLE_ROWS = 400
 #: A field too many, by which a row that a reader could not cut is dropped and counted.
 _UNFIT = "\t?"
+#: Before pandas 3.1, the fast conversion is exact only up to 15 digits.
+_EXACT = {"float_precision": "round_trip"} if re.match(r"2\.|3\.0", pd.__version__) else {}
 
 
 @dataclass
@@ -63,13 +65,13 @@ class Table:
         lines = (row + faulty if isinstance(row, str) else "\t".join(row) for row in rows)
         return cls(names, "\n".join(lines), "\t", ".", name)
 
-    def add(self, name: str, numbers: np.ndarray) -> None:
+    def add(self, name: str, cells: np.ndarray) -> None:
         """Append a column that was computed from the others."""
-        self._cells[len(self.names)] = numbers
+        self._cells[len(self.names)] = cells
         self.names.append(name)
         self.roles.append(headings.role_of(name))
         self.units.append(headings.unit_of(name))
-        self.sample.append([str(number) for number in numbers[:: 1 + self.size // SAMPLE_ROWS]])
+        self.sample.append([str(cell) for cell in cells[:: 1 + self.size // SAMPLE_ROWS]])
 
     def assign(self, **columns: str) -> None:
         """Give roles to the columns of these names, and take them from all others."""
@@ -116,10 +118,12 @@ class Table:
 
     def filled(self, column: int) -> list[str]:
         """A sample of a column's entries, without the empty ones and the dummies."""
-        return [text for text in self.sample[column] if text and not numerals.is_dummy(text)]
+        texts = filter(None, self.sample[column])
+        return [text for text in texts if text[-1].isdigit() or not numerals.is_dummy(text)]
 
     def mostly(self, column: int, test: Any) -> bool:
         texts = self.filled(column)
+        texts = texts[:: 1 + len(texts) // 50]
         return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
     def is_numeric(self, column: int) -> bool:
@@ -138,7 +142,7 @@ class Table:
                 self.sample[column], self._proven_marks, self.delimiter
             )
             cells = numerals.parse(cells.tolist(), mark)
-        missing = ~(np.abs(cells) < 1e30)
+        missing = (cells <= -1e30) | (cells >= 1e30)
         for null in self.nulls.get(column, ()):
             missing |= cells == null
         return np.where(missing, np.nan, cells)
@@ -187,6 +191,7 @@ class Table:
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,
+            **(_EXACT if any(len(text) > 16 for at in plain for text in self.sample[at]) else {}),
         )
 
     @functools.cached_property
@@ -215,10 +220,14 @@ class Table:
         gap = self.delimiter or " "
         top = gap.join("0" * self.width)
         data = f"{top}\n{self.body}\n".encode()
+        misshapen = np.zeros(self.size, bool)
+        if self.delimiter:  # a quick look, which finds nearly all tables sound
+            gaps = data.translate(None, bytes(set(range(256)) - set(f'{gap}"\n'.encode())))
+            if gaps == f"{gap * (self.width - 1)}\n".encode() * (self.size + 1):
+                return data, misshapen
         counts, quoted = _count_fields(data, self.delimiter)
         odd = (quoted | (counts > self.width if self.delimiter else counts != self.width))[1:]
         odd[-1] |= self.cut_off
-        misshapen = np.zeros(self.size, bool)
         if odd.any():
             rows = self.body.split("\n")
             for at in np.flatnonzero(odd).tolist():

@@ -33,16 +33,17 @@ def lines_of(path: Path, encoding: str | None) -> list[str]:
 
 def text_of(path: Path, encoding: str | None) -> str:
     """The text, with plain line breaks, blanks and minus signs."""
-    data = bytearray()
+    blocks: list[bytes] = []
     with _unpacked(path) as file:
-        while block := file.read(2**24):
-            if not data:
+        while block := file.read(2**26):
+            if not blocks:
                 encoding = encoding or _wide_encoding(block)
                 _require_text(block[:4096].decode(encoding or "latin-1", "ignore"))
-            data += block
+            blocks.append(block)
             with as_file_error():
-                require_memory(_GROWTH * len(data), "its text", "Split it into several files.")
-    text = _decode(data, encoding).rstrip("\x1a\0")
+                size = _GROWTH * sum(map(len, blocks))
+                require_memory(size, "its text", "Split it into several files.")
+    text = _decode(b"".join(blocks), encoding).rstrip("\x1a\0")
     if not text.isascii():
         text = plain_typography(text)
     if not text or text.isspace():
@@ -104,7 +105,7 @@ def _require_text(head: str) -> None:
         )
 
 
-def _decode(data: bytearray, encoding: str | None) -> str:
+def _decode(data: bytes, encoding: str | None) -> str:
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

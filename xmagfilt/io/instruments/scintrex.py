@@ -37,24 +37,23 @@ def read_cg5(text: str) -> Table:
     _record(table, "GRAV")
     longitudes, latitudes, dates = zip(*places, strict=True)
     table.sections["date"] = np.array(dates, object)
-    if "STATION" in names:
-        for name, texts in (("longitude", longitudes), ("latitude", latitudes)):
-            table.add(name, np.array([numerals.degrees(text) for text in texts]))
-        if np.unique(table.labels(names.index("STATION"))).size > len(set(places)):
-            table.angles_doubt = (
-                "It gives no position for each station, so all are put at that in its header. If "
-                "the stations and the lines are metres on a grid, pass easting='STATION' and "
-                "northing='LINE'. Otherwise assign their coordinates by their site."
-            )
-    if "STATION" in names and "LINE" in names:
-        line, station = (table.labels(names.index(name)) for name in ("LINE", "STATION"))
-        # Stations are numbered anew along each line, if one number is met on most of the lines.
-        pairs = len(set(zip(line, station, strict=True)))
-        if pairs > 1.5 * len(set(station)):
-            table.assign(site="")
-            table.sections["site"] = np.array(
-                [f"{a}/{b}" for a, b in zip(line, station, strict=True)]
-            )
+    if "STATION" not in names:
+        return table
+    for name, texts in (("longitude", longitudes), ("latitude", latitudes)):
+        table.add(name, np.array([numerals.degrees(text) for text in texts]))
+    sites = table.labels(names.index("STATION")).astype(str)
+    if "LINE" in names:
+        both = [f"{a}/{b}" for a, b in zip(table.labels(names.index("LINE")), sites, strict=True)]
+        # Stations are numbered anew along each line, if more than a few are met on several.
+        sites = np.array(both) if len(set(both)) > 1.5 * len(set(sites)) else sites
+    table.add("site", sites.astype(object))
+    table.assign(site="site")
+    if len(set(sites)) > len(set(places)):
+        table.angles_doubt = (
+            "It gives no position for each station, so all are put at that in its header. If the "
+            "stations and the lines are metres on a grid, pass easting='STATION' and "
+            "northing='LINE'. Otherwise assign their coordinates by their site."
+        )
     return table
 
 
