@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import rasterio
+import rasterio.shutil
 import xarray as xr
 
 # Unequal sizes and spacings, and no symmetry: a flip or a swap cannot pass.
@@ -31,8 +32,9 @@ def gdal(path, driver="GTiff", values=None, **options):
     return path
 
 
-def geosoft(path, *, packed=False, order=1, angle=0.0, short=False, shape=None):
-    values = filled(-32767 / 4) * 4 if short else filled(-1e32)
+def geosoft(path, *, packed=False, order=1, angle=0.0, short=False, shape=None, values=None):
+    if values is None:
+        values = filled(-32767 / 4) * 4 if short else filled(-1e32)
     stored = (values if order == 1 else values.T).astype("<i2" if short else "<f4")
     vectors, length = shape or stored.shape
     size, steps = stored.itemsize + 1024 * packed, (25, 50)[::order]
@@ -137,6 +139,20 @@ def xyz(path):
     return written(path, text(np.random.default_rng(1).permutation(rows[~np.isnan(rows[:, 2])])))
 
 
+def zmap(path, null="1E+30"):
+    head = f"! A comment\n@tmi HEADER, GRID, 4\n12, {null}, , 2, 1\n"
+    head += f"7, 9, {X[0]}, {X[-1]}, {Y[0]}, {Y[-1]}\n0.0, 0.0, 0.0\n@\n"
+    for column in TRUTH[::-1].T:
+        fields = [(null if np.isnan(value) else f"{value:.7f}")[:12].rjust(12) for value in column]
+        head += "".join(fields[:4]) + "\n" + "".join(fields[4:]) + "\n"
+    return written(path, head)
+
+
+def zmap_by_gdal(path):
+    rasterio.shutil.copy(gdal(path.with_suffix(".tif")), path, driver="ZMap")
+    return path
+
+
 PACKING = {"tmi": {"dtype": "i2", "scale_factor": 0.25, "_FillValue": -32768}}
 WRITERS = {
     "geotiff": gdal,
@@ -146,6 +162,11 @@ WRITERS = {
         transform=rasterio.Affine(25, 0, X[0] - 12.5, 0, 50, Y[0] - 25),
     ),
     "ermapper": lambda path: gdal(path.with_suffix(".ers"), "ERS"),
+    "envi": lambda path: gdal(path, "ENVI"),
+    "imagine": lambda path: gdal(path, "HFA"),
+    "zmap": zmap,
+    "zmap_null": lambda path: zmap(path, "-99999"),
+    "zmap_gdal": zmap_by_gdal,
     "geosoft": geosoft,
     "geosoft_packed": lambda path: geosoft(path, packed=True),
     "geosoft_columns": lambda path: geosoft(path, order=-1),

@@ -1,9 +1,13 @@
 """`save`, read back by other libraries as well as our own."""
 
+import multiprocessing
 import re
+import signal
 import threading
+from concurrent.futures import ProcessPoolExecutor
 
 import dask
+import dask.array
 import numpy as np
 import pytest
 import rasterio
@@ -177,3 +181,57 @@ def test_bad_targets(tmp_path, survey, volume):
     with pytest.raises(ValueError, match=r"\.vtr"):
         volume.assign_coords(depth=[50, 100, 400]).magfilt.save(tmp_path / "a.vti")
     assert [path.name for path in tmp_path.rglob("*")] == ["notes.zarr", "thesis.txt"]
+
+
+def test_every_format_saves_from_processes(tmp_path, volume):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        for ending in [*ENDINGS, ".vtr", ".mod"]:
+            with dask.config.set(scheduler="processes", pool=pool):
+                lazy = volume.chunk(x=7).magfilt.save(tmp_path / f"a{ending}")
+            if ending in ENDINGS:
+                xr.testing.assert_equal(xmagfilt.open_grid(lazy), volume)
+            else:
+                assert (
+                    lazy.read_bytes() == volume.magfilt.save(tmp_path / f"b{ending}").read_bytes()
+                )
+
+
+@pytest.mark.parametrize("scheduler", [None, "threads", "synchronous"])
+def test_ctrl_c_while_netcdf_holds_its_lock(tmp_path, survey, monkeypatch, scheduler):
+    """The signal comes just after the lock was taken, where no `with` can release it yet."""
+    lock, countdown = xr.backends.locks.CombinedLock, [0]
+    enter = lock.__enter__
+
+    def interrupted(self):
+        enter(self)
+        countdown[0] -= 1
+        if not countdown[0]:
+            signal.raise_signal(signal.SIGINT)
+
+    path = survey.magfilt.save(tmp_path / "a.nc")
+    source = -xmagfilt.open_grid(path, chunks=7 if scheduler else None)
+    monkeypatch.setattr(lock, "__enter__", interrupted)
+    for countdown[0] in (1, 2, 3, 4):
+        with pytest.raises(KeyboardInterrupt), dask.config.set(scheduler=scheduler):
+            source.magfilt.save(path)
+        assert not xr.backends.locks.HDF5_LOCK.locked()
+    countdown[0] = 0
+    assert list(tmp_path.iterdir()) == [path]
+    np.testing.assert_array_equal(xmagfilt.open_grid(path), survey)
+
+
+def test_a_replaced_file_opens_anew_while_the_old_one_is_in_use(tmp_path, survey):
+    path = survey.magfilt.save(tmp_path / "a.nc")
+    with xr.open_dataarray(path):
+        old = xmagfilt.open_grid(path, chunks=5)
+        old.sum().compute()
+        np.testing.assert_array_equal(xmagfilt.open_grid((-survey).magfilt.save(path)), -survey)
+
+
+@pytest.mark.parametrize("ending", [".nc", ".tif"])
+def test_a_result_too_large_for_the_disk_is_refused_before_any_work(tmp_path, ending, no_compute):
+    axis = np.arange(4e6)
+    values = dask.array.zeros((axis.size,) * 2, chunks=10**6)
+    with pytest.raises(OSError, match="GB on disk"), no_compute():
+        xr.DataArray(values, {"y": axis, "x": axis}).magfilt.save(tmp_path / f"a{ending}")
+    assert not list(tmp_path.iterdir())

@@ -14,6 +14,7 @@ import xarray as xr
 from ..core import names
 from ..core.axes import coordinate_scale, regridding
 from ..core.crs import MAPPING_ATTRIBUTES, crs_of
+from . import cf_layout
 from .files import FileError, check_shape, require_zarr
 from .rotation import Rotation
 
@@ -63,12 +64,13 @@ def read_grid(path: Path, variable: Any) -> xr.DataArray:
 
 def pick(dataset: xr.Dataset, name: Any, keyword: str, *, stations: bool) -> xr.DataArray:
     """One variable, with the positions, heights and CRS that the file keeps beside it."""
+    dataset = cf_layout.as_given(dataset)
     words = {"upward"}.union(*names.PROJECTED.values(), *names.GEOGRAPHIC.values())
     words -= {"north", "east", "n", "e"}  # components of the field
     beside = [
         key
         for key, variable in dataset.data_vars.items()
-        if key != name
+        if key != name and cf_layout.ATTRIBUTE not in dataset.attrs
         if (
             variable.ndim < 2
             if variable.attrs.keys() & MAPPING_ATTRIBUTES
@@ -93,6 +95,7 @@ def pick(dataset: xr.Dataset, name: Any, keyword: str, *, stations: bool) -> xr.
         found = "several variables" if name is None else f"no variable {name!r}"
         raise FileError(f"it holds {found}. Pass {keyword}= as one of {choices}.")
     array = dataset[choices[0] if name is None else name].copy(deep=False)
+    array.encoding[cf_layout.ATTRIBUTE] = cf_layout.ATTRIBUTE in dataset.attrs
     for key in ("history", "crs"):
         if key in dataset.attrs:
             array.attrs.setdefault(key, dataset.attrs[key])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 
 from ..core import names
 from ..core.checks import warn
+from ..core.crs import map_unit
 from .files import FileError
 from .geodesy import label_axes
 
@@ -34,6 +36,26 @@ def read_header(path: Path) -> dict[str, str]:
             "Copy the two files together."
         )
     return header
+
+
+def corrected_crs(crs: Any, header: dict[str, str]) -> Any:
+    """GDAL puts the header's unit on the projection, without converting its false origin."""
+    import pyproj
+    from rasterio.env import GDALDataFinder
+
+    if crs is None or not crs.is_projected:
+        return crs if crs is not None and crs.is_geographic else None
+    name, own = header.get("projection", "").upper(), 1.0
+    if name.startswith("EPSG:"):
+        return pyproj.CRS(name)
+    with contextlib.suppress(OSError):
+        listed = Path(GDALDataFinder().search() or "", "ecw_cs.wkt").read_text("latin-1")
+        entry = re.search(rf'(?m)^{re.escape(name)},.*UNIT\["[^"]*",([\d.]+)\]\]\s*$', listed)
+        own = float(entry[1]) if entry else own
+        if abs(own / map_unit(crs)[0] - 1) > 1e-5:
+            terms = crs.to_wkt("WKT1_GDAL").rpartition("UNIT[")[0]
+            return pyproj.CRS(f'{terms}UNIT["{"metre" if own == 1 else "unit"}",{own}]]')
+    return crs
 
 
 def placed(
@@ -76,7 +98,9 @@ def _registration(header: dict[str, str], crs: Any) -> tuple[float, float] | Non
     if crs is not None and crs.is_projected:
         import pyproj
 
-        return pyproj.Proj(crs)(*angles)
+        unit = map_unit(crs)[0] / (names.metres_per(header.get("units")) or map_unit(crs)[0])
+        x, y = pyproj.Proj(crs)(*angles)
+        return x * unit, y * unit
     if header.get("projection", "RAW").upper() not in ("RAW", "GEODETIC"):
         raise FileError(
             f"it is registered in degrees on the unknown projection {header['projection']}. "

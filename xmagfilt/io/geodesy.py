@@ -145,6 +145,7 @@ def _spelled_out(terms: Definition) -> pyproj.CRS | None:
     if crs.is_geographic:
         return crs if datum is None or meridian else datum
     content = crs.to_json_dict() | {"name": terms.name or "unknown"}
+    content.pop("remarks", None)  # PROJ would follow the text in them, which has no datum
     return pyproj.CRS(content | ({"base_crs": datum.to_json_dict()} if datum else {}))
 
 

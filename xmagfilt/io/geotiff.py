@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.axes import Axis, find_axes
+from ..core import names
+from ..core.axes import Axis, regular_axes
 from ..core.checks import warn
 from ..core.crs import crs_of, grid_mapping_of, map_unit
 from ..core.grid import to_standard
 from ..core.result import storable
 from .raster import DOMAIN
-from .streaming import strips
+from .streaming import spilled, strips
 
 
 def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None) -> None:
     import rasterio
 
     try:
-        y, x = find_axes(array, fewest=2, quiet=True)
+        y, x = regular_axes(array, fewest=2)
     except ValueError as error:
         raise ValueError(f"GeoTIFF holds regular grids only; .nc holds anything. {error}") from None
     others = [dim for dim in array.dims if dim not in (y.dim, x.dim)]
@@ -35,10 +36,13 @@ def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None
             f"GeoTIFF holds bands of real numbers along one dimension, but this is {array.dtype} "
             f"along {array.dims}. Select a part of it, or save it as .nc or .zarr."
         )
-    if draped := [name for name in array.coords if "upward" in str(name) and array[name].ndim]:
+    # Longitudes and latitudes follow from the CRS.
+    derived = set().union(*names.GEOGRAPHIC.values())
+    maps = [name for name, variable in array.coords.variables.items() if variable.ndim > 1]
+    if lost := [name for name in maps if names.split_units(name)[0] not in derived]:
         warn(
-            f"GeoTIFF cannot hold the heights in {draped[0]!r}, so the grid will read back as "
-            "level. Save it as .nc or .zarr to keep them."
+            f"GeoTIFF cannot hold heights or other maps beside the values, so {lost} will be "
+            "missing when it is read back. Save it as .nc or .zarr to keep them."
         )
     boolean = array.dtype == bool
     dtype = np.dtype("uint8" if boolean else np.result_type(array.dtype, np.float32))
@@ -60,9 +64,10 @@ def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None
         "tiled": min(y.size, x.size) > 512,
         "bigtiff": "if_safer",
     } | ({"compress": "deflate", "predictor": 1 if boolean else 3} if compress else {})
+    (values,) = spilled([values], path.parent, progress)
     with rasterio.Env(GDAL_CACHEMAX=64 * 2**20), rasterio.open(path, "w", **profile) as file:
-        _describe(file, array, others[0] if others else None, x.geographic)
-        for band, row, strip in strips(values, path.parent, progress):
+        _describe(file, array, others[0] if others else None, x)
+        for (band,), row, strip in strips(values):
             window = ((row, row + len(strip)), (0, x.size))
             file.write(strip.astype(dtype, copy=False), band + 1, window=window)
     # GDAL only logs a failure while it closes a file, as when the disk is full.
@@ -78,7 +83,7 @@ def _extent(axis: Axis, unit: float) -> tuple[float, float]:
     return (axis.start - axis.step / 2) * factor, axis.step * factor
 
 
-def _describe(file: Any, array: xr.DataArray, dim: Hashable | None, degrees: bool) -> None:
+def _describe(file: Any, array: xr.DataArray, dim: Hashable | None, x: Axis) -> None:
     """Plain tags for other programs, and one JSON tag from which `open_grid` restores the rest."""
     attrs = {key: value for key, value in array.attrs.items() if key != "grid_mapping"}
     plain = (key for key in attrs if re.fullmatch(r"\w+", key) and key not in ("ns", "bidx"))
@@ -87,7 +92,8 @@ def _describe(file: Any, array: xr.DataArray, dim: Hashable | None, degrees: boo
         "name": array.name,
         "attrs": attrs,
         "boolean": bool(array.dtype == bool),
-        "degrees": degrees,
+        "degrees": x.geographic,
+        "metres": not x.geographic and not x.assumed and crs_of(array) is None,
         "scalars": {
             str(name): (storable(variable.values[()]), variable.attrs)
             for name, variable in array.coords.variables.items()
@@ -98,6 +104,11 @@ def _describe(file: Any, array: xr.DataArray, dim: Hashable | None, degrees: boo
     if dim is not None:
         levels = [storable(level) for level in array[dim].values]
         saved["layers"] = {"name": str(dim), "values": levels, "attrs": array[dim].attrs}
+        saved["layers"]["others"] = {
+            str(name): ([storable(level) for level in variable.values], variable.attrs)
+            for name, variable in array.coords.variables.items()
+            if variable.dims == (dim,) and name != dim
+        }
         units = array[dim].attrs.get("units", "")
         labels = [f"{dim} {str(level).removesuffix('.0')} {units}".strip() for level in levels]
         for band, level in enumerate(levels, 1):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core import documented, names
+from ..core import documented, is_stations, names
 from ..core.axes import regular_axes
 from ..core.checks import one_of, warn
 from ..core.crs import MAPPING_ATTRIBUTES, crs_of, grid_mapping_of, parse_crs, with_crs
@@ -19,8 +19,9 @@ from ..core.recipe import ATTRIBUTE
 from ..core.record import PREFIX
 from ..core.result import storable
 from ..core.units import read_units
-from . import cf, gaps, geosoft, gxf, lattice, raster, rotation, zmap
+from . import cf, cf_layout, gaps, geosoft, gxf, lattice, raster, rotation, zmap
 from .files import FileError, PathLike, as_file_error, check_memory, existing, format_of, reading
+from .streaming import interrupts_held
 
 #: A lazy grid up to this many cells is searched whole for an undeclared fill, a larger in part.
 MAX_SAMPLE_CELLS = 2**22
@@ -106,6 +107,7 @@ def open_grid(
         with reading(file):
             grid = rotation.to_north(grid, turn, file)
         grid = grid if chunks is None else _chunked(grid, chunks)
+    grid = grid.transpose(*stored.encoding.get(cf_layout.ORDER, ()), ..., missing_dims="ignore")
     grid.attrs = {key: storable(value) for key, value in grid.attrs.items()}
     if value_units is not None:
         grid.attrs["units"] = value_units
@@ -159,6 +161,7 @@ def _read(path: Path, variable: str | int | None, crs: Any, decimal: str | None)
 
 def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
     """The grid with checked axes, and its CRS in the one form that survives every round trip."""
+    own = ATTRIBUTE in grid.attrs or grid.encoding.get(cf_layout.ATTRIBUTE)
     if crs is None and (crs := crs_of(grid)) is None:
         mapping = grid_mapping_of(grid)
         if mapping is not None and any(
@@ -175,14 +178,13 @@ def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
         grid.attrs.pop("grid_mapping", None)
     if units is not None:
         names.set_axis_units(grid, units)
-    own = ATTRIBUTE in grid.attrs
-    if not own:
+    if not own or is_stations(grid):
         with as_file_error():
             regular_axes(grid, fewest=2)
     axes = [grid[name].dims[0] for way in ("y", "x") if (name := names.find_coordinate(grid, way))]
     others = [dim for dim in grid.dims if dim not in axes and not (own and dim == "depth")]
     grid = grid.squeeze([dim for dim in others if grid.sizes[dim] == 1])
-    if grid.ndim > 2 and not own:
+    if grid.ndim > 2 and not own and (grid.ndim > 3 or "depth" not in grid.dims):
         raise FileError(
             f"{grid.name!r} has the dimensions {dict(grid.sizes)}, and a grid has two. Open it "
             "with xarray.open_dataset, and select a layer or filter all of them."
@@ -195,7 +197,8 @@ def _loaded(grid: xr.DataArray) -> xr.DataArray:
     # The stored values, the floats, and the steps between cells that show an undeclared fill.
     floats = 4 if grid.dtype == np.float32 else 8
     check_memory(grid.shape, grid.dtype.itemsize + 2 * floats + 2, fix)
-    return grid.load()
+    with interrupts_held():
+        return grid.load()
 
 
 def _sample(grid: xr.DataArray) -> xr.DataArray:
@@ -214,7 +217,7 @@ def _sample(grid: xr.DataArray) -> xr.DataArray:
 
 def _chunked(grid: xr.DataArray, chunks: Any) -> xr.DataArray:
     if isinstance(chunks, list | tuple) and len(chunks) == grid.ndim:
-        chunks = dict(zip(grid.dims, chunks, strict=True))
+        chunks = dict(zip(grid.encoding.get(cf_layout.ORDER) or grid.dims, chunks, strict=False))
     try:
         if isinstance(chunks, int) and (chunks == 0 or chunks < -1 or isinstance(chunks, bool)):
             raise ValueError("not a positive size")

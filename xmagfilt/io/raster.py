@@ -78,7 +78,7 @@ def read(path: Path, kind: str, variable: Any, need_crs: bool) -> xr.DataArray:
         grid = grid[band]
     grid = _as_saved(grid, saved) if saved else grid.rename(name_for(path))
     if header:
-        crs = crs if crs is not None and (crs.is_projected or crs.is_geographic) else None
+        crs = ermapper.corrected_crs(crs, header)
         grid = ermapper.placed(grid, header, crs, path, need_crs)
     elif rotation is not None:
         grid = rotation.noted_on(grid)
@@ -149,8 +149,8 @@ def _check_raster(file: Any, kind: str, header: dict[str, str]) -> None:
     check_shape(file.shape, needed, held)
     if file.transform.is_identity and kind in ("GeoTIFF", "ENVI", "ERDAS Imagine"):
         raise FileError(
-            "it is an image without map coordinates, so its cell size is unknown. Export the "
-            "grid as a GeoTIFF with its coordinates."
+            "it is an image without map coordinates, or truncated, so its cell size is unknown. "
+            "Export the grid as a GeoTIFF with its coordinates."
         )
     if file.colorinterp[0].name in ("red", "palette") and file.dtypes[0] == "uint8":
         raise FileError("it is a coloured picture of a map. Export the grid's values instead.")

@@ -59,7 +59,7 @@ def to_north(grid: xr.DataArray, rotation: Rotation, path: Path) -> xr.DataArray
         step * np.arange(math.ceil(along.min() - 1e-6), math.floor(along.max() + 1e-6) + 1)
         for step, along in zip(spacing, corners, strict=True)
     )
-    check_memory((north.size, east.size), 64, "Export it without rotation.")
+    check_memory((north.size, east.size), 80, "Export it without rotation.")
     indices = np.tensordot(np.linalg.inv(to_map), np.meshgrid(north, east, indexing="ij"), 1)
     coords = {
         name: (at.dims, _sampled(at.transpose("y", "x").values, indices), at.attrs)
@@ -79,14 +79,19 @@ def to_north(grid: xr.DataArray, rotation: Rotation, path: Path) -> xr.DataArray
 
 
 def _sampled(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """The values at fractional indices; NaN outside, and wherever a neighbour is a gap."""
+    """The values at fractional indices; NaN outside, and where the nearest node is a gap."""
     from scipy import ndimage
 
     dtype, gaps = np.result_type(values.dtype, np.float32), np.isnan(values)
+    last = np.array(values.shape)[:, None, None] - 1
     if gaps.any():
+        # Reflecting through the nearest value carries the slope into the gaps.
         nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+        mirror = values[tuple((2 * nearest - np.indices(values.shape)).clip(0, last))]
         values = values[tuple(nearest)]
+        values = values + np.nan_to_num(values - mirror)
     padded = np.pad(values.astype(float), MARGIN, "reflect", reflect_type="odd")
     sampled = ndimage.map_coordinates(padded, indices + MARGIN, order=3, mode="nearest")
-    lost = ndimage.map_coordinates(gaps, indices, float, order=1, mode="grid-constant", cval=1)
-    return np.where(lost > 1e-6, np.nan, sampled).astype(dtype)
+    outside = ((indices < -1e-6) | (indices > last + 1e-6)).any(axis=0)
+    lost = outside | gaps[tuple(np.rint(indices).clip(0, last).astype(int))]
+    return np.where(lost, np.nan, sampled).astype(dtype)

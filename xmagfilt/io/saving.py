@@ -11,15 +11,16 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ..core import documented, names
+from ..core import Stations, documented, is_stations, names
 from ..core.axes import coordinate_scale
 from ..core.crs import crs_of, grid_mapping_of, with_crs
+from ..core.lines import Lines
 from ..core.result import storable
 from ..core.values import check_array
-from . import gaps, geotiff, streaming, vtk
+from . import cf_writing, gaps, geotiff, ubc, vtk
 from .files import PathLike, as_path, is_zarr, require_zarr
 
 FORMATS = {
@@ -27,20 +28,24 @@ FORMATS = {
     ".zarr": "Zarr",
     **dict.fromkeys((".tif", ".tiff"), "GeoTIFF"),
     **dict.fromkeys((".vti", ".vtr", ".vtk"), "VTK"),
+    **dict.fromkeys((ubc.MESH_ENDING, *ubc.MODEL_ENDINGS), "UBC"),
 }
+#: Stations save to these as a table does.
+TABLE_ENDINGS = (".csv", ".gpkg", ".shp", ".geojson")
 #: GDAL lets these override a GeoTIFF, so those of an earlier file must not outlive it.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
 
 
 @documented
 def save(
-    result: xr.DataArray | xr.Dataset,
+    result: xr.DataArray | xr.Dataset | pd.DataFrame | Lines,
     path: PathLike,
     *,
     compress: bool = False,
     progress: bool | None = None,
+    layer: str | None = None,
 ) -> Path:
-    """Write a grid, a volume or stations to a file, with the CRS and the recipe.
+    """Write a grid, a volume, stations, a table or lines to a file, with the CRS and the recipe.
 
     The file appears only once it is whole: a failed or interrupted save leaves what was there
     before. A lazy result is computed and written chunk by chunk.
@@ -50,10 +55,15 @@ def save(
     result
         What to save. netCDF and Zarr also take a Dataset, as ``xmagfilt.save(maps, path)``.
     path
-        Its ending picks the format: ``.nc`` for CF netCDF, ``.zarr``, ``.tif`` for a north-up
-        GeoTIFF with a band for each depth, or ``.vtr``, ``.vti`` or ``.vtk`` for ParaView.
+        Its ending picks the format: ``.nc`` for CF netCDF, ``.zarr``, or ``.tif`` for a north-up
+        GeoTIFF with a band for each depth. A volume also saves as ``.vtr``, ``.vti`` or ``.vtk``
+        for ParaView, and as ``.msh`` for a UBC mesh, with its model beside it as ``.mod``.
+        Stations, tables and lines save as ``.gpkg``, ``.shp`` or ``.geojson``, and all but lines
+        as ``.csv``.
     compress
         Compress netCDF and GeoTIFF without loss, which is slower. Zarr is always compressed.
+    layer
+        The layer of a GeoPackage to add or replace, keeping the others.
 
     Returns
     -------
@@ -68,10 +78,22 @@ def save(
     ...     xmagfilt.open_grid(path).equals(grid.magfilt.smooth())
     True
     """
+    from .vectors import save_vectors  # which in turn needs `staged`
+
+    target = as_path(path)
+    if isinstance(result, pd.DataFrame | Lines):
+        return save_vectors(result, target, layer=layer)
     if not isinstance(result, xr.Dataset):
         check_array(result)
-    target = as_path(path)
-    kind = check_target(target)
+        if target.suffix.lower() in TABLE_ENDINGS and result.ndim == 1 and is_stations(result):
+            table = _station_table(result, as_text=target.suffix.lower() == ".csv")
+            return save_vectors(table, target, layer=layer)
+    if (kind := check_target(target)) == "table":
+        raise ValueError(
+            f"Only stations, tables and lines save as {target.suffix}. Use .nc, .zarr or .tif."
+        )
+    if layer is not None:
+        raise ValueError("Only a GeoPackage has layers. Leave layer out.")
     if isinstance(result, xr.Dataset):
         if kind not in ("netCDF", "Zarr"):
             raise ValueError(
@@ -82,6 +104,12 @@ def save(
         attrs = _storable(result.attrs)
     else:
         arrays, attrs = [_prepared(result)], {}
+    if kind == "UBC":
+        mesh, model = ubc.files_of(target)
+        check_target(model if mesh == target else mesh)
+        with staged(mesh) as mesh_draft, staged(model) as model_draft:
+            ubc.write(arrays[0], mesh_draft, model_draft, progress)
+        return target
     with staged(target) as draft:
         if kind == "GeoTIFF":
             geotiff.write(arrays[0], draft, compress, progress)
@@ -92,17 +120,20 @@ def save(
             for array in arrays:
                 dataset = dataset.assign_coords(array.coords)
             dataset.attrs = attrs | {"Conventions": "CF-1.8"}
-            _write_cf(dataset, draft, kind, compress, progress)
+            if kind == "Zarr":
+                cf_writing.write_zarr(dataset, draft, progress)
+            else:
+                cf_writing.write_netcdf(dataset, draft, compress, progress)
     return target
 
 
 def check_target(path: Path) -> str:
     """The format that `path` asks for, once it is known that a file can go there."""
-    kind = FORMATS.get(path.suffix.lower())
+    kind = "table" if path.suffix.lower() in TABLE_ENDINGS else FORMATS.get(path.suffix.lower())
     if kind is None:
         raise ValueError(
-            f"Cannot tell the format of {path} from its ending. Use .nc, .zarr or .tif, or for "
-            "ParaView .vtr, .vti or .vtk."
+            f"Cannot tell the format of {path} from its ending. Use .nc, .zarr or .tif; for a "
+            "volume also .vtr, .vti, .vtk or .msh; for stations also .csv, .gpkg, .shp or .geojson."
         )
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: create the folder {path.parent} first.")
@@ -155,6 +186,9 @@ def _prepared(array: xr.DataArray) -> xr.DataArray:
     """A shallow copy with NaN in its gaps, CF's attributes, and nothing of an earlier file's."""
     if not array.size:
         raise ValueError(f"There is nothing to save: the sizes are {dict(array.sizes)}.")
+    array = array.reset_index(
+        [dim for dim in array.dims if isinstance(array.indexes.get(dim), pd.MultiIndex)]
+    )
     crs = crs_of(array)
     if crs is not None:
         array = with_crs(array, crs)
@@ -165,7 +199,15 @@ def _prepared(array: xr.DataArray) -> xr.DataArray:
     name = name or "data"
     array = array.copy(deep=False).rename(f"{name}_values" if name in array.coords else name)
     for variable in (array.variable, *array.coords.variables.values()):
-        stale = ("_FillValue", "coordinates", "dtype", "GeoTransform", "grid_mapping")
+        stale: tuple[str, ...] = (
+            "_FillValue",
+            "coordinates",
+            "dtype",
+            "GeoTransform",
+            "grid_mapping",
+            "actual_range",
+        )
+        stale += ("units", "calendar") if variable.dtype.kind in "mM" else ()
         variable.attrs = _storable({k: v for k, v in variable.attrs.items() if k not in stale})
         # CF allows no gaps in an axis, but xarray would declare a fill value for each.
         is_axis = variable.ndim == 1 and variable is not array.variable
@@ -197,23 +239,17 @@ def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
     return {str(key).replace("/", "_"): storable(value) for key, value in attrs.items()}
 
 
-def _write_cf(
-    dataset: xr.Dataset, path: Path, kind: str, compress: bool, progress: bool | None
-) -> None:
-    lazy = [variable for variable in dataset.variables.values() if variable.chunks is not None]
-    work: Any
-    now: Any = not lazy  # xarray's overloads take a literal only
-    if kind == "Zarr":
-        for variable in lazy:
-            # Zarr needs equal chunks.
-            variable.data = variable.data.rechunk(variable.data.chunksize)
-        work = dataset.to_zarr(path, mode="w", compute=now, zarr_format=2)
-    else:
-        for variable in dataset.variables.values():
-            if compress and variable.ndim > 1:
-                variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
-            if variable.chunks and np.prod(variable.data.chunksize) < 2**27:
-                variable.encoding["chunksizes"] = variable.data.chunksize
-        work = dataset.to_netcdf(path, engine="netcdf4", compute=now)
-    if lazy:
-        streaming.compute(work, progress)
+def _station_table(stations: xr.DataArray, as_text: bool) -> pd.DataFrame:
+    """A row for each reading. A GIS takes metres, and text the stations' own coordinates."""
+    stations, placed = _prepared(stations), Stations.of(stations, "A table")
+    columns = {name: at.values for name, at in stations.coords.variables.items() if at.ndim}
+    if not as_text:
+        columns |= {"easting": placed.east, "northing": placed.north}
+    for name, values in columns.items():
+        if values.dtype.kind == "m":
+            columns[name] = (pd.Timestamp(0) + pd.to_timedelta(values)).strftime("%H:%M:%S.%f")
+    units = stations.attrs.get("units") if as_text else None
+    label = f"{stations.name} ({units})" if units else stations.name
+    table = pd.DataFrame(columns | {label: placed.values})
+    table.attrs = {"crs": placed.crs and placed.crs.to_wkt(), "geographic": False}
+    return table

@@ -1,10 +1,19 @@
-"""Computing a lazy result once, for the writers that need its rows in order."""
+"""Computing a lazy result once, on any scheduler, for the writers that need its rows in order.
+
+Computing strip by strip would repeat the transforms that all strips share, and processes cannot
+share an open netCDF or GeoTIFF file. So lazy values pass through a plain file beside the target.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import math
+import shutil
+import signal
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,67 +25,126 @@ from ..core.values import is_lazy
 from ..parallel.progress import progress_options
 from ..parallel.tiles import spans
 
+#: About this many cells are written at a time.
+STRIP_CELLS = 2**21
+
 
 def compute(work: Any, progress: bool | None) -> None:
-    """Run a dask collection on the current scheduler, under a progress bar."""
+    """Run dask collections on the current scheduler, under a progress bar."""
+    import dask
+    import dask.threaded
     from dask.base import get_scheduler
+    from dask.callbacks import Callback
+    from dask.system import CPU_COUNT
     from tqdm.dask import TqdmCallback
     from tqdm.std import tqdm
 
-    options = progress_options("Saving", progress)
-    client = getattr(get_scheduler(), "__self__", None)
+    options, scheduler = progress_options("Saving", progress), get_scheduler()
+    client = getattr(scheduler, "__self__", None)
     if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
-        future = client.compute(work)
+        futures = client.compute(list(work))
         try:
             if not options["disable"]:
-                sys.modules["distributed"].progress(future, notebook=False)
-            future.result()
+                sys.modules["distributed"].progress(futures, notebook=False)
+            client.gather(futures)
         finally:
-            future.cancel()
+            client.cancel(futures)
         return
-    with TqdmCallback(tqdm_class=tqdm, **options):
-        work.compute()
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(TqdmCallback(tqdm_class=tqdm, **options))
+        extra = {}
+        if scheduler is dask.local.get_sync:
+            release = stack.enter_context(interrupts_held())
+            stack.enter_context(Callback(pretask=lambda *_: release()))
+        elif scheduler in (None, dask.threaded.get) and not dask.config.get("pool", None):
+            # A pool of our own lets running tasks end before a failure removes their files.
+            workers = dask.config.get("num_workers", None) or CPU_COUNT
+            extra["pool"] = stack.enter_context(ThreadPoolExecutor(workers))
+        dask.compute(*work, **extra)
 
 
-def strips(
-    values: Array, folder: Path, progress: bool | None
-) -> Iterator[tuple[int, int, np.ndarray]]:
-    """The layer, first row and values of each strip of a 3-D array, in order.
+@contextlib.contextmanager
+def interrupts_held() -> Iterator[Callable[[], None]]:
+    """Put Ctrl-C off until the block ends, or calls the function that it is given.
 
-    Computing strip by strip would repeat the transforms that all of them share, and a cluster's
-    workers cannot share an open file. So lazy values pass through a plain file in `folder`.
+    Within xarray's netCDF code, it may strike while a lock is held, which then never opens again.
     """
-    layers, rows, columns = values.shape
-    spill = _Spill(folder / "values", values.shape, values.dtype)
-    if is_lazy(values):
-        spill.path.touch()
-        compute(values.store(spill, lock=False, compute=False), progress)
-    for layer in range(layers):
-        for span in spans(rows, 256 * max(1, 2**13 // columns)):
-            strip = spill.rows(layer, span) if is_lazy(values) else values[layer, span]
-            yield layer, span.start, strip
+    handler, waiting = signal.getsignal(signal.SIGINT), []
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield lambda: None
+        return
+
+    def release() -> None:
+        if waiting:
+            handler(*waiting.pop())
+
+    signal.signal(signal.SIGINT, lambda *arguments: waiting.append(arguments))
+    try:
+        yield release
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        release()
+
+
+def spilled(arrays: Sequence[Array], folder: Path, progress: bool | None) -> list[Any]:
+    """Arrays of numbers, with the lazy ones computed together into files in `folder`."""
+    results = [
+        Spill(folder / f"values{index}", array.shape, array.dtype) if is_lazy(array) else array
+        for index, array in enumerate(arrays)
+    ]
+    lazy = [pair for pair in zip(arrays, results, strict=True) if is_lazy(pair[0])]
+    if lazy:
+        import dask.array as da
+
+        needed, free = sum(array.nbytes for array, _ in lazy), shutil.disk_usage(folder).free
+        if needed > free:
+            raise OSError(
+                f"it needs up to {2 * needed / 1e9:,.1f} GB on disk, and {free / 1e9:,.1f} GB are "
+                "free. Save a part of it, or choose another disk."
+            )
+        sources, targets = map(list, zip(*lazy, strict=True))
+        for target in targets:
+            target.path.touch()
+        work = da.store(sources, targets, lock=False, compute=False)
+        compute(work if isinstance(work, tuple | list) else [work], progress)
+    return results
+
+
+def strips(values: Any) -> Iterator[tuple[tuple[int, ...], int, np.ndarray]]:
+    """The leading indices, first row and values of each strip of an array or a `Spill`."""
+    *leading, rows, columns = values.shape
+    for layer in np.ndindex(*leading):
+        for span in spans(rows, strip_rows(columns)):
+            yield layer, span.start, values[(*layer, span)]
+
+
+def strip_rows(columns: int) -> int:
+    """A multiple of a GeoTIFF's tiles."""
+    return 256 * max(1, STRIP_CELLS // 256 // columns)
 
 
 @dataclass(frozen=True)
-class _Spill:
+class Spill:
     """A C-ordered array on disk, to which any number of processes write their own blocks."""
 
     path: Path
-    shape: tuple[int, int, int]
+    shape: tuple[int, ...]
     dtype: np.dtype
 
-    def _offset(self, layer: int, row: int, column: int) -> int:
-        return ((layer * self.shape[1] + row) * self.shape[2] + column) * self.dtype.itemsize
+    def _offset(self, index: Sequence[int]) -> int:
+        return int(np.ravel_multi_index(tuple(index), self.shape)) * self.dtype.itemsize
 
     def __setitem__(self, index: tuple[slice, ...], block: np.ndarray) -> None:
-        first, top, left = (part.start or 0 for part in index)
+        corner = np.array([part.start or 0 for part in index])
         block = np.ascontiguousarray(block, self.dtype)
         with self.path.open("r+b") as file:
-            for layer, row in np.ndindex(block.shape[:2]):
-                file.seek(self._offset(first + layer, top + row, left))
-                file.write(block[layer, row].tobytes())
+            for row in np.ndindex(block.shape[:-1]) if block.size else ():
+                file.seek(self._offset(np.add(corner, (*row, 0))))
+                file.write(block[row].tobytes())
 
-    def rows(self, layer: int, span: slice) -> np.ndarray:
-        shape = (span.stop - span.start, self.shape[2])
-        offset = self._offset(layer, span.start, 0)
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
+        """Whole rows of one layer."""
+        *layer, rows = index
+        shape = (rows.stop - rows.start, self.shape[-1])
+        offset = self._offset((*layer, rows.start, 0))
         return np.fromfile(self.path, self.dtype, math.prod(shape), offset=offset).reshape(shape)
