@@ -10,11 +10,13 @@ from .plate import Pair
 
 Halved = tuple[bool, bool]
 
-#: How many cells each way `clip_outliers` looks, at every second one.
-REACH = 4
+#: How many cells each way `_clip_outliers` looks, at every second one.
+_REACH = 4
 #: An outlier is more than this many median deviations from the plane through its neighbours.
 _FENCE = 4.0
 _FEWEST_NEIGHBOURS = 6
+#: Below this share of a tile, narrow gaps cost too little to be worth a pass of their own.
+_MIN_SCATTERED = 0.03
 
 
 def halving(shape: tuple[int, ...], spacing: Pair) -> tuple[Halved, Pair]:
@@ -24,7 +26,29 @@ def halving(shape: tuple[int, ...], spacing: Pair) -> tuple[Halved, Pair]:
     return (y, x), (spacing[0] * (1 + y), spacing[1] * (1 + x))
 
 
-def coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
+def coarse_copy(values: np.ndarray, halved: Halved, close: bool) -> np.ndarray:
+    """A tile at half the resolution. With `close`, `scattered` gaps leave none in the copy."""
+    if close and np.isnan(values.min()) and (narrow := scattered(np.isnan(values))) is not None:
+        values = _closed(values, narrow)
+    return _clip_outliers(_coarsened(values, halved))
+
+
+def scattered(gaps: np.ndarray) -> np.ndarray | None:
+    """The gaps of up to two cells' width that lie away from wider ones. None if they are rare."""
+    narrow = gaps & ~near(~near(~gaps, 1), 2)
+    return narrow if np.count_nonzero(narrow) > _MIN_SCATTERED * gaps.size else None
+
+
+def _closed(values: np.ndarray, narrow: np.ndarray) -> np.ndarray:
+    """The values with a first guess in the `narrow` gaps: the mean of the data around each."""
+    known = np.pad(~np.isnan(values), 1).view(np.uint8)
+    data = np.pad(np.where(np.isnan(values), 0, values), 1)
+    total, count = (rows[:-2] + rows[1:-1] + rows[2:] for rows in (data, known))
+    total, count = (each[:, :-2] + each[:, 1:-1] + each[:, 2:] for each in (total, count))
+    return np.where(narrow, total / np.maximum(count, 1), values)
+
+
+def _coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
     """Block means. One of a partly known block would be off-centre, so it is a last resort."""
     steps = [1 + half for half in halved]
     ragged = [(0, -size % step) for size, step in zip(values.shape, steps, strict=True)]
@@ -35,6 +59,8 @@ def coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
     if len(parts) == 4:
         coarse += np.add(parts[2], parts[3], dtype=float)
     coarse /= len(parts)
+    if not np.isnan(coarse.min()):
+        return coarse.astype(values.dtype, copy=False)
     gaps = np.isnan(values)
     empty = gaps[:: steps[0]] & gaps[steps[0] - 1 :: steps[0]]
     empty = empty[:, :: steps[1]] & empty[:, steps[1] - 1 :: steps[1]]
@@ -46,7 +72,7 @@ def coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
     return coarse.astype(values.dtype, copy=False)
 
 
-def clip_outliers(values: np.ndarray) -> np.ndarray:
+def _clip_outliers(values: np.ndarray) -> np.ndarray:
     """A coarse copy whose outliers beside gaps are cut down to the spread of their neighbours.
 
     A plate would carry a strong, compact anomaly on the outline far into the gap. Cut out of the
@@ -56,18 +82,18 @@ def clip_outliers(values: np.ndarray) -> np.ndarray:
     rows, columns = _where(near(gaps, 2) & ~gaps)
     if not rows.size:
         return values
-    padded, steps = np.pad(values, REACH, constant_values=np.nan), np.arange(REACH + 1)
+    padded, steps = np.pad(values, _REACH, constant_values=np.nan), np.arange(_REACH + 1)
     window = 2 * (steps[:, None] * padded.shape[1] + steps)
     around = padded.take((rows * padded.shape[1] + columns)[:, None, None] + window)
     enough = np.count_nonzero(around == around, axis=(1, 2)) >= _FEWEST_NEIGHBOURS
     rows, columns = rows[enough], columns[enough]
     around = (around[enough] - values[rows, columns][:, None, None]).astype(np.float32)
-    ramp = (steps - REACH // 2).astype(np.float32)
+    ramp = (steps - _REACH // 2).astype(np.float32)
     for axis, distance in (1, ramp[:, None]), (2, ramp):
         around -= np.nan_to_num(_median(np.diff(around, axis=axis))) * distance
     middle = _median(around)
     fence = _FENCE * _median(abs(around - middle))
-    result = padded[REACH:-REACH, REACH:-REACH]
+    result = padded[_REACH:-_REACH, _REACH:-_REACH]
     result[rows, columns] += (middle - np.clip(middle, -fence, fence)).ravel()
     return result
 

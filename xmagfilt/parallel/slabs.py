@@ -10,8 +10,8 @@ from ..core import Array
 from ..core.values import recut
 from .tiles import cut
 
-#: No slab of rows is thinner, so that a halo comes from the next one alone.
-THINNEST = 16
+#: No slab has fewer rows.
+_THINNEST = 16
 #: More slabs than this are cut only to keep each below `_LARGEST` cells, as they are slow to turn.
 _MANY = 32
 _LARGEST = 2**22
@@ -21,18 +21,18 @@ _FEW = 8
 Sizes = tuple[int, ...]
 
 
-def in_slabs(values: Array, cells: float = 0) -> Array:
+def in_slabs(values: Array, cells: float = 0, multiple: int = 2) -> Array:
     """`values` in slabs of whole rows, of about `cells` each or else like their chunks.
 
-    All but the last have an even number of rows.
+    All but the last have a `multiple` of rows.
     """
     if not cells:
         count = min(max(values.npartitions, 8), _MANY) if values.npartitions > 1 else 1
         cells = min(values.size / count, _LARGEST)
     rows = len(values)
-    height = max(2 * math.ceil(cells / values.shape[1] / 2), THINNEST)
+    height = max(multiple * math.ceil(cells / values.shape[1] / multiple), _THINNEST)
     sizes = cut(rows, height)
-    if len(sizes) > 1 and sizes[-1] < THINNEST:
+    if len(sizes) > 1 and sizes[-1] < _THINNEST:
         sizes = (*sizes[:-2], sizes[-2] + sizes[-1])
     return recut(values, (sizes, -1))
 
