@@ -126,7 +126,7 @@ def _ridges(level: Continued) -> np.ndarray:
     spacing = level.grid.spacing
     slopes = np.gradient(level.signal, *spacing)
     (nn, ne), ee = np.gradient(slopes[0], *spacing), np.gradient(slopes[1], spacing[1], axis=1)
-    cells = np.nonzero(level.clear & (nn + ee < 0))
+    cells = np.nonzero((level.signal > level.least) & (nn + ee < 0))
     signal, north, east, nn, ne, ee = (each[cells] for each in (level.signal, *slopes, nn, ne, ee))
     mean, half = (nn + ee) / 2, np.hypot((nn - ee) / 2, ne)
     azimuth = np.arctan2(-2 * ne, ee - nn) / 2

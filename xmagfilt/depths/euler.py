@@ -11,21 +11,21 @@ from ..core import Grid, documented
 from ..core.checks import number, positive, warn
 from .picking import BATCH, Continued, continued, least_squares, located, pick_table
 
-#: In cells. A window's readings lie one such height apart.
+#: Of the continuation, in cells.
 HEIGHTS = (1, 2, 4, 8)
-#: A window reaches this many readings to each side.
-REACH = 4
+#: How many heights a window reaches to each side, and whether its background may slope.
+WINDOWS = ((2, False), (4, False), (4, True))
 #: A source lies at most this many times as deep as the window reaches.
 MAX_DEPTH_IN_REACHES = 3.0
 #: A fitted index up to this far beyond a contact's or a sphere's is taken for theirs.
-INDEX_SLACK = 0.6
+INDEX_SLACK = 1.5
 #: Where the gradient along the strike is below this share, the source stays under the window.
 LEAST_GRADIENT = 0.1
 
 
 @documented
 def euler(
-    grid: xr.DataArray, structural_index: float | None = None, *, tolerance: float = 0.05
+    grid: xr.DataArray, structural_index: float | None = None, *, tolerance: float = 0.15
 ) -> pd.DataFrame:
     """Locate sources by Euler deconvolution (Thompson 1982; Reid et al. 1990).
 
@@ -34,8 +34,9 @@ def euler(
         (x − x₀) ∂T/∂x + (y − y₀) ∂T/∂y + (z − z₀) ∂T/∂z = −N (T − B)
 
     whatever its direction of magnetization, so no reduction is needed. This is solved in a window
-    on each maximum of the analytic signal, with a plane for B. Windows of four sizes are tried, on
-    a field continued upward to suit each, and a source keeps its best solution. A long source gets
+    on each maximum of the analytic signal, with a level or a plane for B. Windows of several
+    sizes are tried, on a field continued upward to suit each,
+    and a source keeps its best solution. A long source gets
     one for about each depth of its length.
 
     The depth is that of the centre of a sphere or a level cylinder, and of the top of a pipe, a
@@ -100,7 +101,7 @@ def euler(
         for level in continued(layer, HEIGHTS):
             centres = _maxima(level)
             for batch in np.array_split(centres, centres.shape[1] // BATCH + 1, axis=1):
-                found.append(_solutions(level, batch, bounds))
+                found += [_solutions(level, batch, bounds, *window) for window in WINDOWS]
         picks = pd.concat(found, ignore_index=True)
         picks = _best_of_each_source(picks[picks.depth_error <= tolerance * picks.distance])
         return picks.sort_values("signal", ascending=False).drop(columns="signal")
@@ -112,15 +113,19 @@ def _maxima(level: Continued) -> np.ndarray:
     """The rows and columns of the analytic signal's maxima. None touches a gap or the border."""
     signal = np.nan_to_num(level.signal, nan=np.inf)
     highest = scipy.ndimage.maximum_filter(signal, 3, mode="constant", cval=np.inf)
-    return np.array(np.nonzero(level.clear & (signal >= highest * (1 - 1e-4))))
+    return np.array(np.nonzero((signal > level.least) & (signal >= highest * (1 - 1e-4))))
 
 
-def _solutions(level: Continued, centres: np.ndarray, bounds: tuple[float, float]) -> pd.DataFrame:
+def _solutions(
+    level: Continued, centres: np.ndarray, bounds: tuple[float, float], size: int, sloping: bool
+) -> pd.DataFrame:
     """Solve in the window on each centre, for a structural index within `bounds`."""
-    grid = level.grid
+    grid, reach = level.grid, size * level.height
     cell = np.array(grid.spacing)[:, None, None]
-    steps = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1].reshape(2, 1, -1)
-    steps = steps * np.round(level.height / cell).astype(int)
+    along_axes = [
+        np.unique(np.round(np.linspace(-reach, reach, 9) / step)) for step in grid.spacing
+    ]
+    steps = np.array(np.meshgrid(*along_axes), int).reshape(2, 1, -1)
     points = centres[..., None] + steps
     inside = ((points >= 0) & (points < np.array(grid.shape)[:, None, None])).all(axis=0)
     rows, columns = points * inside
@@ -134,7 +139,7 @@ def _solutions(level: Continued, centres: np.ndarray, bounds: tuple[float, float
     data = north * northward + east * eastward - level.relief(points, centres) * downward
     data += grid.record.order * field
     across, along, turn = _principal_gradients(northward, eastward)
-    terms = [across, along, downward, np.ones_like(north), north, east]
+    terms = [across, along, downward, np.ones_like(north), *[north, east] * sloping]
     fitted, free_errors = np.full(len(data), float(bounds[0])), np.zeros((3, 1))
     if bounds[0] < bounds[1]:
         (*_, fitted), free_errors, _ = least_squares([*terms, -field], data)
@@ -142,7 +147,6 @@ def _solutions(level: Continued, centres: np.ndarray, bounds: tuple[float, float
     solution, errors, _ = least_squares(terms, data + index[:, None] * field)
     shift = (solution[0] + 1j * solution[1]) * turn
     offsets = np.array([shift.real, shift.imag, solution[2]])
-    reach = REACH * level.height
     picks = located(level, centres, offsets)
     extras = pd.DataFrame(
         {
@@ -152,8 +156,11 @@ def _solutions(level: Continued, centres: np.ndarray, bounds: tuple[float, float
         }
     )
     sound = (known.mean(axis=1) > 0.6) & (offsets[2] <= MAX_DEPTH_IN_REACHES * reach)
+    # Noise makes maxima on the flank of every anomaly, but none that stands above its window.
+    around = np.where(known, level.signal[rows, columns], np.nan)
+    sound &= level.signal[tuple(centres)] - np.nanmean(around, axis=1) > level.least
     sound &= abs(fitted - index) <= INDEX_SLACK
-    sound &= abs(shift) <= np.minimum(reach, offsets[2] / 2)
+    sound &= abs(shift) <= np.minimum(reach, offsets[2])
     return picks.join(extras[sound], how="inner")
 
 

@@ -34,7 +34,7 @@ class Continued:
     field: np.ndarray
     gradient: list[np.ndarray]  #: north, east and down
     signal: np.ndarray  #: the analytic signal's amplitude
-    clear: np.ndarray  #: where that stands clear of the noise
+    least: float  #: the amplitude that stands clear of the noise
 
     def relief(self, points: np.ndarray, centres: np.ndarray) -> np.ndarray | float:
         """How much higher the field is known at (2, n, m) points than at their (2, n) centres."""
@@ -62,7 +62,7 @@ def continued(grid: Grid, cells: tuple[int, ...], order: float = 0) -> Iterator[
         least = max(
             LEAST_SIGNAL_TO_NOISE * noise * math.sqrt(gain), LEAST_SIGNAL * np.nanmax(signal)
         )
-        yield Continued(grid, float(height), field, slopes, signal, signal > least)
+        yield Continued(grid, float(height), field, slopes, signal, least)
 
 
 def _raised(response: Response, height: float) -> Response:
