@@ -25,7 +25,7 @@ LEAST_GRADIENT = 0.1
 
 @documented
 def euler(
-    grid: xr.DataArray, structural_index: float | None = None, *, tolerance: float = 0.15
+    grid: xr.DataArray, structural_index: float | None = None, *, tolerance: float = 0.2
 ) -> pd.DataFrame:
     """Locate sources by Euler deconvolution (Thompson 1982; Reid et al. 1990).
 
