@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,7 +75,7 @@ class Volume:
             edges[0] = np.maximum(edges[0], 0)
         return edges
 
-    @property
+    @functools.cached_property
     def datum(self) -> float | None:
         """The elevation from which depths count. A GeoTIFF keeps it as an attribute."""
         datum = self.source.coords.get("datum", self.source.attrs.get("datum"))

@@ -18,9 +18,9 @@ HEIGHTS = (1, 2, 4, 8)
 PROFILE = np.linspace(-1.25, 1.25, 21)
 #: Along a ridge the signal bends by at most this share of its bend across, and changes by at most
 #: this share of itself in one depth. A compact source has no such ridge.
-MAX_CHANGE_ALONG = 0.25
+MAX_CHANGE_ALONG = 0.35
 #: The gradient along the strike is at most this share of the whole, beside a linear background.
-MAX_GRADIENT_ALONG = 0.2
+MAX_GRADIENT_ALONG = 0.3
 #: A thin dike fits as a contact at about 0.6 of its depth. One that would have to lie this many
 #: times as deep as the contact only mimics the background.
 MAX_DIKE_DEPTH = 2.5
@@ -92,7 +92,7 @@ def contacts(
             ridges = _ridges(level)
             batches = np.array_split(ridges, ridges.shape[1] // BATCH + 1, axis=1)
             picks = pd.concat([_picks(level, batch, field) for batch in batches])
-            picks = picks[picks.misfit <= tolerance]
+            picks = _in_rows(picks[picks.misfit <= tolerance], layer)
             if found:
                 sharper = scipy.spatial.KDTree(pd.concat(found)[["y", "x"]])
                 picks = picks[sharper.query(picks[["y", "x"]])[0] > picks.distance + level.height]
@@ -119,6 +119,13 @@ def _field(record: Record, inclination: float | None, declination: float | None)
         )
         return unit_vector(90, 0)
     return unit_vector(*record.field_direction(inclination, declination))
+
+
+def _in_rows(picks: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """The picks that have two others close by. One alone is a chance fit."""
+    places = picks[["y", "x"]].to_numpy()
+    third = scipy.spatial.KDTree(places).query(places, [3])[0][:, 0]
+    return picks[third <= np.maximum(picks.distance / 2, 3 * max(grid.spacing))]
 
 
 def _ridges(level: Continued) -> np.ndarray:

@@ -50,11 +50,13 @@ def continued(grid: Grid, cells: tuple[int, ...], order: float = 0) -> Iterator[
     Deep sources show through the noise only from higher up, and close ones part only lower down.
     """
     noise = _white_noise(grid.values)
-    for height in max(grid.spacing) * np.array(cells):
-        responses = [derivative(down=order), *gradient(down=order)]
-        field, *slopes = transform(
-            grid, [_raised(each, float(height)) for each in responses], "auto"
-        )
+    for turn, height in enumerate(max(grid.spacing) * np.array(cells)):
+        responses = [
+            _raised(r, float(height)) for r in (derivative(down=order), *gradient(down=order))
+        ]
+        # One warning of heights that are not honoured is enough.
+        as_level = turn > 0 and grid.record.heights != "draped"
+        field, *slopes = transform(grid, responses, "auto", as_level=as_level)
         signal = np.linalg.norm(np.array(slopes, float), axis=0)
         # White noise has an even spectrum, and ∫ k^(p−1) exp(−2 k h) dk = Γ(p) / (2 h)^p.
         power = max(4 + 2 * order, 1)

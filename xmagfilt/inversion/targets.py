@@ -77,11 +77,11 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
         if not cells.flat.size:
             rows = []
         elif kind != "correlation":
-            rows = list(itertools.islice(model_targets(site, cells, kind == "density"), limit))
+            rows = list(itertools.islice(model_targets(site, cells, kind), limit))
         elif not (rows := list(itertools.islice(image_targets(site, cells), limit))):
             warn(
-                "Every source in this image peaks on a face of the volume, so none is a target. "
-                "Extend the depths, remove the regional field with detrend(), or use invert()."
+                "No peak in this image is a target: all lie on the volume's faces or are as weak "
+                "as noise. Extend the depths, remove a regional field with detrend(), or invert()."
             )
         return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 

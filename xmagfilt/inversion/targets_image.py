@@ -10,7 +10,7 @@ import numpy as np
 from ..core.recipe import steps_of
 from ..core.record import unit_vector
 from .targets_cells import Cells, summits
-from .targets_site import Site
+from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
 
 # benchmarks/tuning/targets.py chose these three.
 #: A peak is a side lobe if stronger sources account for this share of it.
@@ -21,6 +21,8 @@ LEAST_SHARE = 0.1
 OUTLINE = 0.9
 #: No more peaks than this are looked at.
 MOST_PEAKS = 2000
+#: A box of this share of a window's width has the area under its taper.
+TAPER_WIDTH = 8 / 15
 _AZIMUTHS = np.linspace(0, np.pi, 90, endpoint=False)
 
 
@@ -40,6 +42,7 @@ def image_targets(site: Site, cells: Cells) -> Iterator[dict[str, Any]]:
     )
     summit = summits(cells)
     numbers = np.unique(summit)
+    numbers = numbers[np.abs(cells.values[numbers]) > _chance(site, options)]
     peaks = cells[numbers]
     places = site.centres(peaks)
     buried = places[0] > site.surface[peaks.index[1:]]
@@ -63,13 +66,22 @@ def image_targets(site: Site, cells: Cells) -> Iterator[dict[str, Any]]:
             yield site.describe(body[body.values / peaks.values[at] >= OUTLINE], peaks[[at]])
 
 
+def _chance(site: Site, options: dict[str, Any]) -> float:
+    """The C that noise alone can reach. Over n readings it scatters by 1 / √n."""
+    if not options or options.get("easting") is not None or options.get("northing") is not None:
+        return 0.0
+    count = np.count_nonzero(~site.gaps)
+    if isinstance(window := options.get("window"), float | int):
+        count = min(count, (2 * TAPER_WIDTH * window) ** 2 / site.spacing.prod())
+    return min(LEAST_SIGNAL_TO_NOISE / np.sqrt(count), 0.5)
+
+
 def _data_size(site: Site, peaks: Cells, distances: np.ndarray, window: Any) -> np.ndarray | float:
     """The root of the data's sum of squares in each peak's window, by which C was divided."""
     if window is None or site.observed is None:
         return 1.0
     sums = np.pad(np.nan_to_num(site.observed.astype(float) ** 2), (1, 0)).cumsum(0).cumsum(1)
-    # A box of this half-width has the area under the window's taper.
-    reach = 8 / 15 * window if isinstance(window, float | int) else 2 * distances
+    reach = TAPER_WIDTH * window if isinstance(window, float | int) else 2 * distances
     (south, north), (west, east) = (
         np.clip([at - more, at + more + 1], 0, size)
         for at, more, size in zip(

@@ -13,7 +13,7 @@ import scipy
 from ..core.record import unit_vector
 from ..fourier import Waves
 from .targets_cells import Cells, join_summits, summits
-from .targets_site import Site
+from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
 
 # benchmarks/tuning/targets.py chose these four.
 #: Two peaks are one body if the model between them keeps this share of the lower one.
@@ -30,12 +30,13 @@ CORE = 0.1
 BACKGROUND = 0.1
 
 
-def model_targets(site: Site, cells: Cells, gravity: bool) -> Iterator[dict[str, Any]]:
+def model_targets(site: Site, cells: Cells, kind: str) -> Iterator[dict[str, Any]]:
     """The rows of a model's bodies, the one with the largest anomaly first."""
     stronger, first = np.zeros(site.gaps.shape, np.float32), 0.0
-    for size, body, window, anomaly in _ranked(site, cells, gravity):
+    least = LEAST_SIGNAL_TO_NOISE * site.noise
+    for size, body, window, anomaly in _ranked(site, cells, kind):
         first = first or size
-        if size <= LEAST_SHARE * first:
+        if size <= max(LEAST_SHARE * first, least):
             return
         # An inversion mends what its cells cannot fit of a strong anomaly with specks around it.
         power = anomaly**2
@@ -44,7 +45,7 @@ def model_targets(site: Site, cells: Cells, gravity: bool) -> Iterator[dict[str,
         stronger[window] += anomaly
 
 
-def _ranked(site: Site, cells: Cells, gravity: bool) -> Iterator[tuple[Any, ...]]:
+def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
     """Each body's size of anomaly, its cells, and the anomaly with its window; the largest first.
 
     No anomaly is larger than the sum of its cells' own, so only few have to be computed.
@@ -52,10 +53,11 @@ def _ranked(site: Site, cells: Cells, gravity: bool) -> Iterator[tuple[Any, ...]
     owner = np.unique(join_summits(cells, summits(cells), LEAST_SADDLE), return_inverse=True)[1]
     masses = np.abs(cells.values) * site.sides(cells).prod(axis=0)
     distances = site.centres(cells)[0] - site.sensor[cells.index[1:]]
-    distances = distances.clip(site.spacing.min() / 4)
-    # Parseval's theorem gives a point source's sum of squares, in the units of `_anomaly`.
-    point = 1 / distances if gravity else math.sqrt(1.5) / distances**2
-    bounds = np.bincount(owner, masses * point) / math.sqrt(8 * math.pi * site.spacing.prod())
+    distances = distances.clip(site.spacing.min() / 4) + site.record.height
+    # Parseval's theorem gives a point source's sum of squares.
+    factor, power = _response(site, kind)
+    point = np.sqrt(math.gamma(2 * power + 2) / (2 * distances) ** (2 * power + 2) / (2 * math.pi))
+    bounds = factor * np.bincount(owner, masses * point) / math.sqrt(site.spacing.prod())
     order, ends = np.argsort(owner, kind="stable"), np.append(0, np.bincount(owner).cumsum())
     waiting: list[tuple[Any, ...]] = [(-bound, number) for number, bound in enumerate(bounds)]
     heapq.heapify(waiting)
@@ -68,19 +70,19 @@ def _ranked(site: Site, cells: Cells, gravity: bool) -> Iterator[tuple[Any, ...]
         own = cells[members]
         sizes = np.abs(own.values)
         core = np.quantile(sizes, 1 - CORE, weights=masses[members], method="inverted_cdf")
-        window, anomaly = _anomaly(site, own[sizes >= BACKGROUND * core], gravity)
+        window, anomaly = _anomaly(site, own[sizes >= BACKGROUND * core], kind)
         body = own[sizes >= OUTLINE * core]
         heapq.heappush(waiting, (-np.linalg.norm(anomaly), number, body, window, anomaly))
 
 
-def _anomaly(site: Site, body: Cells, gravity: bool) -> tuple[tuple[slice, slice], np.ndarray]:
-    """A window of the map, and the body's field in it, but for a constant factor.
+def _anomaly(site: Site, body: Cells, kind: str) -> tuple[tuple[slice, slice], np.ndarray]:
+    """A window of the map, and the body's field in it, in nT or mGal.
 
     A ranking needs no more than a level sensor, and magnetization along the field.
     """
     layers, rows, columns = body.index
     sensor = np.average(site.sensor[rows, columns], weights=np.abs(body.values))
-    faces = (site.edges[0] - sensor).clip(0)
+    faces = (site.edges[0] - sensor).clip(0) + site.record.height
     depth = np.average(faces[layers + 1], weights=np.abs(body.values))
     window = site.around(body, 4 * depth)
     gaps = site.gaps[window]
@@ -94,18 +96,18 @@ def _anomaly(site: Site, body: Cells, gravity: bool) -> tuple[tuple[slice, slice
         sheet[rows[own] - window[0].start, columns[own] - window[1].start] = body.values[own]
         slab = np.exp(-waves.k * faces[layer]) - np.exp(-waves.k * faces[layer + 1])
         spectrum += scipy.fft.rfft2(sheet) * slab
-    if gravity:
-        spectrum /= waves.k
-    else:
-        spectrum *= waves.theta(field_direction(site)) ** 2
-        spectrum[0, 0] = 0
+    factor, power = _response(site, kind)
+    spectrum *= factor * waves.k ** (power - 1)
+    if kind != "density" and site.record.inclination is not None:
+        spectrum *= waves.theta(unit_vector(site.record.inclination, site.record.declination)) ** 2
+    spectrum[0, 0] *= power == 0
     anomaly = scipy.fft.irfft2(spectrum, shape)[: gaps.shape[0], : gaps.shape[1]]
     return window, np.where(gaps, 0, anomaly)
 
 
-def field_direction(site: Site) -> np.ndarray:
-    """The recorded field's unit vector, or else a vertical one."""
-    record = site.record
-    return unit_vector(
-        90 if record.inclination is None else record.inclination, record.declination or 0
-    )
+def _response(site: Site, kind: str) -> tuple[float, float]:
+    """The c and n in c kⁿ exp(−k z), the spectrum of a unit source's field at the pole."""
+    if kind == "density":
+        return 2e5 * math.pi * scipy.constants.G, site.record.order
+    factor = 200 * math.pi if kind == "magnetization" else (site.record.intensity or 50_000) / 2
+    return factor, site.record.order + 1

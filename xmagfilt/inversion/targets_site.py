@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import scipy
+import xarray as xr
 
 from ..core import Record, Volume
+from ..core.units import unit_size
 from ..core.values import no_valid_cell
 from ..parallel.progress import evaluate
 from .targets_cells import Cells, strongest_cells
@@ -20,6 +22,8 @@ ONE_LINE = 1.5
 #: An anomaly falls to half within this share of that distance from the source. Data should go
 #: on for so far, and for two cells at least.
 HALF_WIDTH = 0.5
+#: Among a million places, noise alone hardly ever matches a source by so many deviations.
+LEAST_SIGNAL_TO_NOISE = 5.5
 
 
 @dataclass(frozen=True)
@@ -33,14 +37,18 @@ class Site:
     surface: np.ndarray  #: the same for what the table counts from: the ground, if known
     gaps: np.ndarray  #: the columns without data
     observed: np.ndarray | None  #: the data, if the volume carries them
+    noise: float  #: that `invert` allowed for, in nT or mGal; 0 if it is not known
 
     @classmethod
     def read(cls, volume: Volume, progress: bool | None) -> tuple[Site, Cells]:
         """Compute all that is needed of a lazy volume in one pass."""
         values = volume.values
         work = [strongest_cells(values), np.isnan(values).all(axis=0), volume.on_map("observed")]
-        work += [volume.upward, volume.ground]
-        cells, gaps, observed, upward, ground = evaluate(values, work, "Targets", progress)
+        noise = volume.source.coords.get("noise", xr.DataArray(0.0))
+        work += [volume.upward, volume.ground, noise.data]
+        cells, gaps, observed, upward, ground, deviation = evaluate(
+            values, work, "Targets", progress
+        )
         if gaps.all():
             raise no_valid_cell()
         if observed is not None:
@@ -50,7 +58,9 @@ class Site:
         depths = [(volume.datum or 0) - each for each in known] or [0.0]
         sensor, surface = (np.broadcast_to(depths[at], gaps.shape) for at in (0, -1))
         edges = [part * scale for part, scale in zip(volume.edges, volume.scales, strict=True)]
-        return cls(volume, Record.of(volume.source), edges, sensor, surface, gaps, observed), cells
+        deviation = float(deviation) * unit_size(noise.attrs.get("units", "nT"))
+        record = Record.of(volume.source)
+        return cls(volume, record, edges, sensor, surface, gaps, observed, deviation), cells
 
     @property
     def spacing(self) -> np.ndarray:
@@ -103,6 +113,8 @@ class Site:
         variances, directions = np.linalg.eigh(spread)
         width, length = np.sqrt(12 * variances)
         distance = max((tops - self.sensor[columns]).min(), 0)
+        # A peak in the last layer is no target, so the one before counts as its bottom.
+        lowest = body.shape[0] - (1 if peak is None else 2)
         return {
             "easting": centre[2] / self.volume.scales[2],
             "northing": centre[1] / self.volume.scales[1],
@@ -114,10 +126,10 @@ class Site:
             "strike": round(math.degrees(math.atan2(directions[1, 1], directions[0, 1])), 6) % 180,
             "volume": volumes.sum(),
             "strength": float(strength),
-            "doubtful": self._doubts(body, distance, spread),
+            "doubtful": self._doubts(body if peak is None else peak, distance, spread, lowest),
         }
 
-    def _doubts(self, body: Cells, distance: float, spread: np.ndarray) -> str:
+    def _doubts(self, body: Cells, distance: float, spread: np.ndarray, lowest: int) -> str:
         reach = max(HALF_WIDTH * distance, 2 * self.spacing.max())
         positions = zip(self.centres(body)[1:], self.edges[1:], strict=True)
         border = min(min(at.min() - edges[0], edges[-1] - at.max()) for at, edges in positions)
@@ -137,7 +149,7 @@ class Site:
         reasons = {
             "at the border": border <= reach,
             "beside a gap": beside_gap,
-            "at the bottom": body.index[0].max() == body.shape[0] - 1,
+            "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * (self.record.line_spacing or 0),
         }
         return ", ".join(reason for reason, holds in reasons.items() if holds)

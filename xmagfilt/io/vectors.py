@@ -184,6 +184,8 @@ def _write_layer(features: Features, path: Path, names: list[str], **options: An
     crs = features.crs.to_wkt() if features.crs else "EPSG:4326" if features.geographic else None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
+        # Older GDALs warn when a Shapefile's 24 places cut off no more than a number's decimals.
+        warnings.filterwarnings("ignore", r"Value -?\d{1,22}(\.\d*)? of field")
         try:
             pyogrio.raw.write(
                 str(path),

@@ -1,0 +1,51 @@
+"""Vary each threshold of `targets` in turn, on ore scenes that no benchmark reports.
+
+    PYTHONPATH=benchmarks python -m tuning.targets
+
+Each threshold lies amid the values that list the most bodies with the fewest false rows.
+"""
+
+from unittest import mock
+
+import numpy as np
+from tables import table
+from targets import score, volume_of
+
+from xmagfilt.inversion import targets_image, targets_model
+from xmagfilt.synthetic import ore_scene
+
+TRIED = {
+    targets_model: {
+        "LEAST_SADDLE": (0.2, 0.35, 0.5, 0.7, 0.9),
+        "OUTLINE": (0.3, 0.4, 0.5, 0.6),
+        "LEAST_LOCAL_SHARE": (0, 0.08, 0.15, 0.3, 0.6),
+        "LEAST_SHARE": (0, 0.005, 0.02, 0.05),
+    },
+    targets_image: {
+        "SIDE_LOBE": (0.1, 0.2, 0.3, 0.5, 0.7),
+        "LEAST_SHARE": (0, 0.03, 0.06, 0.1, 0.2),
+        "OUTLINE": (0.8, 0.85, 0.9, 0.95),
+    },
+}
+
+
+def rows(module, cases):
+    for name, values in TRIED[module].items():
+        for value in values:
+            with mock.patch.object(module, name, value):
+                scores = [score(scene, volume.magfilt.targets()) for scene, volume in cases]
+            found, false, errors = zip(*scores, strict=True)
+            listed = f"{sum(found)} of {4 * len(cases)}"
+            yield name, value, listed, sum(false), f"{np.mean(np.concatenate(errors)):.1%}"
+
+
+def cases(kinds, seeds):
+    pairs = [(ore_scene(s, k.replace("correlation", "plain")), k) for k in kinds for s in seeds]
+    return [(scene, volume_of(scene, kind)) for scene, kind in pairs]
+
+
+if __name__ == "__main__":
+    header = ["Threshold", "Value", "Bodies listed", "False rows", "Top's mean error"]
+    models = cases(("plain", "regional", "gravity", "remanent"), range(3))
+    table("Models", header, rows(targets_model, models))
+    table("Correlation volumes", header, rows(targets_image, cases(["correlation"], range(10))))
