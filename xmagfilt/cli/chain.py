@@ -2,23 +2,47 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ..recipes.replaying import check_arguments
+import xmagfilt
+
+from ..core.recipe import STEPS
+from ..recipes.replaying import check_arguments, filter_named
 
 _CONSTANTS = {"none": None, "null": None, "true": True, "false": False}
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _LONGEST_RANGE = 100_000
+#: The methods that give a table or lines, and so can end a chain.
+TABLES = (
+    *("targets", "peaks", "bodies", "crossovers", "euler", "contacts", "tilt_depth"),
+    *("spectral_depth", "edge_lines", "worms"),
+)
 
 
 @dataclass(frozen=True)
 class Call:
     name: str
-    args: list[Any]
-    kwargs: dict[str, Any]
+    arguments: dict[str, Any]
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The arguments that name the file of a second input, such as a terrain grid."""
+        parameters = inspect.signature(methods()[self.name]).parameters
+        return {
+            name: value
+            for name, value in self.arguments.items()
+            if isinstance(value, str) and "DataArray" in str(parameters[name].annotation)
+        }
+
+
+def methods() -> dict[str, Callable[..., Any]]:
+    """What a chain may call."""
+    return STEPS | {name: getattr(xmagfilt, name) for name in TABLES}
 
 
 def parse_chain(words: list[str]) -> list[Call]:
@@ -44,17 +68,16 @@ def _call(name: str, arguments: str) -> Call:
             kwargs[named[1]] = _value(named[2])
         else:
             args.append(_value(item))
-    check_arguments(name, args, kwargs)
-    return Call(name, args, kwargs)
+    return Call(name, check_arguments(methods().get(name) or filter_named(name), args, kwargs))
 
 
 def _value(text: str) -> Any:
     text = text.strip()
-    if re.fullmatch(_NUMBER, text):
+    if re.fullmatch(NUMBER, text):
         return int(text) if text.lstrip("+-").isdigit() else float(text)
     if re.fullmatch(r"[\[(][^\[(]*[\])]", text):
         return [_value(item) for item in text[1:-1].split(",") if item.strip()]
-    if span := re.fullmatch(f"({_NUMBER}):({_NUMBER}):({_NUMBER})", text):
+    if span := re.fullmatch(f"({NUMBER}):({NUMBER}):({NUMBER})", text):
         first, last, step = map(float, span.groups())
         if not step or not 0 <= (last - first) / step < _LONGEST_RANGE:
             raise ValueError(

@@ -206,7 +206,7 @@ def remove_igrf(
 def _evaluate(array: xr.DataArray, date: Any, height: Any) -> tuple[MainField, list[Array]]:
     """The model, and its inclination, declination and intensity, each laid out like `array`."""
     level, rise = _heights(array, height)
-    model = MainField(array, _survey_date(array) if date is None else date, level)
+    model = MainField(array, survey_date(array) if date is None else date, level)
     if is_stations(array):
         north, east = model.positions
         placed = np.isfinite(north + east)
@@ -256,7 +256,8 @@ def _heights(array: xr.DataArray, height: Any) -> tuple[float, Array | float]:
     return level, np.nan_to_num(metres - level)
 
 
-def _survey_date(array: xr.DataArray) -> Any:
+def survey_date(array: xr.DataArray) -> Any:
+    """The middle of the readings' times, or else the recorded date."""
     if "time" in array.coords and array["time"].dtype.kind == "M":
         times = array["time"].values.ravel()
         if (times := np.sort(times[~np.isnat(times)])).size:

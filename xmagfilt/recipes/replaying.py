@@ -117,14 +117,18 @@ def filter_named(name: str) -> Callable[..., Any]:
     return STEPS[name]
 
 
-def check_arguments(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> None:
-    """Refuse arguments that a filter does not take, before any work is done."""
-    signature = inspect.signature(filter_named(name))
+def check_arguments(
+    function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The arguments by name. Those that a step does not take are refused before any work."""
+    signature = inspect.signature(function)
     try:
-        signature.bind(None, *args, **kwargs)
+        return dict(list(signature.bind(None, *args, **kwargs).arguments.items())[1:])
     except TypeError as error:
         names = ", ".join(list(signature.parameters)[1:]) or "no arguments"
-        raise ValueError(f"The step {name!r} cannot run: {error}. It takes {names}.") from None
+        raise ValueError(
+            f"The step {function.__name__!r} cannot run: {error}. It takes {names}."
+        ) from None
 
 
 def checked_steps(recipe: Any) -> list[dict[str, Any]]:
@@ -141,7 +145,7 @@ def checked_steps(recipe: Any) -> list[dict[str, Any]]:
     steps = parse(recipe)
     for entry in steps:
         name, parameters = entry["name"], entry["parameters"]
-        check_arguments(name, (), parameters)
+        check_arguments(filter_named(name), (), parameters)
         if not isinstance(entry.get("automatic", []), list):
             raise ValueError(f"The step {name!r} is damaged: 'automatic' must be a list of names.")
     return steps

@@ -1,0 +1,43 @@
+"""The library's messages, reworded for a shell: where they name a keyword, this names its option."""
+
+from __future__ import annotations
+
+import re
+
+from .options import READING
+
+_KEYWORD = re.compile(
+    rf"(?<![\w(.])(value|chunks|choose_again|date|{'|'.join(READING)})"
+    r"=(?:(True|False)|float\('(nan)'\))?"
+)
+#: The messages about reading a file or a recipe. In any other, a keyword belongs to a step.
+_ABOUT_READING = re.compile(r"Cannot read|[oO]pen the file with|positions (in|from)|choose_again=")
+#: Advice for Python, and the same for a shell.
+_ADVICE = {
+    r"Pass inclination and declination, or record them.*?(?=For gravity|$)": (
+        "Give the angles, as in rtp:-53,7, or first the step with_field:date=2020-01-15. "
+    ),
+    r"Set the 'units' attribute .* to 'degrees'.*": "If they are degrees, pass --crs EPSG:4326.",
+    r"replay\(recipe, (\w+)=\.\.\.\)": r"--input \1=FILE",
+    r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(\)": r"the step \1",
+    r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(([\w=.]+)\)": r"the step \1:\2",
+    r"(?:xmagfilt\.)?open_(?:grid|stations)\(path, (\w+=[^()]*)\)": r"\1",
+}
+
+
+def for_a_shell(message: object, *, reading: bool = False) -> str:
+    """One line. `reading` says that it arose while a file was being opened."""
+    text = " ".join(str(message).splitlines())
+    reading = reading or bool(_ABOUT_READING.search(text) or "(path, " in text)
+    for pattern, advice in _ADVICE.items():
+        text = re.sub(pattern, advice, text)
+    return (_KEYWORD.sub(_as_option, text) if reading else text).strip()
+
+
+def _as_option(keyword: re.Match[str]) -> str:
+    name, flag, nan = keyword.groups()
+    option = "--" + {"value": "variable"}.get(name, name).replace("_", "-")
+    if flag and name != "choose_again":
+        return f"{option}={'yes' if flag == 'True' else 'no' if name == 'dayfirst' else 'none'}"
+    has_value = nan or (not flag and re.match(r"[-\w'.\[]", keyword.string[keyword.end() :]))
+    return f"{option}={nan or ''}" if has_value else option

@@ -1,0 +1,117 @@
+"""The report's pictures. Every survey gets the same colours, each covering an equal area."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from ...core.axes import find_axes
+from ...inversion import predict
+from ...plotting import plot, plot_section
+from ...plotting.views import stack_of, views_of
+from .products import Products
+
+#: Draws on the axes that it is given as ``ax``.
+Drawing = Callable[..., Any]
+
+_FIELD: dict[str, Any] = {"equalize": True, "hillshade": True}
+_RING: dict[str, Any] = {"marker": "o", "markersize": 13, "markerfacecolor": "none", "color": "k"}
+_RING |= {
+    "path_effects": [withStroke(linewidth=3, foreground="w")],
+    "scalex": False,
+    "scaley": False,
+}
+
+
+def maps(products: Products) -> dict[str, Drawing]:
+    """Each map by its title."""
+    grid, made = products.grid, products.maps
+    drawings = {f"Survey: {grid.name}": partial(plot, grid, **_FIELD)}
+    if "rtp" in made:
+        drawings["Reduced to the pole"] = partial(plot, made["rtp"], **_FIELD)
+    return drawings | {
+        f"Continued {products.cell:g} m upward": partial(plot, made["upward"], **_FIELD),
+        "Tilt": partial(plot, made["tilt"]),
+        "Theta": partial(plot, made["theta"]),
+        "Canny edges, wider where stronger": partial(
+            plot, made["upward"], edges=made["edge_strength"], equalize=True, alpha=0.55
+        ),
+    }
+
+
+def target_map(products: Products, targets: pd.DataFrame) -> Figure:
+    base = products.maps.get("rtp", products.grid)
+    return alone(partial(plot, base, targets=targets, **_FIELD), products.grid, 7.5)
+
+
+def fit(model: xr.DataArray) -> dict[str, Drawing]:
+    """The data that were inverted, the model's field and their difference, on like scales."""
+    predicted = predict(model)
+    observed = predicted.copy(data=model["observed"].values).assign_attrs(long_name="data")
+    left = predicted.copy(data=(observed - predicted).values).assign_attrs(long_name="residual")
+    low, high = np.nanpercentile(observed, [0.5, 99.5])
+    reach = float(np.nanpercentile(abs(left), 99.5)) or None
+    scale = {"vmin": low, "vmax": high, "cmap": "turbo"} if low < high else {}
+    return {
+        "The data": partial(plot, observed, **scale),
+        "The model's field": partial(plot, predicted, **scale),
+        "What it leaves unexplained": partial(plot, left, vmax=reach),
+    }
+
+
+def section(volume: xr.DataArray, target: Any) -> Figure:
+    """Across the target's strike, and down to well below it."""
+    stack, depths = stack_of(volume, "report")
+    centre = float(volume["datum"]) - target.elevation
+    bottom = centre + 1.2 * (target.bottom - target.top)
+    part = volume.isel(depth=slice(max(int(np.searchsorted(depths, 1.3 * bottom)) + 1, 6)))
+    across = math.radians(np.nan_to_num(target.strike) + 90)
+    heading = np.array([math.sin(across), math.cos(across)])
+    heading *= (-1 if heading[0] < 0 else 1) / np.array(stack.metres[::-1])
+    half = max(2.5 * target.width, 1.1 * float(part["depth"].max()))
+    place, bounds = np.array([target.easting, target.northing]), np.reshape(stack.extent, (2, 2))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reaches = np.sort((bounds - place[:, None]) / heading[:, None])
+    first, last = np.nanmax([-half, *reaches[:, 0]]), np.nanmin([half, *reaches[:, 1]])
+    ends = np.round([place + first * heading, place + last * heading], 5 if stack.geographic else 1)
+    figure = Figure(figsize=(7.2, 3.7), layout="compressed")
+    mesh = plot_section(part, *ends, ax=figure.subplots())
+    mesh.axes.plot([-first], [centre], **_RING)
+    return figure
+
+
+def alone(drawing: Drawing, grid: xr.DataArray, width: float = 5.6) -> Figure:
+    """One map in a figure of its own."""
+    tallness = min(max(views_of(grid)[0].tallness, 0.4), 1.5)
+    figure = Figure(figsize=(width, (width - 1.7) * tallness + 0.7), layout="compressed")
+    drawing(ax=figure.subplots())
+    return figure
+
+
+def overview(products: Products, source: Any) -> Figure:
+    """All the maps, with a slice and a section through the strongest correlation."""
+    tallness = np.clip(views_of(products.grid)[0].tallness, 0.6, 1.8)
+    figure = Figure(figsize=(20, 2 * (3.4 * tallness + 1.0)))
+    figure.set_layout_engine("constrained", wspace=0.06, w_pad=0.1)
+    panels = iter(figure.subplots(2, 4).flat)
+    for title, drawing in maps(products).items():
+        drawing(ax=next(panels), title=title)
+    image, slab, cut = products.image, next(panels), next(panels)
+    plot(image, ax=slab, depths=[source.depth], title=f"Correlation at {source.depth:g} m")
+    x = find_axes(products.grid, quiet=True)[1]
+    west, east = x.position(np.array([0, x.size - 1]))
+    ends = (west, source.northing), (east, source.northing)
+    plot_section(image, *ends, ax=cut, title="West to east through the strongest source")
+    slab.plot([source.easting], [source.northing], **_RING)
+    cut.plot([(source.easting - west) * (x.scale if x.geographic else 1)], [source.depth], **_RING)
+    for unused in panels:
+        unused.remove()
+    return figure

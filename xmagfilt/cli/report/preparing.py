@@ -1,0 +1,180 @@
+"""From whatever the crew delivered to one grid of the anomaly, with its field and its heights."""
+
+from __future__ import annotations
+
+import argparse
+import re
+
+import numpy as np
+import xarray as xr
+
+from ... import filters, stations
+from ...core import Grid, Record, Stations, is_stations
+from ...core.checks import warn
+from ...core.crs import crs_of
+from ...core.units import unit_size
+from ...core.values import float_values
+from ...filters.main_field import survey_date
+from ...io.files import as_path, format_of
+from ...stations.gridding import usual_spacing
+from ...synthetic import demo_survey
+from ..inputs import open_second, open_survey, with_heights
+from .journal import Journal
+from .region import cropped
+
+#: Levels that only the Earth's own fields have: in nT, and in mGal.
+MAIN_FIELD, OBSERVED_GRAVITY = (15e3, 80e3), (9.7e5, 9.9e5)
+
+
+def read(options: argparse.Namespace) -> xr.DataArray:
+    """The survey. Raw readings count as stations, even if they were walked on a lattice."""
+    if options.input is None:
+        return demo_survey()
+    survey = open_survey(options, stations=bool(options.base or options.spacing))
+    if survey.ndim == 2 and format_of(as_path(options.input)) == "table":
+        cells = Grid.of(survey, quiet=True).spacing
+        if max(cells) > 1.5 * min(cells) or _level_within(survey, MAIN_FIELD, OBSERVED_GRAVITY):
+            return open_survey(options, stations=True)
+    return survey
+
+
+def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
+    """Correct and grid stations, or take a grid as it is."""
+    raw, gravity = is_stations(survey), Record.of(survey).physics == "gravity"
+    if not raw and survey.ndim != 2:
+        raise ValueError(f"A report needs one grid, but this has the dimensions {survey.dims}.")
+    for flag in () if raw else ("spacing", "base"):
+        if getattr(options, flag) is not None:
+            raise ValueError(f"--{flag} is for stations, and this is a grid already. Leave it out.")
+    if not gravity:
+        _require_field(survey, options)
+    if options.region:
+        whole, survey = survey.size, cropped(survey, options.region)
+        journal.did(f"Region: kept {survey.size:,} of {whole:,} {'readings' if raw else 'cells'}.")
+    survey = with_heights(survey, options)
+    if not raw:
+        journal.skipped("spikes, the diurnal and levelling", "this is a grid already")
+    elif journal.wants("despike", "spikes"):
+        survey = journal.corrected("Spikes", stations.despike, survey)
+    if raw:
+        survey = _without_time_changes(survey, options, journal)
+    survey = (_gravity_anomaly if gravity else _magnetic_anomaly)(survey, options, journal)
+    if raw:
+        if journal.wants("level_lines", "levelling"):
+            survey = journal.corrected("Levelling", stations.level_lines, survey)
+        journal.working("Gridding")
+        spacing = usual_spacing(survey) if options.spacing is None else options.spacing
+        journal.did(f"Gridded {survey.size:,} stations at {spacing:g} m.")
+        survey = stations.to_grid(survey, spacing)
+    return _on_its_heights(survey, journal)
+
+
+def _level_within(survey: xr.DataArray, *ranges: tuple[float, float]) -> float | None:
+    """The values' median in nT or mGal, if it lies in one of the ranges."""
+    level = float(np.nanmedian(float_values(survey))) * unit_size(survey.attrs.get("units", ""))
+    return level if any(low < level < high for low, high in ranges) else None
+
+
+def _is_dated(survey: xr.DataArray) -> bool:
+    """Whether the IGRF can be found without ``--date``."""
+    timed = "time" in survey.coords and survey["time"].dtype.kind == "M"
+    return crs_of(survey) is not None and (timed or Record.of(survey).date is not None)
+
+
+def _require_field(survey: xr.DataArray, options: argparse.Namespace) -> None:
+    record = Record.of(survey)
+    angles = options.inclination, record.inclination
+    if not (options.date or _is_dated(survey)) and angles == (None, None):
+        raise ValueError(
+            "The field's direction is not known. Give --inclination and --declination, or --date. "
+            "For gravity, give --value-units mGal. For a magnetic grid that is already reduced to "
+            "the pole, give --inclination 90 --declination 0."
+        )
+    named = f"{survey.name} {as_path(options.input or 'demo').name}"
+    if record.physics is None and re.search("bouguer|grav|free.?air", named, re.IGNORECASE):
+        warn(
+            "The values have no unit and are taken as magnetic, but their name suggests gravity, "
+            "whose sources would then be put too deep. Give --value-units mGal, or nT."
+        )
+
+
+def _without_time_changes(
+    survey: xr.DataArray, options: argparse.Namespace, journal: Journal
+) -> xr.DataArray:
+    if options.base:
+        base = open_second("base", options.base, options)
+        return journal.corrected("Diurnal", stations.remove_diurnal, survey, base)
+    if Record.of(survey).physics != "gravity":
+        journal.skipped("the diurnal", "there is no --base")
+    return survey
+
+
+def _magnetic_anomaly(
+    survey: xr.DataArray, options: argparse.Namespace, journal: Journal
+) -> xr.DataArray:
+    level, dated = _level_within(survey, MAIN_FIELD), bool(options.date) or _is_dated(survey)
+    angles, record = (options.inclination, options.declination), Record.of(survey)
+    if level and dated and not (record.reduced or record.order):
+        survey = filters.remove_igrf(survey, options.date)
+        journal.did(f"Main field: removed the IGRF of {str(Record.of(survey).date)[:10]}.")
+    elif level and is_stations(survey):
+        survey = survey.copy(data=survey.values - level / unit_size(survey.attrs.get("units", "")))
+        journal.did(f"Main field: subtracted the median, {level:,.0f} nT, for want of --date.")
+    else:
+        why = (
+            "the maps keep its level, for want of --date" if level else "the values are an anomaly"
+        )
+        journal.skipped("the main field", why)
+    record = Record.of(survey)
+    if angles[0] is not None:
+        survey = filters.with_field(survey, *angles)
+    elif options.date and not level:
+        survey = filters.with_field(survey, date=options.date)
+    elif record.inclination is None:
+        survey = filters.with_field(survey, date=survey_date(survey))
+    if intensity := options.intensity or (None if Record.of(survey).intensity else level):
+        survey = filters.with_field(survey, intensity=round(intensity, 1))
+    field = Record.of(survey)
+    journal.did(
+        f"Field: inclination {field.inclination:.1f}°, declination {field.declination:.1f}°."
+    )
+    return survey
+
+
+def _gravity_anomaly(
+    survey: xr.DataArray, options: argparse.Namespace, journal: Journal
+) -> xr.DataArray:
+    journal.did("The values are gravity, which needs no reduction to the pole.")
+    level, stage = _level_within(survey, OBSERVED_GRAVITY), Record.of(survey).gravity
+    if is_stations(survey) and (level or stage == "free_air"):
+        readings = Stations.of(survey, "report")
+        if readings.crs is not None and readings.upward is not None and readings.upward.any():
+            terrain = options.ground and as_path(options.ground).is_file()
+            topography = open_second("topography", options.ground, options) if terrain else None
+            density = 2670 if options.density is None else options.density
+            return journal.corrected(
+                "Bouguer anomaly", stations.bouguer, survey, density, topography
+            )
+    if level or stage == "relative":
+        held = f"near {level:,.0f}, look like observed gravity in mGal" if level else "are relative"
+        warn(
+            f"The values, {held}, so the maps show latitude and height more than geology. Reduce "
+            "them to an anomaly first, with the steps remove_drift and bouguer."
+        )
+    journal.skipped("the Bouguer reduction", "it needs observed stations with heights and a CRS")
+    return survey
+
+
+def _on_its_heights(grid: xr.DataArray, journal: Journal) -> xr.DataArray:
+    read = Grid.of(grid, quiet=True)
+    if read.upward is None or isinstance(read.upward, float):
+        journal.skipped("the sensor's heights", "the survey is level, as far as the file says")
+    elif journal.wants("with_drape", "the sensor's heights"):
+        low, high = np.nanmin(read.upward), np.nanmax(read.upward)
+        journal.did(f"Heights: the maps honour the sensor's, from {low:,.0f} to {high:,.0f} m.")
+        grid = filters.with_drape(grid)
+    if read.ground is None:
+        journal.skipped(
+            "the ground", "without --clearance or --ground, depths count from the sensor"
+        )
+    return grid
