@@ -1,4 +1,4 @@
-"""The library's messages, reworded for a shell: where they name a keyword, this names its option."""
+"""The library's messages for a shell: where they name a keyword, this names its option."""
 
 from __future__ import annotations
 

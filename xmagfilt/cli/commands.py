@@ -15,8 +15,8 @@ from typing import Any
 
 import xarray as xr
 
+from ..core.change import CHANGE
 from ..core.checks import MagfiltWarning
-from ..core.record import PREFIX
 from ..io import save
 from ..io.files import as_path, existing, format_of
 from ..io.saving import check_target
@@ -129,8 +129,8 @@ def _run(result: Any, calls: list[Call], options: argparse.Namespace, changes: l
         if options.date and "date" in inspect.signature(function).parameters:
             arguments.setdefault("date", options.date)
         result = function(result, **arguments)
-        if isinstance(result, xr.DataArray) and PREFIX + "change" in result.attrs:
-            changes.append(f"{call.name}: {result.attrs[PREFIX + 'change']}")
+        if isinstance(result, xr.DataArray) and CHANGE in result.attrs:
+            changes.append(f"{call.name}: {result.attrs[CHANGE]}")
     return result
 
 

@@ -56,7 +56,7 @@ def open_survey(options: argparse.Namespace, stations: bool = False) -> xr.DataA
 
 
 def with_heights(data: xr.DataArray, options: argparse.Namespace) -> xr.DataArray:
-    """The data with the ground that ``--ground`` and ``--clearance`` give, if they name no column."""
+    """The data with what ``--ground`` and ``--clearance`` give, unless they name columns."""
     ground, clearance = (
         None if _height_column(options, name) else getattr(options, name) for name in HEIGHTS
     )

@@ -1,6 +1,6 @@
-"""The papers' models, forward-modelled with Harmonica, and a small survey to try things on.
+"""The papers' models, forward-modelled with Harmonica, and invented surveys to try things on.
 
-Each model knows its true outlines, and the true results of the main transforms.
+Each `Model` knows its true outlines, and the true results of the main transforms.
 
 >>> model = xmagfilt.synthetic.remanent_blocks()
 >>> noisy = model.anomaly(noise=0.05, noise_of="reading", seed=1)
@@ -10,6 +10,8 @@ Each model knows its true outlines, and the true results of the main transforms.
 
 from .bodies import Body
 from .demo import demo_model, demo_survey
+from .hills import hills as hills_scene
+from .lines import flight_lines
 from .model import Model
 from .ore import ore_scene
 from .papers import (
@@ -32,6 +34,8 @@ __all__ = [
     "dike",
     "five_bodies",
     "five_spheres",
+    "flight_lines",
+    "hills_scene",
     "ore_scene",
     "remanent_blocks",
     "two_blocks",

@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from ...core.record import PREFIX
+from ...core.change import CHANGE
 from ...parallel.progress import progress_options
 from ..advice import for_a_shell
 
@@ -45,7 +45,7 @@ class Journal:
         """Apply a correction, and note what it says that it changed."""
         self.working(title)
         result = correction(*arguments, **options)
-        self.did(f"{title}: {result.attrs[PREFIX + 'change']}")
+        self.did(f"{title}: {result.attrs[CHANGE]}")
         return result
 
     @contextlib.contextmanager
