@@ -33,9 +33,9 @@ def demo_survey() -> xr.DataArray:
     """An invented total-field survey of 6 × 4.8 km at 25 m, in nT.
 
     It has a ragged outline, a hole, a little noise and a CRS (UTM zone 54 south). The field's
-    direction is recorded: inclination −53°, declination 7°. The strongest source is a cube 250 m
-    on a side, centred at easting 454,000 and northing 7,553,200, 300 m deep. `demo_model` holds
-    all five bodies.
+    direction is recorded: inclination −53°, declination 7°, with 52,000 nT. The strongest source is
+    a cube 250 m on a side, centred at easting 454,000 and northing 7,553,200, 300 m deep.
+    `demo_model` holds all five bodies.
 
     Examples
     --------
@@ -51,4 +51,4 @@ def demo_survey() -> xr.DataArray:
     lake = np.hypot((x - 2950) / 300, (y - 2550) / 180) < 1
     survey = survey.copy(data=np.where(flown & ~lake, survey.values, np.nan))
     survey = with_crs(survey, "EPSG:32754")
-    return survey.assign_attrs(north_attribute(survey))
+    return survey.assign_attrs(north_attribute(survey), magfilt_intensity=52_000.0)
