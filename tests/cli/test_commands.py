@@ -1,4 +1,4 @@
-"""The command line, on the field of one dipole, which is known at every height."""
+"""`apply` and `info`, and the mistakes of all commands."""
 
 import json
 import re
@@ -7,60 +7,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-import rasterio
 import xarray as xr
+from dipole_survey import DEPTH, EAST, NORTH, X, Y, assert_close, dipole
 
 import xmagfilt
-from xmagfilt.cli import main
-
-X, Y = 454_000 + 25.0 * np.arange(64), 7_550_000 + 25.0 * np.arange(56)
-EAST, NORTH, DEPTH = 454_850, 7_550_650, 150
-#: The IGRF there in 1990, to half a degree.
-ANGLES = -53.2, 6.7
-PRODUCTS = {"rtp", "upward", "tilt", "theta", "canny", "correlation_volume"}
-
-
-def dipole(inclination=ANGLES[0], declination=ANGLES[1], height=0):
-    dip, azimuth = np.radians([inclination, declination])
-    east, north, down = EAST - X, NORTH - Y[:, None], DEPTH + height
-    along = np.cos(dip) * (np.sin(azimuth) * east + np.cos(azimuth) * north) + np.sin(dip) * down
-    square = east**2 + north**2 + down**2
-    values = 1e9 * (3 * along**2 / square - 1) / square**1.5
-    return xr.DataArray(values, {"y": Y, "x": X}, ("y", "x"), name="tmi", attrs={"units": "nT"})
-
-
-def assert_close(path, expected):
-    result = xmagfilt.open_grid(path)
-    result = result.sortby(result.dims[0])
-    assert np.nanmax(abs(result.values - expected.values)) < 0.02 * abs(expected).max()
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command in a folder with one survey in three formats, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-    grid = dipole()
-    grid.to_netcdf("in.nc")
-    values = grid.values[::-1].copy()
-    values[:4, :8] = -9999
-    transform = rasterio.Affine(25, 0, X[0] - 12.5, 0, -25, Y[-1] + 12.5)
-    with rasterio.open(
-        "in.tif", "w", "GTiff", 64, 56, 1, "EPSG:32754", transform, "float64", -9999
-    ) as file:
-        file.write(values, 1)
-    x, y = np.meshgrid(X, Y)
-    x = x + np.random.default_rng(0).uniform(-2, 2, x.shape)
-    rows = np.column_stack([x.ravel(), y.ravel(), grid.values.ravel()])
-    np.savetxt("in.csv", rows, "%.3f", ",", header="easting,northing,tmi_nt", comments="")
-
-    def command(line, status=0):
-        code = main(line.split())
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed
-
-    return command
 
 
 @pytest.mark.parametrize(
@@ -139,42 +91,44 @@ def test_degrees_without_a_crs_are_noticed(run):
     assert not run("apply a.nc out.nc upward:50 --crs EPSG:4326").err
 
 
-def strongest(printed):
-    found = re.search(r"easting (\S+) m, northing (\S+) m, depth (\S+) m", printed.out)
-    return tuple(map(float, found.groups()))
+def test_units_can_be_declared_for_a_grid(run):
+    dipole().drop_attrs().assign_coords(x=X / 1000, y=Y / 1000).to_netcdf("km.nc")
+    run("apply km.nc out.nc upward:50 --units km --value-units mGal")
+    assert_close("out.nc", dipole(height=50))
+    assert xmagfilt.open_grid("out.nc").units == "mGal"
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "in.nc --inclination -53.2 --declination 6.7",
-        "in.tif --date 1990-07-01",
-        "in.csv --crs EPSG:32754 --date 1990.5 --spacing 25",
-    ],
-)
-def test_report_finds_the_source(run, line):
-    printed = run(f"report {line} --output maps/new")
-    assert strongest(printed) == (EAST, NORTH, DEPTH) and not printed.err
-    files = set(Path("maps/new").iterdir())
-    assert {path.name for path in files} == {f"{name}.nc" for name in PRODUCTS} | {"overview.png"}
-    assert all(str(path) in printed.out for path in files)
-    assert Path("maps/new/overview.png").read_bytes().startswith(b"\x89PNG")
-    if "csv" not in line:
-        assert_close("maps/new/rtp.nc", dipole(90, 0))
+def test_corrections_take_files_say_what_they_changed_and_replay(run):
+    table = pd.read_csv("in.csv")
+    seconds = np.arange(len(table))
+    clock = pd.Timestamp("2024-02-01 09:00") + pd.to_timedelta(seconds, "s")
+    diurnal, form = 30 * np.sin(seconds / 900), "%d/%m/%Y %H:%M:%S"
+    walk = table.assign(tmi_nt=table.tmi_nt + diurnal - diurnal.mean(), time=clock)
+    walk.to_csv("walk.csv", index=False, date_format=form)
+    base = pd.DataFrame({"time": clock, "nT": 48000 + diurnal})
+    base.to_csv("base.csv", index=False, date_format=form)
+    chain = "apply walk.csv out.nc remove_diurnal:base.csv"
+    assert "--dayfirst=yes" in run(chain, 1).err
+    assert re.match(r"remove_diurnal: .* nT", run(f"{chain} --dayfirst=yes").out)
+    assert np.ptp(xmagfilt.open_stations("out.nc").values - table.tmi_nt.values) < 0.1
+    again = "apply walk.csv again.nc --recipe out.nc --dayfirst"
+    assert "--input base=FILE" in run(again, 1).err
+    run(f"{again} --input base=base.csv")
+    assert xr.load_dataset("again.nc").equals(xr.load_dataset("out.nc"))
+    assert "replace the input" in run("apply walk.csv base.csv remove_diurnal:base.csv", 1).err
 
 
-def test_report_without_a_grid_finds_the_cube_of_the_demo(run):
-    np.testing.assert_allclose(strongest(run("report")), (454_000, 7_553_200, 300), 0, 30)
-    assert len(list(Path("xmagfilt-report").iterdir())) == 7
+def test_a_chain_may_end_in_a_table(run):
+    run("apply in.nc peaks.csv correlation_volume:50:250:50,-53.2,6.7 peaks")
+    assert pd.read_csv("peaks.csv").iloc[0, :3].tolist() == [EAST, NORTH, DEPTH]
 
 
-def test_report_on_gravity_needs_no_angles_and_notices_a_missing_reduction(run):
-    square = (X - EAST) ** 2 + (Y[:, None] - NORTH) ** 2 + DEPTH**2
-    gravity = dipole().copy(data=979_000 + 1e4 * DEPTH / square**1.5).assign_attrs(units="mGal")
-    gravity.to_netcdf("gravity.nc")
-    printed = run("report gravity.nc")
-    assert strongest(printed) == (EAST, NORTH, DEPTH)
-    assert "observed gravity" in printed.err and "rtp.nc" not in printed.out
+def test_the_ground_is_a_number_or_a_file(run):
+    (dipole() * 0 + 300).assign_attrs(units="m").to_netcdf("dem.nc")
+    for ground in "300", "dem.nc":
+        run(f"apply in.nc out.nc --ground {ground} --clearance 20")
+        result = xmagfilt.open_grid("out.nc")
+        np.testing.assert_allclose([result.ground.mean(), result.upward.mean()], [300, 320])
 
 
 MISTAKES = {
@@ -208,7 +162,12 @@ MISTAKES = {
     "apply in.nc out.nc --recipe in.csv": "JSON",
     "apply in.nc out.nc --recipe newer.json": "format 2",
     "apply in.nc out.nc tilt --chunks 0": "chunks",
-    "apply in.nc out.nc tilt --units km": "--units.*stations",
+    "apply in.nc out.nc tilt --line 3": "--line.*stations",
+    "apply in.nc out.nc tilt --ground absent.tif": "--ground is a number, an existing file",
+    "apply in.nc out.csv tilt_depth smooth": "table.*last",
+    "report in.tif --date 2000 --region 0,9,0,9": "whole survey is --region 454000,455575,",
+    "report in.tif --date 2000 --region 9,0,0,9": "invalid.*west,east,south,north",
+    "report in.tif --date 2000 --base in.csv": "--base is for stations",
     "apply cut.nc out.nc tilt": "cut.nc.*truncated",
     "info empty.grd": "empty.grd.*empty",
     "info .": "folder",
@@ -244,17 +203,6 @@ def test_a_mistake_gives_one_line_and_changes_no_file(run, line):
     printed = run(line, 2 if usage else 1)
     assert re.fullmatch(f"xmagfilt: error: .*({MISTAKES[line]}).*\n", printed.err)
     assert not printed.out and files() == before
-
-
-def test_an_interrupted_report_leaves_the_earlier_one_whole(run, monkeypatch):
-    def interrupt(*_, **__):
-        raise KeyboardInterrupt
-
-    Path("xmagfilt-report").mkdir()
-    Path("xmagfilt-report/tilt.nc").write_text("earlier")
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", interrupt)
-    assert "Interrupted" in run("report in.nc --inclination 50 --declination 4", 130).err
-    assert [path.read_text() for path in Path("xmagfilt-report").iterdir()] == ["earlier"]
 
 
 def test_help_and_version(run):

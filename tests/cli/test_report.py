@@ -1,0 +1,132 @@
+"""`report`, from a grid or a raw table to the page."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+from dipole_survey import DEPTH, EAST, NORTH, X, Y, assert_close, dipole
+from matplotlib.figure import Figure
+
+import xmagfilt
+from xmagfilt.synthetic import hills_scene
+
+RELEASED = {
+    f"{name}.nc" for name in ("rtp", "upward", "tilt", "theta", "canny", "correlation_volume")
+}
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a small report's time."""
+    monkeypatch.setattr("xmagfilt.cli.report.page.page", lambda *_: "")
+    monkeypatch.setattr("xmagfilt.cli.report.figures.overview", lambda *_: Figure((1, 1)))
+
+
+def strongest(printed):
+    found = re.search(r"easting (\S+) m, northing (\S+) m, depth (\S+) m", printed.out)
+    return tuple(map(float, found.groups()))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "in.nc --inclination -53.2 --declination 6.7",
+        "in.tif --date 1990-07-01",
+        "in.csv --crs EPSG:32754 --date 1990.5 --spacing 25",
+    ],
+)
+def test_report_finds_the_source(run, line, no_pictures):
+    printed = run(f"report {line} --output maps/new")
+    assert strongest(printed) == (EAST, NORTH, DEPTH) and not printed.err
+    files = set(Path("maps/new").iterdir())
+    assert {path.name for path in files} > RELEASED | {"overview.png", "model.nc", "tilt.tif"}
+    assert all(str(path) in printed.out for path in files)
+    first = pd.read_csv("maps/new/targets.csv").iloc[0]
+    np.testing.assert_allclose(
+        first[["easting", "northing", "elevation"]].astype(float), (EAST, NORTH, -DEPTH), 0, 25
+    )
+    assert list(pyogrio.list_layers("maps/new/targets.gpkg")[:, 0]) == ["targets", "edges"]
+    if "csv" not in line:
+        assert_close("maps/new/rtp.nc", dipole(90, 0))
+        assert_close("maps/new/rtp.tif", dipole(90, 0))
+
+
+def test_report_without_a_grid_finds_the_cube_of_the_demo(run, no_pictures):
+    printed = run("report")
+    np.testing.assert_allclose(strongest(printed), (454_000, 7_553_200, 300), 0, 30)
+    assert "inverted on coarser cells" in printed.out and not printed.err
+
+
+def test_a_raw_survey_over_hills_gives_true_targets(run, no_pictures):
+    scene = hills_scene(11)
+    table = scene.stations().to_dataframe("mag").rename(columns={"upward": "elevation"})
+    table["mag"] += 50_000
+    table.loc[[300, 301, 1700, 2900], "mag"] = 0
+    table.to_csv("hills.csv", index=False)
+    printed = run("report hills.csv --inclination 50 --declination 4 --clearance 2")
+    for said in "Spikes: ", "Skipped the diurnal", "Main field: ", "below the ground there":
+        assert said in printed.out
+    west, east, south, north, _, top = scene.prisms.T
+    for row in pd.read_csv("xmagfilt-report/targets.csv").head(3).itertuples():
+        over = (west < row.easting) & (row.easting < east)
+        over &= (south < row.northing) & (row.northing < north)
+        assert row.top == pytest.approx(
+            scene.ground(row.easting, row.northing) - top[over].max(), abs=20
+        )
+
+
+def test_a_date_removes_the_main_field_and_a_region_may_be_in_degrees(run, no_pictures):
+    grid = xmagfilt.open_grid("in.tif")
+    (grid + grid.magfilt.igrf(1990.5).intensity.values).magfilt.save("raw.tif")
+    printed = run("report raw.tif --date 1990.5 --region 140.556 140.6 -22.2 -22.1 --skip invert")
+    survey = xmagfilt.open_grid("xmagfilt-report/survey.tif")
+    assert 40 < survey.x.size < 64
+    np.testing.assert_allclose(survey, grid.sel(x=survey.x), atol=0.01)
+    assert "Skipped the inversion" in printed.out
+    assert pd.read_csv("xmagfilt-report/targets.csv").easting[0] == EAST
+
+
+def test_gravity_without_a_unit_is_right_once_the_advice_is_followed(run, no_pictures):
+    square = (X - EAST) ** 2 + (Y[:, None] - NORTH) ** 2 + DEPTH**2
+    dipole().copy(data=979_000 + 1e4 * DEPTH / square**1.5).drop_attrs().to_netcdf("gravity.nc")
+    advice = re.search(r"For gravity, give (.*?)\.", run("report gravity.nc", 1).err)[1]
+    assert (
+        "suggests gravity"
+        in run("report gravity.nc --inclination 90 --declination 0 --skip invert").err
+    )
+    printed = run(f"report gravity.nc {advice}")
+    assert strongest(printed) == (EAST, NORTH, DEPTH)
+    assert "observed gravity" in printed.err and not Path("xmagfilt-report/rtp.nc").exists()
+
+
+def test_the_page_stands_alone_and_keeps_users_text_as_text(run):
+    name = "<script>$x$&.nc"
+    attrs = {"history": "</pre><script>alert(1)</script>", "long_name": "<b>"}
+    dipole().rename("<img src=x>").assign_attrs(attrs).to_netcdf(name)
+    printed = run(f"report {name} --inclination -53.2 --declination 6.7 --intensity 9000")
+    page = Path("xmagfilt-report/index.html").read_text("utf-8")
+    assert not re.search("<script|<b>|<img src=x|href=", page)
+    assert html.escape(name) in page
+    assert set(re.findall(r'src="(\w+)', page)) == {"data"}
+    targets = pd.read_csv("xmagfilt-report/targets.csv")
+    assert page.count("<img ") == 1 + len(targets) + 6 + 3
+    assert f"<td>{targets.easting[0]:.0f}</td>" in page
+    for warning in printed.err.splitlines():
+        assert html.escape(warning.removeprefix("xmagfilt: warning: ")) in page
+    assert "not the Earth" in page and "&quot;name&quot;: &quot;invert&quot;" in page
+    assert Path("xmagfilt-report/overview.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_interrupted_report_leaves_the_earlier_one_whole(run, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    Path("xmagfilt-report").mkdir()
+    Path("xmagfilt-report/tilt.nc").write_text("earlier")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", interrupt)
+    assert "Interrupted" in run("report in.nc --inclination 50 --declination 4", 130).err
+    assert [path.read_text() for path in Path("xmagfilt-report").iterdir()] == ["earlier"]
