@@ -109,5 +109,5 @@ def test_a_sum_of_different_quantities_says_what_it_is_taken_for():
     del mixed.attrs["units"]  # as xarray leaves grid + 10 * slope
     with pytest.warns(MagfiltWarning, match="taken for a vertical derivative"):
         Record.of(mixed)
-    assert Record.of(mixed.drop_attrs(deep=False)).order == 0
+    assert Record.of(mixed.assign_attrs(magfilt_order=0, magfilt_kind="field")).order == 0
     assert Record.of(mixed.rename("sharpened")).order == 1

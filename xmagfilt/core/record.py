@@ -87,8 +87,8 @@ class Record:
             held = "a vertical derivative" if self.kind == "field" else f"the result of {self.kind}"
             warn(
                 f"This grid was combined from others in different units, and is taken for {held} "
-                "as one of them was. If it is, name it with .rename(...). If not, clear its "
-                "record with .drop_attrs(deep=False)."
+                "as one of them was. If it is, name it with .rename(...). If not, add "
+                f".assign_attrs({PREFIX}order=0, {PREFIX}kind='field')."
             )
 
     def attributes(self) -> dict[str, str | float]:
