@@ -20,7 +20,16 @@ every = pytest.mark.parametrize("name", CALLS)
 #: A constant in the data passes through these, and changes no other.
 KEEP_LEVEL = {
     *("with_field", "remove_igrf", "rtp", "differential_rtp", "rte", "upward", "downward"),
-    *("trend", "lowpass", "fill_gaps", "smooth", "with_ground", "with_drape", "continue_to"),
+    *(
+        "trend",
+        "lowpass",
+        "fill_gaps",
+        "smooth",
+        "with_ground",
+        "with_drape",
+        "continue_to",
+        "decorrugate",
+    ),
 }
 MAGNETIC = {
     *("with_field", "remove_igrf", "rtp", "differential_rtp", "rte", "pseudogravity", "components"),

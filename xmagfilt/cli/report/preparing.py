@@ -61,11 +61,13 @@ def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal)
     survey = (_gravity_anomaly if gravity else _magnetic_anomaly)(survey, options, journal)
     if raw:
         if journal.wants("level_lines", "levelling"):
-            survey = journal.corrected("Levelling", stations.level_lines, survey)
+            survey = journal.corrected("Levelling", stations.level_lines, survey, lag="auto")
         journal.working("Gridding")
         spacing = usual_spacing(survey) if options.spacing is None else options.spacing
         journal.did(f"Gridded {survey.size:,} stations at {spacing:g} m.")
         survey = stations.to_grid(survey, spacing)
+        if not gravity and _level_within(survey, MAIN_FIELD):
+            survey = filters.detrend(survey, 0)
     return _on_its_heights(survey, journal)
 
 
@@ -118,8 +120,7 @@ def _magnetic_anomaly(
         survey = filters.remove_igrf(survey, options.date)
         journal.did(f"Main field: removed the IGRF of {str(Record.of(survey).date)[:10]}.")
     elif level and is_stations(survey):
-        survey = survey.copy(data=survey.values - level / unit_size(survey.attrs.get("units", "")))
-        journal.did(f"Main field: subtracted the median, {level:,.0f} nT, for want of --date.")
+        journal.did(f"Main field: removed as one level near {level:,.0f} nT, for want of --date.")
     else:
         why = (
             "the maps keep its level, for want of --date" if level else "the values are an anomaly"

@@ -7,6 +7,9 @@ import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import xarray as xr
+
+from ...core.record import PREFIX
 from ...inversion import targets
 from ...io import open_grid, save
 from ...io.files import as_path
@@ -44,7 +47,7 @@ def write(options: argparse.Namespace) -> list[str]:
 
             journal.working("Writing")
             for name, data in ({"survey": grid} | made.maps).items():
-                save(data, draft(f"{name}.tif"), compress=True)
+                save(_as_picture(data), draft(f"{name}.tif"), compress=True)
                 if name in _MAPS:
                     save(data, draft(f"{name}.nc"))
             if made.model is not None:
@@ -64,6 +67,13 @@ def write(options: argparse.Namespace) -> list[str]:
     paths = [f"  {folder / name}" for name in FILES if name in written]
     end = f"Open {folder / 'index.html'} in a browser."
     return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found), end]
+
+
+def _as_picture(grid: xr.DataArray) -> xr.DataArray:
+    """Without the heights in each cell, which a GeoTIFF cannot hold and a GIS does not need."""
+    picture = grid.drop_vars([name for name in grid.coords if grid[name].ndim == 2])
+    picture.attrs = {key: value for key, value in grid.attrs.items() if key != PREFIX + "heights"}
+    return picture
 
 
 def _check(options: argparse.Namespace, folder: Path) -> None:
