@@ -55,10 +55,13 @@ def test_report_finds_the_source(run, line, no_pictures):
         assert_close("maps/new/rtp.tif", dipole(90, 0))
 
 
-def test_report_without_a_grid_finds_the_cube_of_the_demo(run, no_pictures):
+def test_report_without_a_grid_finds_the_cube_of_the_demo(run, no_pictures, monkeypatch):
+    monkeypatch.setattr("xmagfilt.cli.report.products.MOST_LEVEL_CELLS", 80**2)
     printed = run("report")
     np.testing.assert_allclose(strongest(printed), (454_000, 7_553_200, 300), 0, 30)
-    assert "inverted on coarser cells" in printed.out and not printed.err
+    assert "inverted on coarser cells of 75 m" in printed.out and not printed.err
+    first = pd.read_csv("xmagfilt-report/targets.csv").loc[0, ["easting", "northing", "top"]]
+    np.testing.assert_allclose(first.astype(float), (454_000, 7_553_200, 175), 0, 40)
 
 
 def test_a_raw_survey_over_hills_gives_true_targets(run, no_pictures):

@@ -157,9 +157,9 @@ def _gravity_anomaly(
                 "Bouguer anomaly", stations.bouguer, survey, density, topography
             )
     if level or stage == "relative":
-        held = f"near {level:,.0f}, look like observed gravity in mGal" if level else "are relative"
+        held = f", near {level:,.0f} mGal, look like observed gravity" if level else " are relative"
         warn(
-            f"The values, {held}, so the maps show latitude and height more than geology. Reduce "
+            f"The values{held}, so the maps show latitude and height more than geology. Reduce "
             "them to an anomaly first, with the steps remove_drift and bouguer."
         )
     journal.skipped("the Bouguer reduction", "it needs observed stations with heights and a CRS")

@@ -20,8 +20,8 @@ from .journal import Journal
 
 #: A volume of more nodes than this streams to its file.
 MOST_NODES_IN_MEMORY = 2**27
-#: A grid with more cells than this is inverted on coarser ones.
-MOST_INVERTED_CELLS = 130**2
+#: A grid with more cells than this is inverted on coarser ones. Uneven heights cost more.
+MOST_LEVEL_CELLS, MOST_DRAPED_CELLS = 260**2, 160**2
 MOST_TARGETS = 10
 
 
@@ -71,7 +71,8 @@ def model_of(
     read = Grid.of(grid, quiet=True)
     # Empty cells cost time too, though less.
     cells = math.sqrt(grid.size * int(grid.count()))
-    if (factor := math.ceil(math.sqrt(cells / MOST_INVERTED_CELLS))) > 1:
+    most = MOST_DRAPED_CELLS if isinstance(read.upward, np.ndarray) else MOST_LEVEL_CELLS
+    if (factor := math.ceil(math.sqrt(cells / most))) > 1:
         grid = _coarser(grid, factor)
         journal.did(
             f"The survey is large, so it was inverted on coarser cells of "
@@ -142,7 +143,8 @@ def ranking(targets: pd.DataFrame) -> list[str]:
         return ["No target stands out."]
     lines = [f"Targets, with depths below the {targets.attrs['depth_from']}:"]
     for rank, row in enumerate(targets.head(5).itertuples(), 1):
-        doubt = f" (doubtful: {row.doubtful})" if row.doubtful else ""
+        doubt = ", a deficit" * (row.strength < 0)
+        doubt += f" (doubtful: {row.doubtful})" if row.doubtful else ""
         place = place_of(row, targets.attrs["geographic"], 0)
         lines.append(f"  {rank}. {place}, from {row.top:,.0f} to {row.bottom:,.0f} m deep{doubt}")
     return lines
