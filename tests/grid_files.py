@@ -161,6 +161,9 @@ WRITERS = {
         values=filled(-9999)[None],
         transform=rasterio.Affine(25, 0, X[0] - 12.5, 0, 50, Y[0] - 25),
     ),
+    "all_but_north_up": lambda path: gdal(
+        path, transform=rasterio.Affine(25, 1e-9, X[0] - 12.5, 1e-9, -50, Y[-1] + 25)
+    ),
     "ermapper": lambda path: gdal(path.with_suffix(".ers"), "ERS"),
     "envi": lambda path: gdal(path, "ENVI"),
     "imagine": lambda path: gdal(path, "HFA"),

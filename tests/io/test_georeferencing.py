@@ -284,7 +284,16 @@ def turned_netcdf(path, angle):
     return netcdf(path, xr.DataArray(values, {"easting": east, "northing": north}, name="tmi"))
 
 
+def turned_envi(path, angle):
+    """Tied at the centre of the south-west cell."""
+    head = "ENVI\nsamples = 40\nlines = 30\nbands = 1\ndata type = 5\nbyte order = 0\n"
+    head += f"map info = {{UTM, 1.5, 30.5, {X[0]}, {Y[0]}, 25, 50, 54, South, WGS-84, rotation={angle}}}\n"
+    turned(angle)[2][::-1].astype("<f8").tofile(path)
+    return written(path.with_suffix(".hdr"), head)
+
+
 TURNED = {
+    "envi": turned_envi,
     "geosoft": lambda path, angle: geosoft(path, angle=angle, values=turned(angle)[2]),
     "columns": lambda path, angle: geosoft(path, angle=angle, values=turned(angle)[2], order=-1),
     "gxf": lambda path, angle: gxf(path, turned(angle)[2], POINTS=40, ROWS=30, ROTATION=angle),

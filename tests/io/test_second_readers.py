@@ -92,3 +92,18 @@ def test_gdal_places_coordinates_that_float32_has_rounded(tmp_path):
     with rasterio.open(path := grid.magfilt.save(tmp_path / "a.nc")) as file:
         assert file.xy(6, 0) == pytest.approx((X[0], 7_500_000.1), abs=0.25)
     xr.testing.assert_equal(xmagfilt.open_grid(path), grid)
+
+
+def test_axes_that_another_program_moved_stay_moved(tmp_path):
+    with xr.open_dataset(LAYOUTS["km"]()[0].magfilt.save(tmp_path / "a.nc")) as dataset:
+        dataset.assign_coords(x=dataset.x + 100).to_netcdf(tmp_path / "b.nc")
+    grid = xmagfilt.core.Grid.of(xmagfilt.open_grid(tmp_path / "b.nc"))
+    assert (grid.x.position(0), grid.y.position(0)) == pytest.approx((X[0] + 100, Y[0]), abs=1e-6)
+
+
+def test_gmt_sees_a_lone_peak_in_a_large_geotiff(tmp_path):
+    axis = 50.0 * np.arange(700)
+    grid = xr.DataArray(np.ones((700, 700), "f4"), {"y": axis, "x": axis})
+    grid[301, 402], grid[3, 690] = 900, -7
+    path = grid.magfilt.save(tmp_path / "a.tif")
+    assert run(tmp_path, "gmt", "grdinfo", "-Cn", path.name).split()[4:6] == ["-7", "900"]

@@ -221,3 +221,11 @@ def test_a_geosoft_database_says_how_to_export_it(tmp_path, opener):
     (tmp_path / "a.gdb").write_bytes(b"!CBD" + TRUTH.tobytes())
     with pytest.raises(ValueError, match=r"Geosoft database.*export it as Geosoft XYZ"):
         opener(tmp_path / "a.gdb")
+
+
+def test_advice_on_a_files_axes_says_how_to_get_at_them(tmp_path):
+    path = netcdf(tmp_path / "a.nc", plain()[[1, 0, 2, 3, 4, 5, 6]])
+    with pytest.raises(ValueError, match="out of order") as said:
+        xmagfilt.open_grid(path)
+    mend, read = re.search(r"Use grid(.*)\. To change .* with (.*)\.", str(said.value)).groups()
+    assert_truth(eval(read + mend, {"xarray": xr, "path": path}))

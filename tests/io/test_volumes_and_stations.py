@@ -89,7 +89,7 @@ def test_vtk_finds_each_value_in_its_place(tmp_path, model):
         reader.SetFileName(str(model.magfilt.save(tmp_path / f"a.{ending}")))
         getattr(reader, "ReadAllScalarsOn", bool)()
         reader.Update()
-        at = reader.GetOutput().FindPoint(450_075, 7_500_100, 280)
+        at = reader.GetOutput().FindPoint((450_075, 7_500_100, 280))
         fields = map(reader.GetOutput().GetPointData().GetArray, ("susceptibility", "inclination"))
         assert [field.GetValue(at) for field in fields] == [123.5, -123.5]
 

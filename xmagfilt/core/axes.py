@@ -220,7 +220,8 @@ def _in_metres(y: Axis, x: Axis) -> tuple[Axis, Axis]:
         raise ValueError(
             f"{x.name!r} and {y.name!r} are marked as degrees, but {y.name!r} runs from "
             f"{south:g} to {north:g} and {x.name!r} spans {x.step * (x.size - 1):g}. If they are "
-            "projected, set their 'units' attribute to 'm', or open the file with the right crs=."
+            "projected, set their 'units' attribute to 'm', or open the file with units='m' and "
+            "the right crs=."
         )
     northward, eastward = metres_per_degree(y.centre)
     return replace(y, scale=northward), replace(x, scale=eastward)

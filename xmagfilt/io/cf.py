@@ -143,7 +143,7 @@ def _on_axes(grid: xr.DataArray) -> xr.DataArray:
     """Reduce positions that are given cell by cell to two axes, and note their rotation."""
     axes = [names.find_coordinate(grid, way) for way in ("y", "x")]
     variables = grid.coords.variables
-    mapping = next(
+    mapping: Any = next(
         (at.attrs for at in variables.values() if at.attrs.keys() & MAPPING_ATTRIBUTES), {}
     )
     moved_pole = mapping.get("grid_mapping_name") == "rotated_latitude_longitude"

@@ -26,7 +26,8 @@ _GIVEN = "_as_given"
 
 def arranged(dataset: xr.Dataset, for_gdal: bool) -> xr.Dataset:
     """The dataset as it goes into a file. Its variables' attributes are changed in place."""
-    notes: dict[str, Any] = {"names": {}, "durations": [], "dims": {}, "reversed": [], "order": {}}
+    notes: dict[str, Any] = {"durations": [], "reversed": []}
+    notes |= {key: {} for key in ("names", "dims", "ends", "order")}
     for name in [*dataset.coords]:
         # CF lists coordinates between spaces.
         plain = re.sub(r"[\s/\0-\x1f]", "_", re.sub(r"^\W", "_", str(name)))
@@ -74,6 +75,7 @@ def _on_plain_axis(dataset: xr.Dataset, axis: Axis, crs: Any, notes: dict[str, A
         attrs.setdefault("units", f"{axis.scale!r} m")
     if np.abs(nodes - given.values).max() > 1e-6 * axis.step:
         dataset = dataset.assign_coords({f"{axis.name}{_GIVEN}": given})
+        notes["ends"][axis.name] = [nodes.min(), nodes.max()]
     else:
         nodes = given.values
     # Without the range, GMT has to guess whether these are nodes or the centres of pixels.
@@ -86,12 +88,13 @@ def as_given(dataset: xr.Dataset) -> xr.Dataset:
     if ATTRIBUTE not in dataset.attrs:
         return dataset
     notes, dataset = json.loads(dataset.attrs[ATTRIBUTE]), dataset.copy()
-    # Another program may have dropped variables since.
+    # Another program may have dropped variables or moved the axes since.
     dataset = dataset.isel(
         {at: slice(None, None, -1) for at in notes["reversed"]}, missing_dims="ignore"
     )
-    for name in [*dataset.dims]:
-        if (given := f"{name}{_GIVEN}") in dataset.variables:
+    for name in [*dataset.indexes]:
+        given, nodes = f"{name}{_GIVEN}", dataset[name].values
+        if given in dataset.variables and notes["ends"].get(name) == [nodes.min(), nodes.max()]:
             dataset = dataset.assign_coords({name: dataset.variables[given]}).drop_vars(given)
         if name in notes["dims"]:
             dataset = dataset.swap_dims({name: notes["dims"][name]})

@@ -53,7 +53,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path, compress: bool, progress: bool
                 variable.data = _read_back(values, release)
                 *layer, rows, columns = variable.data.chunksize
                 variable.encoding["chunksizes"] = (*layer, min(rows, 256), min(columns, 1024))
-        for owner in (dataset, *dataset.variables.values()):
+        owners: list[Any] = [dataset, *dataset.variables.values()]
+        for owner in owners:
             # Text beyond ASCII would become netCDF-4 strings, at which GMT gives up.
             owner.attrs = {
                 key: np.bytes_(value.encode(errors="replace"))

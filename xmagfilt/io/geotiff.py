@@ -67,9 +67,16 @@ def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None
     (values,) = spilled([values], path.parent, progress)
     with rasterio.Env(GDAL_CACHEMAX=64 * 2**20), rasterio.open(path, "w", **profile) as file:
         _describe(file, array, others[0] if others else None, x)
+        ends = np.full((2, values.shape[0]), np.nan)
         for (band,), row, strip in strips(values):
             window = ((row, row + len(strip)), (0, x.size))
             file.write(strip.astype(dtype, copy=False), band + 1, window=window)
+            for end, extreme in zip(ends, (np.fmin, np.fmax), strict=True):
+                end[band] = extreme(end[band], extreme.reduce(strip, None))
+        # Without these, GMT and QGIS scale their colours by a sample, and cut off the peaks.
+        for band, (low, high) in enumerate(ends.T.tolist(), 1):
+            if low <= high:
+                file.update_tags(band, STATISTICS_MINIMUM=low, STATISTICS_MAXIMUM=high)
     # GDAL only logs a failure while it closes a file, as when the disk is full.
     with rasterio.open(path) as file:
         file.read(window=((y.size - 1, y.size), (0, x.size)))
@@ -88,7 +95,7 @@ def _describe(file: Any, array: xr.DataArray, dim: Hashable | None, x: Axis) -> 
     attrs = {key: value for key, value in array.attrs.items() if key != "grid_mapping"}
     plain = (key for key in attrs if re.fullmatch(r"\w+", key) and key not in ("ns", "bidx"))
     file.update_tags(**{key: attrs[key] for key in plain})
-    saved = {
+    saved: dict[str, Any] = {
         "name": array.name,
         "attrs": attrs,
         "boolean": bool(array.dtype == bool),

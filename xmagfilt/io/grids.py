@@ -95,7 +95,7 @@ def open_grid(
             grid = _placed(stored, crs, units)
             turn = stored.encoding.get(rotation.KEY)
             lazy = chunks is not None and turn is None
-            sample = _sample(grid) if lazy else _cleaned(_loaded(grid), marks, file)
+            sample = _sample(grid) if lazy else _cleaned(_loaded(grid, turn is None), marks, file)
         finally:
             stored.close()
     # A declared no-data value that is in use shows that whoever wrote the file marked its gaps.
@@ -162,6 +162,7 @@ def _read(path: Path, variable: str | int | None, crs: Any, decimal: str | None)
 def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
     """The grid with checked axes, and its CRS in the one form that survives every round trip."""
     own = ATTRIBUTE in grid.attrs or grid.encoding.get(cf_layout.ATTRIBUTE)
+    through_xarray = cf_layout.ATTRIBUTE in grid.encoding
     if crs is None and (crs := crs_of(grid)) is None:
         mapping = grid_mapping_of(grid)
         if mapping is not None and any(
@@ -179,8 +180,12 @@ def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
     if units is not None:
         names.set_axis_units(grid, units)
     if not own or is_stations(grid):
-        with as_file_error():
+        try:
             regular_axes(grid, fewest=2)
+        except ValueError as error:
+            read = f"xarray.open_dataset(path)[{grid.name!r}]"
+            how = f" To change the grid, read it with {read}." * through_xarray
+            raise FileError(f"{error}{how}") from None
     axes = [grid[name].dims[0] for way in ("y", "x") if (name := names.find_coordinate(grid, way))]
     others = [dim for dim in grid.dims if dim not in axes and not (own and dim == "depth")]
     grid = grid.squeeze([dim for dim in others if grid.sizes[dim] == 1])
@@ -192,8 +197,9 @@ def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:
     return grid
 
 
-def _loaded(grid: xr.DataArray) -> xr.DataArray:
-    fix = "If the header is right, open it lazily with chunks=2048."
+def _loaded(grid: xr.DataArray, north_up: bool) -> xr.DataArray:
+    first = "" if north_up else "turn it to north with gdalwarp, and "
+    fix = f"If the header is right, {first}open it lazily with chunks=2048."
     # The stored values, the floats, and the steps between cells that show an undeclared fill.
     floats = 4 if grid.dtype == np.float32 else 8
     check_memory(grid.shape, grid.dtype.itemsize + 2 * floats + 2, fix)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import cmath
 import json
+import math
 import re
 import struct
 import warnings
@@ -56,10 +58,14 @@ def read(path: Path, kind: str, variable: Any, need_crs: bool) -> xr.DataArray:
             band = None if layers and variable is None else _band(file, variable)
             crs = parse_crs(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
             attrs, rotation = _band_attributes(file, band or 0), _rotation(file)
+            width, _, west, _, height, north = file.transform[:6]
             masked = rasterio.enums.MaskFlags.per_dataset in file.mask_flag_enums[band or 0]
-        options |= {"cache": False, "masked": masked, "parse_coordinates": rotation is None}
+        options |= {"cache": False, "masked": masked, "parse_coordinates": False}
         stored: Any = rioxarray.open_rasterio(path, **options)
-    grid = stored.drop_vars([name for name in stored.coords if name not in ("x", "y")])
+    grid = stored.drop_vars(list(stored.coords)).assign_coords(
+        y=north + height * (np.arange(stored.sizes["y"]) + 0.5),
+        x=west + width * (np.arange(stored.sizes["x"]) + 0.5),
+    )
     # rioxarray gives the first band's tags, and tuples of all the bands' units and scales.
     shared = {
         k: v for k, v in grid.attrs.items() if k not in ("units", "long_name", "AREA_OR_POINT")
@@ -131,9 +137,20 @@ def _check_text(path: Path, shape: tuple[int, int], start: int, extra: int) -> N
 
 def _rotation(file: Any) -> Rotation | None:
     a, b, _, d, e, _ = file.transform[:6]
-    if abs(b) * file.height > 1e-3 * abs(a) or abs(d) * file.width > 1e-3 * abs(e):
-        return Rotation(complex(*file.xy(0, 0)), complex(b, e), complex(a, d))
-    return None
+    if abs(b) * file.height <= 1e-3 * abs(a) and abs(d) * file.width <= 1e-3 * abs(e):
+        return None
+    headers = (
+        Path(name).read_text("latin-1") for name in file.files if name[-4:].lower() == ".hdr"
+    )
+    placing = "".join(re.findall(r"(?i)map info\s*=\s*\{[^}]*", "".join(headers)))
+    if angle := re.search(r"(?i)rotation\s*=\s*([-+.\de]+)", placing):
+        # GDAL shears oblong cells, and turns the grid about its corner instead of the tie point.
+        column, row, east, north, width, height = map(float, placing.split(",")[1:7])
+        turn = cmath.rect(1, math.radians(float(angle[1])))
+        across, down = turn * width, -1j * turn * height
+        first = complex(east, north) + (1.5 - column) * across + (1.5 - row) * down
+        return Rotation(first, down, across)
+    return Rotation(complex(*file.xy(0, 0)), complex(b, e), complex(a, d))
 
 
 def _check_raster(file: Any, kind: str, header: dict[str, str]) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import operator
 import shutil
 import signal
 import sys
@@ -69,7 +70,8 @@ def interrupts_held() -> Iterator[Callable[[], None]]:
 
     Within xarray's netCDF code, it may strike while a lock is held, which then never opens again.
     """
-    handler, waiting = signal.getsignal(signal.SIGINT), []
+    handler = signal.getsignal(signal.SIGINT)
+    waiting: list[Any] = []
     if not callable(handler) or threading.current_thread() is not threading.main_thread():
         yield lambda: None
         return
@@ -135,12 +137,15 @@ class Spill:
         return int(np.ravel_multi_index(tuple(index), self.shape)) * self.dtype.itemsize
 
     def __setitem__(self, index: tuple[slice, ...], block: np.ndarray) -> None:
-        corner = np.array([part.start or 0 for part in index])
+        *layer, top, left = (part.start or 0 for part in index)
         block = np.ascontiguousarray(block, self.dtype)
+        pitch = self.shape[-1] * self.dtype.itemsize
         with self.path.open("r+b") as file:
-            for row in np.ndindex(block.shape[:-1]) if block.size else ():
-                file.seek(self._offset(np.add(corner, (*row, 0))))
-                file.write(block[row].tobytes())
+            for inner in np.ndindex(block.shape[:-2]) if block.size else ():
+                start = self._offset((*map(operator.add, layer, inner), top, left))
+                for count, row in enumerate(block[inner]):
+                    file.seek(start + count * pitch)
+                    file.write(row.data)
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         """Whole rows of one layer."""
