@@ -2,6 +2,7 @@
 
 python benchmarks/out_of_core.py                      # every job, at three sizes
 python benchmarks/out_of_core.py volume --sizes 8192
+python benchmarks/out_of_core.py --ratio              # the chain, beside the same in memory
 """
 
 import argparse
@@ -19,6 +20,8 @@ import numpy as np
 import psutil
 import xarray as xr
 from distributed import Client, LocalCluster
+from tables import table
+from timing import fastest
 
 import xmagfilt
 
@@ -115,11 +118,28 @@ def measure(job, size):
     }
 
 
+def beside_memory(size=4096):
+    """The chain on the cluster, over the same on a grid that is already in memory."""
+    job = JOBS["chain"]
+    with tempfile.TemporaryDirectory() as name:
+        write_survey(Path(name, "in.zarr"), size)
+        grid = xr.open_zarr(Path(name, "in.zarr"), consolidated=False).anomaly.load()
+    (in_memory,) = fastest(lambda: job.work(grid), repeats=2)
+    lazy = measure(job, size)
+    row = [f"{lazy['seconds']:.1f} s", f"{in_memory:.2f} s", f"{lazy['seconds'] / in_memory:.1f}"]
+    row += [f"{lazy['peak_bytes'] / 1e6:,.0f} MB", f"{lazy['tasks']:,}"]
+    header = ["Zarr to Zarr, two new workers", "In memory", "Ratio", "Peak worker memory", "Tasks"]
+    table(f"{job.title} at {size} × {size}", header, [row])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(JOBS)}; by default all")
     parser.add_argument("--sizes", nargs="+", type=int, help="cells along the grid's side")
+    parser.add_argument("--ratio", action="store_true", help="only the chain beside it in memory")
     arguments = parser.parse_args()
+    if arguments.ratio:
+        return beside_memory()
     if unknown := set(arguments.jobs) - set(JOBS):
         parser.error(f"unknown jobs {sorted(unknown)}: choose from {', '.join(JOBS)}")
     print("| Job | Grid | Result | Worker limit | Time | Peak worker memory | Tasks | Restarts |")
@@ -133,6 +153,7 @@ def main():
                 f"| {row['peak_bytes'] / 1e6:,.0f} MB | {row['tasks']:,} | {row['restarts']} |",
                 flush=True,
             )
+    return None if arguments.jobs or arguments.sizes else beside_memory()
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pathlib import Path
 import harmonica as hm
 import numpy as np
 import scipy
+import skimage.feature
 import xarray as xr
 import xrft
 from imaging import direct_speed, volume_speed
@@ -49,6 +50,11 @@ def half_empty(grid):
     along = np.linspace(-1, 1, len(grid))
     outward = np.hypot(along[:, None], along) + 0.1 * rough
     return grid.where(outward < np.median(outward))
+
+
+def scattered(grid):
+    """The grid with 30 % of its cells missing at random."""
+    return grid.where(np.random.default_rng(2).random(grid.shape) > 0.3)
 
 
 def ours(grid):
@@ -95,6 +101,16 @@ def row(work, own, peer, other, unit="s"):
     return [work, f"{own:,.3g} {unit}", peer, f"{other:,.4g} {unit}", f"{own / other:.2f}"]
 
 
+def gaps_and_edges(grid, repeats=3):
+    holed = scattered(grid)
+    own, whole = fastest(lambda: ours(holed), lambda: ours(grid), repeats=repeats)
+    yield row("With 30 % of the cells missing at random", own, "without gaps", whole)
+    own, peer = fastest(
+        grid.magfilt.canny, lambda: skimage.feature.canny(grid.values), repeats=repeats
+    )
+    yield row("`canny`, 2048 × 2048", own, "scikit-image", peer)
+
+
 def comparisons():
     grid, small = survey(2048), survey(100)
     gappy = half_empty(grid)
@@ -105,6 +121,7 @@ def comparisons():
     own, peer = (peak_megabytes(chain, grid) for chain in (ours, harmonica))
     yield row("Its peak memory", own, "Harmonica", peer, "MB")
     yield row("With half the cells missing", holed, "without gaps", whole)
+    yield from gaps_and_edges(grid)
     own, peer = fastest(lambda: ours(small), lambda: harmonica(small), repeats=30)
     yield row("The chain, 100 × 100", 1000 * own, "Harmonica", 1000 * peer, "ms")
     if shutil.which("gmt"):

@@ -26,9 +26,13 @@ def halving(shape: tuple[int, ...], spacing: Pair) -> tuple[Halved, Pair]:
     return (y, x), (spacing[0] * (1 + y), spacing[1] * (1 + x))
 
 
+def has_gaps(values: np.ndarray) -> bool:
+    return bool(np.isnan(values.min()))
+
+
 def coarse_copy(values: np.ndarray, halved: Halved, close: bool) -> np.ndarray:
     """A tile at half the resolution. With `close`, `scattered` gaps leave none in the copy."""
-    if close and np.isnan(values.min()) and (narrow := scattered(np.isnan(values))) is not None:
+    if close and has_gaps(values) and (narrow := scattered(np.isnan(values))) is not None:
         values = _closed(values, narrow)
     return _clip_outliers(_coarsened(values, halved))
 
@@ -59,7 +63,7 @@ def _coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
     if len(parts) == 4:
         coarse += np.add(parts[2], parts[3], dtype=float)
     coarse /= len(parts)
-    if not np.isnan(coarse.min()):
+    if not has_gaps(coarse):
         return coarse.astype(values.dtype, copy=False)
     gaps = np.isnan(values)
     empty = gaps[:: steps[0]] & gaps[steps[0] - 1 :: steps[0]]
@@ -78,6 +82,8 @@ def _clip_outliers(values: np.ndarray) -> np.ndarray:
     A plate would carry a strong, compact anomaly on the outline far into the gap. Cut out of the
     copies that do not resolve it, it reaches only a few times its own width.
     """
+    if not has_gaps(values):
+        return values
     gaps = np.isnan(values)
     rows, columns = _where(near(gaps, 2) & ~gaps)
     if not rows.size:

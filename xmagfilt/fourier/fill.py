@@ -18,7 +18,7 @@ from ..core import Array
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.slabs import in_slabs
 from ..parallel.tiles import map_tiles, on_whole
-from .coarsening import Halved, coarse_copy, halving, near, scattered
+from .coarsening import Halved, coarse_copy, halving, has_gaps, near, scattered
 from .plate import Pair, Relaxation, relax, solve_plate
 
 #: A copy of up to this many cells is solved exactly.
@@ -49,7 +49,7 @@ def fill_gaps(values: Array, spacing: Pair, coarser: bool = False, slab_cells: i
         if values.npartitions == 1:
             return on_whole(fill_gaps, values, values.shape, spacing, coarser, dtype=values.dtype)
         slab_cells = math.prod(values.chunksize)
-    elif not np.isnan(values.min()):
+    elif not has_gaps(values):
         return values
     elif values.size <= _MAX_EXACT_CELLS:
         if np.isnan(values).all():
@@ -61,7 +61,7 @@ def fill_gaps(values: Array, spacing: Pair, coarser: bool = False, slab_cells: i
     shape = [-(-size // (1 + half)) for size, half in zip(values.shape, halved, strict=True)]
     coarse = fill_gaps(by_tiles(halve, values, shape=shape), wider, True, slab_cells)
     refine = functools.partial(_refine, halved, spacing, values.size, coarser)
-    return by_tiles(refine, values, coarse)
+    return by_tiles(refine, values, coarse, only=has_gaps)
 
 
 def _refine(

@@ -6,6 +6,7 @@ stage works through its slab in blocks that fit the processor's cache.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +22,9 @@ from .waves import Band, Response
 #: Turns the same rows of each response's map, and of any further grids, into those of each result.
 Combine = Callable[..., Sequence[np.ndarray]]
 
-_BLOCK_BYTES = 2**21
+#: Dask's workers hand all freed memory back to the system, which then has to clear it anew. That
+#: costs less in arrays so large that NumPy asks for huge pages.
+_BLOCK_BYTES = 2**23 if "MALLOC_TRIM_THRESHOLD_" in os.environ else 2**21
 #: The rings of a power spectrum, up to the Nyquist wavenumber of the coarser axis.
 RINGS = 48
 

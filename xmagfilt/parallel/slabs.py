@@ -28,6 +28,9 @@ def in_slabs(values: Array, cells: float = 0, multiple: int = 2) -> Array:
     """
     if not cells:
         count = min(max(values.npartitions, 8), _MANY) if values.npartitions > 1 else 1
+        if math.prod(values.chunksize) >= _LARGEST / 4:
+            # Turning n slabs takes n² tasks, and workers that hold such chunks can hold four.
+            count = min(count, 4)
         cells = min(values.size / count, _LARGEST)
     rows = len(values)
     height = max(multiple * math.ceil(cells / values.shape[1] / multiple), _THINNEST)

@@ -74,12 +74,14 @@ def map_tiles(
     size: Sequence[int] | None = None,
     shape: Sequence[int] | None = None,
     dtype: Any = None,
+    only: Callable[[np.ndarray], bool] | None = None,
 ) -> Array:
     """Run `function` on each tile of some 2-D arrays with its halo, and join what is inside.
 
     In memory the tiles share all cores. On dask, each chunk is a task that works through its own
     tiles, so chunks that are multiples of `size` give the very same ones. `others`, and the result
-    if its `shape` is given, may cover the same ground in cells twice as wide.
+    if its `shape` is given, may cover the same ground in cells twice as wide. `only` tells the
+    chunks that `function` can change: the others are passed on without a copy.
     """
     size = size or [max(512, 8 * cells) for cells in halo]
     shape, dtype = shape or values.shape, dtype or values.dtype
@@ -113,7 +115,8 @@ def map_tiles(
             ]
             for number, array in enumerate(arrays)
         ]
-        tasks[f"tile-{token}", *tile.index] = (functools.partial(_task, run, tile.inner), *mosaics)
+        task = functools.partial(_task, run, tile.inner, only)
+        tasks[f"tile-{token}", *tile.index] = (task, (values.name, *tile.index), *mosaics)
     graph = HighLevelGraph.from_collections(f"tile-{token}", tasks, arrays)
     chunks = [[-(-n // step) for n in c] for c, step in zip(values.chunks, steps[0], strict=True)]
     return da.Array(graph, f"tile-{token}", tuple(map(tuple, chunks)), meta=np.empty((0, 0), dtype))
@@ -178,8 +181,8 @@ def _run(
 
 
 @one_thread()
-def _task(run: Callable[..., np.ndarray], box: Box, *mosaics: list[list[np.ndarray]]) -> np.ndarray:
-    return run(box, *map(np.block, mosaics))
+def _task(run: Any, box: Box, only: Any, own: np.ndarray, *mosaics: list[Any]) -> np.ndarray:
+    return own if only and not only(own) else run(box, *map(np.block, mosaics))
 
 
 def _strip(part: Box, block: np.ndarray) -> np.ndarray:
