@@ -19,7 +19,7 @@ from ..core import Array
 from ..core.values import recut
 from ..parallel.slabs import in_slabs, starts, turned
 from ..parallel.threads import one_thread
-from ..parallel.tiles import cut
+from ..parallel.tiles import cut, rechunked
 from . import stages
 from .fill import fill_gaps
 from .padding import BORDER, Padding
@@ -69,7 +69,7 @@ def ring_sums(padding: Padding, values: Array) -> Array:
 def _by_columns(padding: Padding, values: Array) -> tuple[Array, Array]:
     """The fitted padding, in a 1 × 1 array, and the rows' spectra in slabs of columns."""
     rows, columns = values.chunks[0], padding.shape[1] // 2 + 1
-    filled = fill_gaps(values, padding.geometry.spacing).rechunk(values.chunks)
+    filled = rechunked(fill_gaps(values, padding.geometry.spacing), *values.chunks)
     width = padding.summary(np.zeros((1, values.shape[1]))).shape[1]
     summary = filled.map_blocks(padding.summary, chunks=(rows, width), meta=np.empty((0, 0)))
     borders = da.concatenate([filled[:BORDER], filled[-BORDER:]])

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from ..core import Array
-from ..core.values import recut
-from .tiles import cut
+from .tiles import cut, rechunked
 
 #: No slab has fewer rows.
 _THINNEST = 16
@@ -37,7 +36,7 @@ def in_slabs(values: Array, cells: float = 0, multiple: int = 2) -> Array:
     sizes = cut(rows, height)
     if len(sizes) > 1 and sizes[-1] < _THINNEST:
         sizes = (*sizes[:-2], sizes[-2] + sizes[-1])
-    return recut(values, (sizes, -1))
+    return rechunked(values, sizes, values.shape[1:])
 
 
 def turned(values: Array, rows: Sizes, columns: Sizes) -> Array:
@@ -46,11 +45,10 @@ def turned(values: Array, rows: Sizes, columns: Sizes) -> Array:
     Many slabs go by way of tiles. In one step, each would be cut into as many pieces as there are
     slabs, and a worker that has spilled it would read it back for every piece.
     """
-    whole = values.chunks[:-2]
     if values.npartitions > _FEW:
         pairs = zip(values.chunks[-2:], (rows, columns), strict=True)
-        values = recut(values, (*whole, *(_grouped(max(pair, key=len)) for pair in pairs)))
-    return recut(values, (*whole, rows, columns))
+        values = rechunked(values, *(_grouped(max(pair, key=len)) for pair in pairs))
+    return rechunked(values, rows, columns)
 
 
 def _grouped(sizes: Sizes) -> Sizes:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core import Array
-from ..core.values import is_lazy, recut
+from ..core.values import is_lazy
 from .threads import in_parallel, one_thread
 
 Box = tuple[slice, ...]
@@ -90,36 +90,26 @@ def map_tiles(
     if not is_lazy(values):
         return run(tuple(slice(0, cells) for cells in values.shape), values, *others)
     import dask.array as da
-    from dask.base import tokenize
-    from dask.highlevelgraph import HighLevelGraph
 
-    values = recut(values, tuple(map(_at_least, values.chunks, halo)))
+    values = rechunked(values, *map(_at_least, values.chunks, halo))
     arrays = [values, *map(da.asarray, others)]
-    token = tokenize(function, halo, size, shape, dtype, *arrays)
-    tasks: dict[Any, Any] = {}
-
-    def key(number: int, tile: Tile, at: tuple[int, int], part: Box) -> Any:
-        """Of its neighbours, a chunk receives only the strips that its halo covers."""
-        array = arrays[number]
-        if all(p.stop - p.start == c[i] for p, c, i in zip(part, array.chunks, at, strict=True)):
-            return (array.name, *at)
-        strip = (f"halo-{token}", number, *tile.index, *at)
-        tasks[strip] = (functools.partial(_strip, part), (array.name, *at))
-        return strip
-
+    graph = _Graph("tile", arrays, function, halo, size, shape, dtype)
     for tile in tiles(values.chunks, halo):
-        mosaics = [
-            [
-                [key(number, tile, *piece) for piece in row]
-                for row in pieces(array.chunks, _coarser(tile.outer, steps[1 + number]))
-            ]
-            for number, array in enumerate(arrays)
-        ]
+        boxes = [_coarser(tile.outer, each) for each in steps[1:]]
         task = functools.partial(_task, run, tile.inner, only)
-        tasks[f"tile-{token}", *tile.index] = (task, (values.name, *tile.index), *mosaics)
-    graph = HighLevelGraph.from_collections(f"tile-{token}", tasks, arrays)
+        graph.add(tile.index, task, (values.name, *tile.index), *map(graph.mosaic, arrays, boxes))
     chunks = [[-(-n // step) for n in c] for c, step in zip(values.chunks, steps[0], strict=True)]
-    return da.Array(graph, f"tile-{token}", tuple(map(tuple, chunks)), meta=np.empty((0, 0), dtype))
+    return graph.array(chunks, dtype)
+
+
+def rechunked(values: Array, rows: Sequence[int], columns: Sequence[int]) -> Array:
+    """A dask array in other chunks along its last two axes. Any others must be whole."""
+    if values.chunks[-2:] == (tuple(rows), tuple(columns)):
+        return values
+    graph, leading = _Graph("rechunk", [values], rows, columns), values.chunks[:-2]
+    for tile in tiles([rows, columns], (0, 0)):
+        graph.add((0,) * len(leading) + tile.index, np.block, graph.mosaic(values, tile.own))
+    return graph.array([*leading, rows, columns], values.dtype)
 
 
 def on_whole(
@@ -143,6 +133,43 @@ def on_whole(
         concatenate=True,
         meta=np.empty((0,) * len(shape), dtype),
     )
+
+
+class _Graph:
+    """The tasks of one dask array, whose name depends on `arrays` and `options`."""
+
+    def __init__(self, label: str, arrays: Sequence[Array], *options: Any) -> None:
+        from dask.base import tokenize
+
+        self._token = tokenize(*arrays, *options)
+        self._name, self._arrays = f"{label}-{self._token}", arrays
+        self._tasks: dict[Any, Any] = {}
+
+    def add(self, index: tuple[int, ...], *task: Any) -> None:
+        self._tasks[self._name, *index] = task
+
+    def mosaic(self, array: Array, box: Box) -> list[list[Any]]:
+        """The keys of the pieces of `box`. Of a chunk, only the part that is needed travels."""
+        layout = pieces(array.chunks[-2:], box)
+        return [[self._piece(array, *piece) for piece in row] for row in layout]
+
+    def _piece(self, array: Array, at: tuple[int, int], part: Box) -> Any:
+        chunk = (array.name, *[0] * (array.ndim - 2), *at)
+        if [p.stop - p.start for p in part] == [array.chunks[n - 2][at[n]] for n in (0, 1)]:
+            return chunk
+        # Each chunk's pieces have a name of their own. Many tasks of one name that come from a
+        # few chunks are sent to any idle worker, and the whole chunk after them.
+        key = (f"piece-{self._token}{at[0]:04x}{at[1]:04x}", len(self._tasks))
+        self._tasks[key] = (functools.partial(_cut_out, part), chunk)
+        return key
+
+    def array(self, chunks: Chunks, dtype: Any) -> Array:
+        import dask.array as da
+        from dask.highlevelgraph import HighLevelGraph
+
+        graph = HighLevelGraph.from_collections(self._name, self._tasks, self._arrays)
+        meta = np.empty((0,) * len(chunks), dtype)
+        return da.Array(graph, self._name, tuple(map(tuple, chunks)), meta=meta)
 
 
 def _tiles(parts: list[list[slice]], halo: Sequence[int], shape: Sequence[int]) -> list[Tile]:
@@ -185,8 +212,8 @@ def _task(run: Any, box: Box, only: Any, own: np.ndarray, *mosaics: list[Any]) -
     return own if only and not only(own) else run(box, *map(np.block, mosaics))
 
 
-def _strip(part: Box, block: np.ndarray) -> np.ndarray:
-    return block[part].copy()
+def _cut_out(part: Box, block: np.ndarray) -> np.ndarray:
+    return block[..., *part].copy()
 
 
 def _within(part: slice, whole: slice) -> slice:
