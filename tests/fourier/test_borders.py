@@ -66,7 +66,7 @@ def test_any_gaps_and_any_chunks_give_the_same_bounded_map(seed):
     assert abs(grid.magfilt.fill_gaps()).max() < 3 * abs(values).max()
     chunks = dict(zip("yx", random.integers(7, 90, 2).tolist(), strict=True))
     lazy = grid.chunk(chunks).magfilt.vertical_derivative()
-    assert rms(lazy, grid.magfilt.vertical_derivative()) < 0.01
+    assert rms(lazy, grid.magfilt.vertical_derivative()) < 1e-9
 
 
 def test_a_strong_anomaly_on_the_outline_does_not_spread_into_the_gap():

@@ -4,7 +4,7 @@ The field is taken as a random one on the padded, periodic grid, with the spectr
 sources give. Its best linear estimate in the padding then continues each wave smoothly, lets
 short ones die away sooner than long ones, and meets the opposite border. A few dozen block means
 of the data stand for all of it, and a few dozen nodes for the padding: both widen with distance
-from the border.
+from the border. ``benchmarks/tuning/padding.py`` scores and fits the constants.
 """
 
 from __future__ import annotations
@@ -18,10 +18,17 @@ import scipy
 from .prior import Prior
 from .waves import Waves
 
-#: Roughness is trusted less than white noise of the same size would be.
+#: The nugget, or the variance of a block's error, over that of white noise as rough as the border.
 _NUGGET_FACTOR = 3.0
 #: The cells beside a border that the padding always joins smoothly.
 _EXACT_CELLS = 3
+#: The nugget in the grid's middle, as a share of the variance by which it passes the border's.
+_INTERIOR_NUGGET = 0.3
+#: Each block, each step between nodes and each between solved wavenumbers is this share of its
+#: distance from the first. Smaller shares cost time, and approach the exact kriging.
+_BLOCK_GROWTH, _NODE_GROWTH, _WAVE_GROWTH = 0.4, 0.3, 0.35
+#: The least nugget, as a share of the variance. It keeps the system's condition number near 1e9.
+_MIN_NUGGET = 1e-7
 
 
 class PaddedAxis:
@@ -29,10 +36,10 @@ class PaddedAxis:
 
     def __init__(self, size: int, padded: int) -> None:
         self.size, self.padded = size, padded
-        self.edges = _graded(size, 0.4)
+        self.edges = _graded(size, _BLOCK_GROWTH)
         self.widths = np.diff(self.edges)
         self.centres = self.edges[:-1] + (self.widths - 1) / 2
-        offsets = _graded(padded - size - 1, 0.3)
+        offsets = _graded(padded - size - 1, _NODE_GROWTH)
         self.nodes = size + offsets
         self._spread = _cubic(offsets)
 
@@ -57,7 +64,7 @@ class Predictor:
     def __init__(self, prior: Prior, spans: tuple[PaddedAxis, PaddedAxis], axis: int) -> None:
         self._span, across, spacing = spans[axis], spans[1 - axis].padded, prior.geometry.spacing
         # The weights change slowly with the wavenumber, so only some are solved for.
-        self._solved = _geometric(across // 2, 0.35)
+        self._solved = _geometric(across // 2, _WAVE_GROWTH)
         k_along = 2 * np.pi * np.fft.fftfreq(self._span.padded, spacing[axis])[None, :]
         k_across = 2 * np.pi * self._solved[:, None] / (across * spacing[1 - axis])
         power = prior.power(Waves(k_across, k_along) if axis else Waves(k_along, k_across))
@@ -67,13 +74,16 @@ class Predictor:
         # A last row, summed over the wavenumbers, is for lines that are predicted alone.
         line = np.trapezoid(covariance.real, 2 * self._solved / across, axis=0)
         covariance = np.vstack([covariance, line]) / line[0]
+        # The variance of a second difference is 6 C(0) − 8 C(lag) + 2 C(2 lag).
         bends = np.take(line / line[0], [0, prior.lag, 2 * prior.lag], mode="wrap") @ [6, -8, 2]
         # Strong anomalies in the interior say little about a quiet border.
         half = (self._span.size - 1) / 2
         inward = np.maximum(half - abs(self._span.centres - half) - _EXACT_CELLS, 0) / half
-        nugget = covariance[:, :1].real * (0.3 * prior.excess * inward**3 + 1e-7)
+        nugget = covariance[:, :1].real * (
+            _INTERIOR_NUGGET * prior.excess * inward**3 + _MIN_NUGGET
+        )
         nugget += _NUGGET_FACTOR * prior.noise * bends / self._span.widths
-        # A large constant leaves the level to the data.
+        # A large constant leaves the level to the data, as in ordinary kriging.
         covariance[[0, -1]] += 100 * covariance[[0, -1], :1]
         self._weights = np.ascontiguousarray(_solve(self._span, covariance, nugget), complex)
 

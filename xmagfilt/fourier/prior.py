@@ -2,8 +2,8 @@
 
 Spectra fitted freely to one grid extrapolate wildly. So the spectrum has a fixed form, and a few
 robust statistics place it between two kinds of survey: one of separate anomalies, and one that is
-a window on larger ones. The constants were fitted on random prism scenes and on windows of real
-surveys; the benchmarks check them on others.
+a window on larger ones. ``benchmarks/tuning/padding.py`` scores and fits the constants, on random
+prism scenes and on windows of real surveys.
 """
 
 from __future__ import annotations
@@ -28,6 +28,13 @@ _MAX_DEPTH = 1.8
 _ISOTROPIC = 1.5
 #: Between these values of `Prior.excess`, a border comes to count as quiet.
 _QUIET = (2.0, 10.0)
+#: The variogram at an eighth of the survey over that at half of it, for a window on larger
+#: anomalies and for separate ones. A random walk gives 0.28, and white noise 1.
+_GROWTH = (0.35, 0.7)
+#: The least fall. A random walk along the border has 3, and a border of sharp anomalies less.
+_MIN_FALL = 2.3
+#: The border's second differences pass its noise by this factor for each cell of depth.
+_CLARITY_PER_CELL = 14.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,8 @@ class Geometry:
 
 @dataclass(frozen=True)
 class Prior:
+    """The spectrum that the padding assumes, and the noise on the border."""
+
     geometry: Geometry
     breadth: float  #: 0 for separate anomalies, 1 for a window on larger ones
     fall: float  #: the power of k by which the spectrum falls
@@ -68,7 +77,8 @@ class Prior:
         rough = _mean_square([np.diff(each, 4) for each in borders]) / 70
         short = 3 if max(geometry.shape) > 48 else 1
         smooth, near, far = (
-            max(_bends(borders, each) - 6 * rough, rough / 2) for each in (lag, short, 4 * short)
+            max(_second_differences(borders, each) - 6 * rough, rough / 2)
+            for each in (lag, short, 4 * short)
         )
         outer = np.concatenate([each.ravel() for each in borders]).var()
         excess = thumbnail.var() / outer - 2 if outer > 1e-6 * thumbnail.var() else 1e6
@@ -78,9 +88,10 @@ class Prior:
         if near and far:
             # Second differences grow with the lag to the power fall - 2. Sharp anomalies on the
             # border lower that, and their slopes must not be followed far.
-            fall = min(fall, 2.3 + max(math.log(far / near, 4), 0))
+            fall = min(fall, _MIN_FALL + max(math.log(far / near, 4), 0))
         noise = rough / smooth if smooth else 0.0
-        depth = min(math.sqrt(_bends(borders, 1) / rough) / 14, _MAX_DEPTH) if rough else _MAX_DEPTH
+        clarity = math.sqrt(_second_differences(borders, 1) / rough) if rough else math.inf
+        depth = min(clarity / _CLARITY_PER_CELL, _MAX_DEPTH)
         return cls(geometry, broad, fall, depth, lag, noise, max(float(excess), 0.0))
 
     def power(self, waves: Waves) -> np.ndarray:
@@ -110,7 +121,7 @@ def breadth(thumbnail: np.ndarray) -> float:
         return _mean_square([view[lag:] - view[:-lag] for lag in lags for view in views])
 
     far = variogram(10, 13, 16, 19)
-    return float(np.interp(variogram(4) / far, (0.35, 0.7), (1, 0))) if far else 0.0
+    return float(np.interp(variogram(4) / far, _GROWTH, (1, 0))) if far else 0.0
 
 
 def cycles(breadth: float) -> float:
@@ -122,7 +133,7 @@ def _between(pair: tuple[float, float], share: float) -> float:
     return float(pair[0] ** (1 - share) * pair[1] ** share)
 
 
-def _bends(lines: list[np.ndarray], lag: int) -> float:
+def _second_differences(lines: list[np.ndarray], lag: int) -> float:
     """The mean square of second differences along lines."""
     return _mean_square([a[:, 2 * lag :] - 2 * a[:, lag:-lag] + a[:, : -2 * lag] for a in lines])
 
