@@ -93,6 +93,11 @@ def test_what_the_values_are(read, name, level, units, record):
     assert read(f"X,Y,{name}", X, Y, BUMP, value_units="uGal").units == "uGal"
 
 
+@pytest.mark.parametrize("header", ["nT,field strength", "TMI,Mag-X [nT]", "F,volts", "mag,fid"])
+def test_the_values_tell_the_field_from_its_neighbour(read, header):
+    same(read(f"X,Y,{header}", X, Y, 48000 + BUMP, HILLS), 48000 + BUMP)
+
+
 def test_the_field_comes_before_its_gradient(read):
     same(read("X,Y,grad,mag", X, Y, HILLS, BUMP), BUMP)
 
@@ -120,6 +125,7 @@ def test_a_height_under_the_ground_is_asked_about(read):
         ("gps_alt,dem,radalt", {}, HILLS + 90, HILLS),
         ("gps_alt,a,radalt", {}, HILLS + 90, HILLS + 10),
         ("gps_alt,a,radar (ft)", {}, HILLS + 90, HILLS + 90 - 80 * 0.3048),
+        ("gps_alt,dem,altitude", {}, HILLS + 90, HILLS),
         ("a,dem,radalt", {}, HILLS + 80, HILLS),
         ("a,b,radalt", {}, 0, None),
         ("a,b,radalt", {"clearance": 4}, 80, 0),
@@ -138,6 +144,12 @@ def test_two_heights_give_the_third(read, header, options, upward, ground):
     same(stations.upward, upward)
     assert ("ground" in stations.coords) == (ground is not None)
     same(stations.coords.get("ground", 0), 0 if ground is None else ground)
+
+
+def test_an_altimeters_dummies_are_no_heights(read):
+    assert "ground" not in read("x,y,elev,radar,mag", X, Y, HILLS, -9999, BUMP).coords
+    stations = read("x,y,elev,radar,mag", X, Y, HILLS, np.where(ROW == 3, -99, 80), BUMP)
+    same(stations.ground, np.where(ROW == 3, np.nan, HILLS - 80))
 
 
 def test_a_missing_clearance_is_asked_for(read):
@@ -188,6 +200,7 @@ def test_the_unit_of_the_positions_shows_in_their_values(read):
         ("lat,lon", ["2130.600S", "14015.300E"]),
         ("y,x", ['"21°30\'36""S"', '"140°15\'18""E"']),
         ("lat,ns,lon,ew", ["2130.6", "S", "14015.3", "E"]),
+        ("Latitude (°S),Lon_E", [21.51, 140.255]),
         ("lat,hemisphere,lon", ["21.51", "S", "140.255"]),
         ("lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec", [-21, 30, 36, 140, 15, 18]),
     ],
@@ -200,6 +213,7 @@ def test_degrees_minutes_and_seconds(read, header, position):
 def test_angles_just_south_and_west_of_zero(read):
     stations = read("mag,lat,lon", [5.5, 6.5], "-0 30 00", "0°15'W")
     same([stations.latitude[0], stations.longitude[0]], [-0.5, -0.25])
+    same(read("mag,lat (N/S),lon", [5.5, 6.5], 21.5, 140, latitude=1).latitude, 21.5)
 
 
 @pytest.mark.parametrize(
@@ -338,3 +352,9 @@ def test_info_says_what_was_taken_for_what(read, tmp_path):
         said = summarize(data)["columns"]
         for line in ("'x_km', in km", "upward: column 'Height (ft)', in ft", "'TMI (nT)', in nT"):
             assert line in said
+    grid = xr.DataArray(np.ones((4, 4)), {"y": np.arange(4.0), "x_km": np.arange(4.0)}, name="a")
+    assert summarize(grid)["columns"].splitlines() == [
+        "value: variable 'a', in no known unit",
+        "east: axis 'x_km', in km",
+        "north: axis 'y', in m by default",
+    ]

@@ -186,7 +186,9 @@ def test_gem_in_utm_and_on_pickets(file):
     stations = xmagfilt.open_stations(file(text))
     assert (stations.easting[0], stations.rio.crs.to_epsg()) == (564600.35, 32633)
     assert xmagfilt.open_stations(file(text.replace("33T", "33M"))).rio.crs.to_epsg() == 32733
+    named = GEM_PICKETS.replace("\n\n", "\n/time line station nT cor-nT sq\n").replace("0W", "0 W")
     stations = xmagfilt.open_stations(file(GEM_PICKETS))
+    assert xmagfilt.open_stations(file(named)).equals(stations)
     holds(stations, [56789.12, 56790.12], easting=[-25, 12.5], northing=-100, line="00100S")
     assert stations.time[0] == np.datetime64("2010-07-09T10:12:05")
 

@@ -93,6 +93,11 @@ def test_encodings(read, encoding):
     assert_rows(read(("Levé aérien\n" + CSV.replace("Elevation", "Elev")).encode(encoding)))
 
 
+def test_a_stray_byte_spoils_no_names(read):
+    content = ("Levé à côté\n" + CSV.replace("Mag", "Süd")).encode()
+    assert read(b"\x81" + content).name == "Süd"
+
+
 def test_names_in_another_code_page_stay_text(read):
     content = CSV.replace("Mag", "شدت").encode("cp1256")
     assert_rows(read(content))

@@ -170,6 +170,7 @@ def test_times_can_be_named_or_left_out(tmp_path, read):
         ("", "%Y-%m-%d %H:%M:%S {}"),
         ("", "%d %b %Y %H:%M:%S,{}"),
         ("Base at camp\nDate: 2023-03-12\nTime\tDiurnal\tsq\n", "%H:%M:%S\t{}\t99"),
+        ("datetime field\n", "%m/%d/%Y %I:%M:%S %p {}"),
         ("# time base_nT\n", "%Y-%m-%dT%H:%M:%S {}"),
         ("Datum;Zeit;F;Temp\n", "%d.%m.%Y;%H:%M:%S;{};21.5"),
     ],

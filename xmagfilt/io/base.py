@@ -74,16 +74,15 @@ def open_base(
         if (kind := format_of(file)) != "table":
             raise FileError(f"it is a {kind} file. Export its times and readings as CSV.")
         table = instruments.read(file, encoding, decimal, sheet, base=True)
-        times.claim(table, time)
+        times.claim(table, "t" if time is None and "t" in table.names else time)
         chosen = columns.claim(table, {"value": value})
-        column = chosen["value"] if chosen else _field(table)
-        table.roles[column] = "value"
-        rows.mark_missing(table, marks, column)
         when = times.read(table, time, start, dayfirst)
         if when is None or (when.size > 1 and np.nanmin(when) == np.nanmax(when)):
             raise FileError(
                 f"cannot tell which column holds the times. Pass time= as one of {table.listing()}."
             )
+        column = chosen["value"] if chosen else _field(table)
+        rows.mark_missing(table, marks, column)
         values = rows.readings(table, column)
         needed = {"the time": times.seconds(when), table.listing([column]): values}
         complete = rows.complete(table, needed, file)
@@ -91,19 +90,14 @@ def open_base(
     values, when = values[complete][order], when[complete][order]
     if nodata is None:
         gaps.warn_of_sentinel(values, file)
-    units = table.units[column] or ("nT" if _is_whole_field(values) else None)
+    units = table.units[column] or columns.whole_field_unit(values, "magnetic")
     return rows.labelled(table, column, values, "time", units, file).assign_coords(time=when)
-
-
-def _is_whole_field(values: np.ndarray) -> bool:
-    low, high = columns.WHOLE_FIELDS["magnetic"]["nT"]
-    return bool(np.mean((low < values) & (values < high)) > 0.5)
 
 
 def _field(table: Table) -> int:
     """The column of readings, which here may well be called "base" or "diurnal"."""
     numeric = [at for at in table.having("value", "other", None) if table.is_numeric(at)]
-    fields = [at for at in numeric if _is_whole_field(table.sampled(at))]
+    fields = [at for at in numeric if columns.whole_field_unit(table.sampled(at), "magnetic")]
     named = [at for at in fields if table.roles[at] == "value"]
     if len(choices := named or fields or numeric) == 1:
         return choices[0]

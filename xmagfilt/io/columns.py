@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .table import Table
 #: The attribute that says which column was taken for what, one to a line.
 TAKEN = PREFIX + "columns"
 #: The least and the greatest size of a whole field on the Earth, in its usual units.
-WHOLE_FIELDS = {
+_WHOLE_FIELDS = {
     "magnetic": {"nT": (18e3, 80e3)},
     "gravity": {"mGal": (975e3, 984e3), "um/s2": (975e4, 984e4), "m/s2": (9.75, 9.84)},
 }
@@ -92,14 +93,20 @@ def claim(table: Table, given: dict[str, Any], keyword: str = "value") -> dict[s
 
 def find_value(table: Table, keyword: str, spare: list[int]) -> int:
     """The one column of readings. Those in `spare` count if no name says that it is one."""
-    for role in ("value", "gradient"):
-        choices = [at for at in table.having(role) if table.is_numeric(at)]
-        # Instruments keep a column of zeros for a correction that was not made, and have flags.
-        varied = [at for at in choices if not np.isin(_known(table.sampled(at)), (0, 1)).all()]
-        if choices := varied or choices:
-            break
-    value = _only(table, choices or table.having("value") or spare, "the values", keyword)
-    if twins := [at for at in table.having(None) if at != value and _follows(table, at, value)]:
+    named = (filter(table.is_numeric, table.having(role)) for role in ("value", "gradient"))
+    choices = next(filter(None, map(list, named)), table.having("value"))
+    choices = choices or [at for at in spare if _is_whole_field(table, at)] or spare
+    for unlikely in (
+        _is_flag,
+        _is_signal,
+        lambda table, at: headings.is_component(table.names[at]),
+    ):
+        choices = [at for at in choices if not unlikely(table, at)] or choices
+    value = _only(table, choices, "the values", keyword)
+    # The likes of "tmi_igrf" may be the IGRF, or the readings without it.
+    others = [] if table.instrument else table.having("other")
+    others = [at for at in others if headings.physics_of(table.names[at])]
+    if twins := [at for at in (*table.having(None), *others) if _follows(table, at, value)]:
         table.doubts.append(
             f"Its values are taken from {table.listing([value])}, but {table.listing(twins)} "
             f"seems to hold the same readings, perhaps corrected. Choose with {keyword}=."
@@ -111,22 +118,28 @@ def value_attributes(table: Table, column: int, values: np.ndarray, units: Any) 
     """The values' unit and record, as far as the caller, the format, name and size tell them."""
     name, record = table.names[column], dict(table.record)
     units, physics = units or table.units[column], headings.physics_of(name)
-    typical = np.median(np.abs(_known(values[:: 1 + values.size // 1000])).tolist() or [0])
-    for unit, (low, high) in WHOLE_FIELDS.get(physics or "", {}).items():
-        units = units or (unit if low < typical < high else None)
+    units = units or whole_field_unit(values[:: 1 + values.size // 1000], physics)
     if headings.role_of(name) == "gradient":
         units = units or (None if physics == "gravity" else "nT/m")
         if headings.says(name, "h|hrz|hor(iz(ontal)?)?|hgrad|x|y|long|trans(verse)?"):
             record["kind"] = "derivative"
         elif "/" not in (units or "") and units != "Eotvos":
             record["order"] = 1.0
-    elif re.fullmatch(r"(b\d?|mag|flux)[xyz](nt)?", names.plain(name)):
+    elif headings.is_component(name):
         record["kind"] = "component"
     if physics == "gravity" and not units:
         record["physics"] = physics
     table.note("value", column, f"in {units}" if units else "in no known unit")
     attrs = {PREFIX + key: entry for key, entry in record.items()}
     return attrs | {"units": units} if units else attrs
+
+
+def whole_field_unit(values: np.ndarray, physics: str | None) -> str | None:
+    """The unit in which most of the values are the Earth's whole field, if there is one."""
+    for unit, (low, high) in _WHOLE_FIELDS.get(physics or "", {}).items():
+        if np.mean((low < values) & (values < high)) > 0.5:
+            return unit
+    return None
 
 
 def account(table: Table) -> dict[str, str]:
@@ -148,9 +161,22 @@ def _only(table: Table, choices: list[int], what: str, keyword: str) -> int:
     return choices[0]
 
 
+def _is_whole_field(table: Table, at: int) -> bool:
+    return bool(whole_field_unit(table.sampled(at), headings.physics_of(table.names[at])))
+
+
+def _is_flag(table: Table, at: int) -> bool:
+    """Instruments have flags, and keep a column of zeros for a correction that was not made."""
+    return bool(np.isin(_known(table.sampled(at)), (0, 1)).all())
+
+
+def _is_signal(table: Table, at: int) -> bool:
+    return headings.says(table.names[at], "strength") and not _is_whole_field(table, at)
+
+
 def _follows(table: Table, one: int, other: int) -> bool:
     """Whether a column differs from another by much less than that one varies."""
-    if max(one, other) >= table.width:
+    if one == other or max(one, other) >= table.width:
         return False
     values = table.sampled(other)
     difference = _known(table.sampled(one) - values)
@@ -158,12 +184,18 @@ def _follows(table: Table, one: int, other: int) -> bool:
 
 
 def _sensor_height(table: Table, clearance_given: bool) -> int | None:
-    heights = table.having("upward") or table.having("z")
+    heights = _spelled_out(table, "upward") or table.having("z")
     heights = [at for at in heights if table.filled(at) or _known(table.numbers(at)).size]
     if len(heights) > 1:  # an instrument without a receiver writes zeros
         heights = [at for at in heights if _known(table.numbers(at)).any()] or heights[:1]
     heights = [at for at in heights if "upward" in table.names[at].lower()] or heights
     heights = [at for at in heights if "ellips" not in table.names[at].lower()] or heights
+    # Of two heights that differ by the ground's, the lower is the clearance.
+    for ground, (high, low) in product(table.having("ground"), permutations(heights, 2)):
+        rest = _known(table.numbers(high) - table.numbers(ground) - table.numbers(low))
+        if rest.size and np.median(np.abs(rest)) < 0.1 * np.nanmedian(table.numbers(ground)):
+            table.roles[low] = "clearance"
+    heights = [at for at in heights if table.roles[at] != "clearance"]
     if not heights:
         return None
     upward = _only(table, heights, "the sensor's height", "upward")
@@ -232,9 +264,9 @@ def _is_used(table: Table, role: str) -> bool:
 
 
 def _spelled_out(table: Table, role: str) -> list[int]:
-    """A role's columns. Beside a better name, "n" is a count and "e" an error."""
+    """A role's columns. Beside a better name, "n" is a count, "e" an error and "h" a heater."""
     columns = table.having(role)
-    return [at for at in columns if table.names[at].lower() not in ("e", "n")] or columns
+    return [at for at in columns if table.names[at].lower() not in ("e", "n", "h")] or columns
 
 
 def _is_no_map(table: Table) -> bool:
@@ -264,9 +296,7 @@ def _is_no_map(table: Table) -> bool:
     globe, plane = globe - globe.mean(), plane - plane.mean()
     # What is left unexplained if one map is the other turned and scaled, or mirrored as well.
     sizes = np.vdot(globe, globe).real * np.vdot(plane, plane).real or np.inf
-    turned, mirrored = (
-        1 - abs(product(globe, plane)) ** 2 / sizes for product in (np.vdot, np.dot)
-    )
+    turned, mirrored = (1 - abs(dot(globe, plane)) ** 2 / sizes for dot in (np.vdot, np.dot))
     return bool(turned > 0.5 or turned > 4 * mirrored + 1e-4)
 
 

@@ -23,6 +23,7 @@ _SKIPPED = re.compile(_NO_DATA, re.IGNORECASE)
 #: The same within a whole text. Looking for a digit first makes it several times faster.
 _SKIPPED_ROW = re.compile(rf"\n(?! *-?\d){_NO_DATA}.*", re.IGNORECASE | re.MULTILINE)
 _DATE = re.compile(r"(?i)\s*[/#%!]*\s*(?:survey )?date\b[\s:=,;]*(\d+[-/.]\w+[-/.]\d+)[\s,;]*$")
+_HALF_DAY = re.compile(r"(?i)(:\d\d(?:\.\d+)?) ([ap]m)\b")
 _COMMENT = re.compile(r"\s*[/#%!>]+")
 _DELIMITERS = (";", "\t", "|", ",", None)
 _LONGEST_PREAMBLE = 2000
@@ -30,6 +31,8 @@ _LONGEST_PREAMBLE = 2000
 
 def read(text: str, decimal: str | None, fewest: int = 3) -> Table:
     """The table in a text, whose rows are expected to hold at least `fewest` numbers."""
+    if _HALF_DAY.search(text, 0, 2**16):  # so that the blank parts no fields
+        text = _HALF_DAY.sub(r"\1\2", text)
     lines = [line for line in spread(text) if not _SKIPPED.match(line)]
     delimiter, typical = _delimiter(lines, fewest)
     width = statistics.mode(map(len, typical))
@@ -95,6 +98,8 @@ def _delimiter(lines: list[str], fewest: int) -> tuple[str | None, list[list[str
         if most and 5 * most >= len(lines) - 100:
             break
     else:
+        if len(lines) == 1 and any(headings.is_header(row) for (row,) in rows.values()):
+            raise FileError("it has a header, but no rows. Copy or export it again.")
         raise FileError(
             "it is neither a grid in a known format nor a table with columns of numbers. "
             "Check the file, or export it as GeoTIFF, netCDF or CSV."
@@ -128,6 +133,8 @@ def _header(
     unfit = None
     for at in above:
         for names in filter(headings.is_header, _ways_to_split(lines[at], delimiter)):
+            if len(names) == width - 1 and not delimiter:
+                _name_date(names, typical[0])
             if len(names) == width or (delimiter and len(names) >= filled):
                 return _with_units(names, lines, at, delimiter)
             if headings.has_position(names) and not _COMMENT.match(lines[at]):
@@ -146,6 +153,14 @@ def _header(
         elif not _SKIPPED.match(lines[at]) and _is_faulty_row(split(lines[at], delimiter)):
             first = at  # to be counted among the dropped ones
     return [""] * (filled if delimiter else width), first, first
+
+
+def _name_date(names: list[str], row: list[str]) -> None:
+    """Add the name that a header lacks where a blank parts the date from the time."""
+    for at, name in enumerate(names):
+        if headings.role_of(name) in ("date", "time") and all(map(times.is_time, row[at : at + 2])):
+            names.insert(at, "date of " + name)
+            return
 
 
 def _is_faulty_row(fields: list[str]) -> bool:

@@ -31,8 +31,10 @@ _QUALIFIER = re.compile(
 _WHOLE_NAMES = {
     "easting": "|".join(names.PROJECTED["x"]) + "|rechtswert|este|leste|ost",
     "northing": "|".join(names.PROJECTED["y"]) + "|hochwert|norte|nord",
-    "longitude": "|".join(names.GEOGRAPHIC["x"]) + "|longitud|lange|laenge",
-    "latitude": "|".join(names.GEOGRAPHIC["y"]) + "|latitud|breite",
+    "longitude": f"({'|'.join(names.GEOGRAPHIC['x'])}|longitud|lange|laenge)(e|w|east|west)?"
+    "|(mag|sensor|(tow)?fish)longitude",
+    "latitude": f"({'|'.join(names.GEOGRAPHIC['y'])}|latitud|breite)(n|s|north|south)?"
+    "|(mag|sensor|(tow)?fish)latitude",
     "line": r"((flight|flt|survey)?line|linea|linie|ligne|linha|profile?|perfil|traverse|transect)"
     r"(no|nr|num|number|id|name)?",
     "site": r"(station|stn|sta|site)(no|nr|num|number|id|name)?",
@@ -57,7 +59,7 @@ _CLEARANCE = r"rad(ar|io)?alt\w*|radar|radio|ralt|laser(alt)?|lidar|agl|clearanc
 _GROUND = r"terrain|ground|(final)?(dem|dtm)|srtm|topo\w*"
 _GRADIENT = r"(v|h|vert|mag)?grad(ient|iometer)?|[1f]?vd|vg|mvg|d[tb]?dz"
 _GRAVITY = r"(obs|corr|raw)?grav\w*|bouguer|cba|faa|freeair|disturbance|gz"
-_MAGNETIC = r"([a-z]|raw|corr?|comp|final|lev|res|total)?mag\w*|tmi\w*|tfa|tmf|rmi|rtp"
+_MAGNETIC = r"([a-z]|raw|corr?|comp|final|lev|res|tot|total)?mag\w*|tmi\w*|tfa|tmf|rmi|rtp"
 _PROCESSED = r"corrected|level+ed|despiked|filtered|compensated|reduced|removed|processed"
 _VALUE = rf"{_GRAVITY}|{_MAGNETIC}|anom\w*|resid\w*|field|total\w*|values?|val|data|reading|rdg"
 _BOOKKEEPING = (
@@ -73,7 +75,8 @@ _CORRECTIONS = r"igrf(mag)?|diurnal|base(mag)?|tide|drift|normal|theoretical"
 def words_of(name: str) -> list[str]:
     bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     bare = re.sub(r"(?<=[A-Za-z][a-z]{2})(?=[A-Z][a-z]{2}|GPS|AGL|MSL)", " ", bare)
-    return re.findall(r"[^\W_]+", bare.replace("μ", "u").lower().replace("free air", "freeair"))
+    bare = re.sub(r"free\W?_?air", "freeair", bare.replace("μ", "u").lower())
+    return re.findall(r"[^\W_]+", bare)
 
 
 def says(name: str, pattern: str) -> bool:
@@ -155,7 +158,16 @@ def _height(name: str) -> str | None:
 def physics_of(name: str) -> str | None:
     if says(name, _GRAVITY):
         return "gravity"
-    return "magnetic" if says(name, f"{_MAGNETIC}|field|rdg|reading") else None
+    return "magnetic" if says(name, f"{_MAGNETIC}|field|rdg|reading|f") else None
+
+
+def is_component(name: str) -> bool:
+    return bool(re.fullmatch(r"(b\d?|mag|flux)[xyz](nt)?", names.plain(name)))
+
+
+def is_south_or_west(name: str) -> bool:
+    """Whether an angle's name has that hemisphere, and not "N/S" or "D M S"."""
+    return says(name, "s|w|south|west") and not says(name, "n|e|north|east|m|min")
 
 
 def datum_of(name: str) -> int | None:

@@ -32,33 +32,30 @@ def horizontal(table: Table, x: int, y: int, geographic: bool | None) -> np.ndar
 
 
 def _degrees(table: Table, column: int) -> np.ndarray:
-    """An angle in one column, or with its minutes, seconds and hemisphere in the next ones."""
-    cells = table.cells(column)
+    """An angle, whose hemisphere may stand in its name or in the column after it."""
+    cells, after = table.cells(column), column + 1
     if cells.dtype == object and not all(map(numerals.is_number, table.filled(column))):
         codes, texts = pd.factorize(cells)
-        return np.array([numerals.degrees(text) for text in texts])[codes]
-    angles, after = table.numbers(column), column + 1
+        angles = np.array([numerals.degrees(text) for text in texts])[codes]
+    else:
+        angles = table.numbers(column)
     for word, parts in (("min(utes?)?|m", 60), ("sec(onds?)?|s", 3600)):
-        if after < table.width and headings.says(table.names[after], word):
-            whole = parts > 60 or not np.nanmax(angles % 1, initial=0)
-            if (
-                whole
-                and np.nanmax(table.sampled(after), initial=0) <= 60
-                and _is_part(table, after)
-            ):
-                angles = angles + np.copysign(table.numbers(after) / parts, angles)
-                table.roles[after], after = "other", after + 1
+        named = after < table.width and headings.says(table.names[after], word)
+        if named and _is_part(table, after) and (parts > 60 or not np.nanmax(angles % 1)):
+            angles = angles + np.copysign(table.numbers(after) / parts, angles)
+            after += 1
+    negative = np.array(headings.is_south_or_west(table.names[column]))
     if after < table.width and table.mostly(after, {*"NSEW"}.__contains__):
         if np.nanmedian(np.abs(angles)) > 360:  # NMEA's degrees and minutes
             angles = angles // 100 + angles % 100 / 60
-        angles = np.where(np.isin(table.cells(after), ("S", "W")), -np.abs(angles), angles)
-    return angles
+        negative = np.isin(table.cells(after), ("S", "W"))
+    return np.where(negative, -np.abs(angles), angles) if negative.any() else angles
 
 
 def _is_part(table: Table, column: int) -> bool:
-    return table.is_numeric(column) and table.roles[column] in (
-        *(None, "minute", "second", "longitude", "latitude"),
-    )
+    """Whether a column may hold minutes or seconds of arc."""
+    free = table.roles[column] in (None, "minute", "second", "longitude", "latitude")
+    return free and table.is_numeric(column) and np.nanmax(table.sampled(column)) <= 60
 
 
 def between_fixes(
@@ -240,8 +237,8 @@ def _stated_heights(
     known = {}
     for role in ("upward", "ground", "clearance"):
         columns = [found.upward] if role == "upward" else table.having(role)
-        if role != "upward" and given[role] is None:  # a missing altimeter writes zeros
-            columns = [at for at in table.having(role) if np.nan_to_num(table.numbers(at)).any()]
+        if role != "upward" and given[role] is None:  # a missing altimeter writes zeros or dummies
+            columns = [at for at in table.having(role) if _is_measured(table.numbers(at), role)]
         if isinstance(given[role], float):
             known[role] = np.full(table.size, given[role])
             table.taken[role] = f"{given[role]:g} m, as given"
@@ -250,9 +247,22 @@ def _stated_heights(
     return known
 
 
+def _is_dummy(heights: np.ndarray, role: str) -> np.ndarray:
+    """Which values of the ground or the clearance stand for a missing one."""
+    dummy = np.isnan(heights) | np.isin(np.abs(np.trunc(heights)), (9999, 99999, 999999, 32768))
+    return dummy | (heights < -9) if role == "clearance" else dummy
+
+
+def _is_measured(heights: np.ndarray, role: str) -> bool:
+    return bool(heights[~_is_dummy(heights, role)].any())
+
+
 def _metres(table: Table, role: str, column: int, seconds: np.ndarray | None) -> np.ndarray:
     unit = table.units[column] if names.metres_per(table.units[column]) else "m"
-    metres = table.numbers(column) * (names.metres_per(unit) or 1)
+    metres = table.numbers(column)
+    if role != "upward":
+        metres[_is_dummy(metres, role)] = np.nan
+    metres *= names.metres_per(unit) or 1
     how = f"in {unit}"
     if seconds is not None or "fixes" in table.taken:
         filled = between_fixes(np.where(metres == 0, np.nan, metres), seconds)

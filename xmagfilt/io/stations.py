@@ -152,7 +152,7 @@ def open_stations(
             "by their positions from 0, as in easting=0, northing=1, value=2."
         )
     if nodata is None:
-        for column in (values, coords["upward"], coords.get("ground", coords["upward"][:1])):
+        for column in (values, coords["upward"]):
             gaps.warn_of_sentinel(column, file)
     stations = rows.labelled(table, found.value, values, "station", value_units, file)
     coordinate_units = dict.fromkeys(("easting", "northing"), map_unit(system)[1])

@@ -113,5 +113,8 @@ def _decode(data: bytes, encoding: str | None) -> str:
             raise FileError(
                 f"it is truncated, or not in {encoding} ({error.reason}). Check encoding=."
             ) from None
+    text = data.decode("utf-8", "replace")
+    if (stray := text.count("\ufffd")) < len(re.findall(r"[^\0-\x7f]", text)) - stray:
+        return text  # UTF-8 with a few stray bytes
     # Digits and separators are the same in all code pages, so a wrong guess touches names only.
     return data.decode("cp1252", "replace")

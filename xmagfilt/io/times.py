@@ -41,6 +41,7 @@ _CLOCK = (
     r"(?:[:m.]?(?P<s>\d\d?(?:[.,]\d+)?)s?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?:Z|UTC?|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
 )
+_PLAIN_CLOCK = r"\d\d?:[0-5]\d:[0-5]\d(?:\.\d+)?"
 _MOMENT = re.compile(rf"(?i)(?:{_WEEKDAY}(?P<date>{_DATE})(?:[T _,]+|$))?(?:{_CLOCK})?")
 #: A date, unless the column is named as one of times.
 _DOTTED = re.compile(r"\d\d?\.\d\d\.\d\d")
@@ -203,6 +204,15 @@ def _split_days(moments: np.ndarray) -> Parts:
 
 def _from_text(texts: np.ndarray, dayfirst: bool | None) -> Parts:
     codes, distinct = pd.factorize(texts)
+    # A logger writes millions of times, all different and in one of two forms.
+    joined = "\n".join(distinct) + "\n"
+    if re.fullmatch(rf"(?:{_PLAIN_CLOCK}\n)*+", joined):
+        parts = np.array(joined.replace(":", " ").split(), float).reshape(-1, 3)
+        return None, (parts * [HOUR, 60, 1]).sum(axis=1)[codes]
+    if re.fullmatch(rf"(?:\d{{4}}-\d\d-\d\d[T ]{_PLAIN_CLOCK}Z?\n)*+", joined):
+        moments = pd.to_datetime(distinct, format="ISO8601", utc=True, errors="coerce")
+        since = (moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)
+        return _split_days(since.to_numpy()[codes])
     dates, clock = [], np.full(len(distinct), np.nan)
     for at, text in enumerate(distinct.tolist()):
         match = _MOMENT.fullmatch(text)

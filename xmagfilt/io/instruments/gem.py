@@ -37,6 +37,8 @@ def read(text: str, base: bool) -> Table:
     surveys, zone = _surveys(text)
     for survey in surveys:
         survey.names = survey.names or _names(survey.rows[0])
+        if not any(map(_is_position, survey.names)) and {"line", "station"} <= set(survey.names):
+            survey.names = [{"line": "X", "station": "Y"}.get(name, name) for name in survey.names]
     moving = [any(map(_is_position, survey.names)) for survey in surveys]
     wanted = [survey for survey, moves in zip(surveys, moving, strict=True) if moves != base]
     if not wanted and not (base and surveys):
@@ -101,6 +103,8 @@ def _names(row: list[str]) -> list[str]:
 
 def _arranged(row: list[str], own: list[str], names: list[str]) -> list[str] | str:
     """A row's fields under the names of the whole dump."""
+    if len(row) > len(own):  # the side of a picket may stand apart
+        row = re.sub(r"(?<=\d) (?=[NSEW] )", "", " ".join(row), count=len(row) - len(own)).split()
     if len(row) != len(own):  # as without a fix
         return " ".join(row)
     cells = dict(zip(own, row, strict=True))
@@ -126,4 +130,4 @@ def _place(table: Table, zone: int | None) -> None:
         table.assign(latitude="X", longitude="Y")
     else:
         table.units[x] = table.units[y] = "m"
-        table.crs = zone if np.nanmedian(table.sampled(x)) > 1e5 else None
+        table.crs = zone if (table.sampled(x) > 1e5).any() else None

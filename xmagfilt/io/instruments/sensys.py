@@ -18,7 +18,7 @@ def is_magdrone(head: str) -> bool:
 def read(text: str) -> Table:
     """The log, with each sensor's total field as a further column: B1, B2 and so on."""
     header = next(_HEADER.finditer(text))
-    delimiter, body = header[1], text[header.end() :].strip("\n")
+    delimiter, body = header[1], "\n".join(filter(str.strip, text[header.end() :].split("\n")))
     names = [name for name in split(header[0], delimiter) if name]
     first = split(body[:1000].partition("\n")[0].rstrip(delimiter), delimiter)
     # The last names are cut short or repeated: the time of a fix, and each row's date and time.
