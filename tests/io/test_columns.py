@@ -231,13 +231,14 @@ def test_angles_are_shifted_to_the_datum_of_the_map(read, name, options, source)
     same(stations.longitude, LON + 83)
 
 
-def test_a_distorting_projection_warns_and_can_be_left(read):
+def test_a_distorting_projection_warns_and_can_be_left(read, tmp_path):
     x, y = pyproj.Proj(3857)(LON, LAT)
     with pytest.warns(MagfiltWarning, match=r"by up to 2[34]\.\d %") as caught:
         stations = read("x,y,mag", x, y, BUMP, crs=3857)
     with pytest.warns(MagfiltWarning, match="Pseudo-Mercator distorts"):
         Stations.of(stations, "to_grid")
     same(read("x,y,mag", x, y, BUMP, crs=3857, **advice(caught[0].message, "to_crs")).easting, X)
+    same(xmagfilt.open_stations(stations.magfilt.save(tmp_path / "a.nc"), to_crs=32640).easting, X)
     # The scale is 1 / cos(latitude), so 2 % are reached at 11.4°.
     read("x,y,mag", *pyproj.Proj(3857)(LON, LAT - 27), BUMP, crs=3857)
     with pytest.warns(MagfiltWarning, match="distorts"):

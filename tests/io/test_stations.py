@@ -164,6 +164,10 @@ def test_sentinels_and_cut_off_files(read):
         assert_rows(read(CSV + "450000,7500000,300,-99999\n", nodata=-99999))
     with pytest.warns(MagfiltWarning, match="truncated"):
         assert_rows(read(CSV + "450000,75"))
+    text = HEADER + 3 * body("{},{},{},{:.2f}")
+    assert read(text[:-1]).size == 36
+    with pytest.warns(MagfiltWarning, match=r"Dropped 1 of 36.*truncated"):
+        read(text[:-5])
 
 
 def test_what_could_be_misread_is_refused(read):

@@ -127,7 +127,7 @@ def project(
         )
     target = target or (source if source and source.is_projected else None)
     target = target or local_zone(longitude, latitude)
-    angles = source.geodetic_crs if source else pyproj.CRS.from_epsg(4326)
+    angles = (source.geodetic_crs if source else None) or pyproj.CRS.from_epsg(4326)
     x, y = convert(longitude, latitude, angles, target)
     warn_of_distortion(x, y, target)
     return x, y, target
@@ -146,7 +146,7 @@ def convert(
             east, north = np.hstack(list(pool.map(transformer.transform, *parts)))
     else:
         east, north = np.reshape(transformer.transform(x, y), (2, -1))
-    if not (np.isfinite(east).all() and np.isfinite(north).all()):
+    if np.isinf(east).any() or np.isinf(north).any():
         raise ValueError(
             f"Positions from {x.min():g} to {x.max():g} east do not fit {target.name}. Remove "
             "faulty positions, or open the stations with a wider projection as to_crs=."

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core import names
 from ..core.record import PREFIX
-from . import headings, numerals, times
+from . import dates, headings, numerals, times
 from .files import FileError
 from .table import Table
 
@@ -81,7 +81,7 @@ def claim(table: Table, given: dict[str, Any], keyword: str = "value") -> dict[s
         raise FileError("one column is given for two purposes. Give each its own.")
     named = any(table.names)
     for at, role in enumerate(table.roles):
-        if role in (None, "other", "value", "time") and table.mostly(at, times.is_time):
+        if role in (None, "other", "value", "time") and table.mostly(at, dates.is_time):
             table.roles[at] = "time" if role == "time" or ":" in table.filled(at)[0] else "date"
         elif (named and not table.names[at]) or given.get(role or "") is False:
             table.roles[at] = "other"  # a column without a name among named ones is a row index

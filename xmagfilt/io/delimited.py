@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from . import headings, numerals, times
+from . import dates, headings, numerals
 from .files import FileError
 from .table import Table, as_labels, split, spread
 
@@ -44,7 +44,20 @@ def read(text: str, decimal: str | None, fewest: int = 3) -> Table:
     body, sections = _without_comments(rows, top[:end])
     last = split(text[text.rfind("\n") + 1 :], delimiter)
     cut_off = 0 < len(last) < min(width, len(names)) and bool(_count(last[:1]))
+    cut_off = cut_off or _ends_in_a_number(last, typical)
     return Table(names, body, delimiter, decimal, cut_off=cut_off, sections=sections)
+
+
+def _ends_in_a_number(last: list[str], typical: list[list[str]]) -> bool:
+    """Whether the last row stops short of the decimals that all others end with."""
+
+    def decimals(row: list[str]) -> int:
+        return len(match[1]) if (match := re.fullmatch(r"-?\d*[.,](\d*)", row[-1])) else 0
+
+    usual = {decimals(row) for row in typical if row != last}
+    numeric = len(last) > 1 and numerals.is_number(last[-1])
+    # People drop zeros at the end, but in so many rows that would show elsewhere too.
+    return numeric and len(typical) > 30 and len(usual) == 1 and decimals(last) < min(usual)
 
 
 def _without_comments(text: str, preamble: list[str]) -> tuple[str, dict[str, np.ndarray]]:
@@ -55,7 +68,8 @@ def _without_comments(text: str, preamble: list[str]) -> tuple[str, dict[str, np
     firsts = codes.take(breaks + 1 + (after == ord("-")), mode="clip")
     # The search starts at the first row that is not plainly one of numbers.
     doubtful = breaks[(firsts < ord("0")) | (firsts > ord("9"))]
-    pieces, others, start = [], [(0, line) for line in preamble], 0
+    pieces: list[slice] = []
+    others, start = [(0, line) for line in preamble], 0
     for match in _SKIPPED_ROW.finditer(text, doubtful[0] if doubtful.size else len(text)):
         others.append((int(breaks.searchsorted(match.start())) - len(pieces), match[0].strip()))
         pieces.append(slice(start + 1, match.start()))
@@ -63,7 +77,7 @@ def _without_comments(text: str, preamble: list[str]) -> tuple[str, dict[str, np
     count = breaks.size - len(pieces)
     body = "\n".join(filter(None, (text[piece] for piece in [*pieces, slice(start + 1, None)])))
     lines = {at: m for at, row in others if (m := re.match(_LINE, row.strip(), re.IGNORECASE))}
-    dates = {at: m[1] for at, row in others if (m := _DATE.match(row))}
+    days = {at: m[1] for at, row in others if (m := _DATE.match(row))}
     sections = {}
     if lines:
         labels = [m[2] or str(number) for number, m in enumerate(lines.values())]
@@ -71,8 +85,8 @@ def _without_comments(text: str, preamble: list[str]) -> tuple[str, dict[str, np
         if len(set(zip(kinds, labels, strict=True))) > len(set(labels)):  # Line 10 and Tie 10
             labels = [kind[0] + label for kind, label in zip(kinds, labels, strict=True)]
         sections["line"] = _for_each_row(list(lines), as_labels(labels), count)
-    if dates:
-        sections["date"] = _for_each_row(list(dates), np.array([*dates.values()], object), count)
+    if days:
+        sections["date"] = _for_each_row(list(days), np.array([*days.values()], object), count)
     return body, sections
 
 
@@ -82,7 +96,7 @@ def _for_each_row(starts: list[int], labels: np.ndarray, count: int) -> np.ndarr
 
 def _count(row: Sequence[str]) -> int:
     """The number of fields that are data rather than words."""
-    tests = (numerals.is_number, numerals.is_dummy, times.is_time, numerals.is_angle)
+    tests = (numerals.is_number, numerals.is_dummy, dates.is_time, numerals.is_angle)
     return sum(field.isdigit() or any(test(field) for test in tests) for field in row)
 
 
@@ -158,7 +172,7 @@ def _header(
 def _name_date(names: list[str], row: list[str]) -> None:
     """Add the name that a header lacks where a blank parts the date from the time."""
     for at, name in enumerate(names):
-        if headings.role_of(name) in ("date", "time") and all(map(times.is_time, row[at : at + 2])):
+        if headings.role_of(name) in ("date", "time") and all(map(dates.is_time, row[at : at + 2])):
             names.insert(at, "date of " + name)
             return
 
@@ -184,7 +198,7 @@ def _with_units(
     """Join a row of units under the header to the names."""
     units = next(_ways_to_split(lines[at + 1], delimiter)) if at + 1 < len(lines) else []
     units = [unit.strip("()[]") for unit in units]
-    known = [headings.is_unit(unit.partition("/")[0]) or unit in times.SECONDS for unit in units]
+    known = [headings.is_unit(unit.partition("/")[0]) or unit in dates.SECONDS for unit in units]
     if len(units) != len(names) or not any(known) or any(map(numerals.is_number, units)):
         return names, at, at + 1
     joined = zip(names, units, known, strict=True)

@@ -53,7 +53,7 @@ _WHOLE_NAMES = {
 }
 _HEIGHT = (
     r"(gps|gnss|baro|sensor|flight|station)?(upward|height|hgt|ht|elev(ation)?|alt(itude|ura)?"
-    r"|hoe?he)|gps[zh]|zgps|rl|[am]?[am]sl|ahd|cota"
+    r"|hoe?he)|gps[zh]|zgps|rl|[am]?[am]sl|ahd|cota|ortho(metric|h\w*)"
 )
 _CLEARANCE = r"rad(ar|io)?alt\w*|radar|radio|ralt|laser(alt)?|lidar|agl|clearance|altimeter"
 _GROUND = r"terrain|ground|(final)?(dem|dtm)|srtm|topo\w*"
@@ -124,8 +124,8 @@ def role_of(name: str) -> str | None:
     base, _, per = (unit_of(name) or "").partition("/")
     in_field_units = base in _VALUE_UNITS.values() or per.startswith("s")
     measured = in_field_units or says(name, _VALUE)
-    if not in_field_units and (says(name, _HEIGHT) or not measured) and (role := _height(name)):
-        return role
+    if not in_field_units and (says(name, _HEIGHT) or not measured) and (kind := _height(name)):
+        return kind
     if says(name, _CORRECTIONS):
         subtracted = says(name, rf"{_PROCESSED}|anom\w*|resid\w*|minus")
         return "value" if subtracted or (says(name, _VALUE) and says(name, "corr?")) else "other"

@@ -1,8 +1,8 @@
-"""Where each reading was taken: on the map, in height, and between the fixes of a receiver."""
+"""Where each reading was taken: on the map, and between the fixes of a receiver."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -21,13 +21,12 @@ if TYPE_CHECKING:
 MAX_FIX_INTERVAL = 10.0
 #: Readings are placed across a gap of up to this many of the usual intervals between fixes.
 MAX_MISSED_FIXES = 5
-_BOTH = {"ground", "clearance"}
 
 
 def horizontal(table: Table, x: int, y: int, geographic: bool | None) -> np.ndarray:
     """Two columns of positions, with NaN for a lost fix."""
     pair = np.array([_degrees(table, at) if geographic else table.numbers(at) for at in (x, y)])
-    pair[:, projection.lost_fixes(*pair, geographic)] = np.nan
+    pair[:, projection.lost_fixes(pair[0], pair[1], geographic)] = np.nan
     return pair
 
 
@@ -159,7 +158,7 @@ def in_map_units(
         factor = (names.metres_per(unit) or size) / size
         # "ft" beside a CRS in survey feet means those, and two parts in a million are metres there.
         factors.append([1.0 if abs(factor - 1) < 1e-5 else factor])
-        unit = unit or ("m" if size == 1 else crs and crs.axis_info[0].unit_name)
+        unit = unit or (crs.axis_info[0].unit_name if crs and size != 1 else "m")
         table.note(role, at, f"in {unit}")
     return pair * factors
 
@@ -170,7 +169,7 @@ def angles_beside(table: Table, seconds: np.ndarray | None) -> np.ndarray | None
     if len(columns) < 2:
         return None
     table.load(columns)
-    pair = filled_in(table, horizontal(table, *columns, True), seconds, True)
+    pair = filled_in(table, horizontal(table, columns[0], columns[1], True), seconds, True)
     if np.isnan(pair).all() or not 0 < np.nanmax(np.abs(pair[1])) <= 90:
         return None
     table.note("longitude", columns[0])
@@ -192,103 +191,3 @@ def filled_in(
 def datum(table: Table, column: int) -> pyproj.CRS | None:
     code = headings.datum_of(table.names[column])
     return None if code is None else parse_crs(code)
-
-
-def heights(
-    table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
-) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """The sensor's and the ground's elevations. Any two of these and the clearance give the third.
-
-    `given` holds the caller's arguments. Those that are floats are metres.
-    """
-    known = _stated_heights(table, found, given, seconds)
-    upward, ground, clearance = map(known.get, ("upward", "ground", "clearance"))
-    # What the caller named counts before what was found.
-    named = {role for role in known if given[role] is not None}
-    if clearance is not None and upward is None and ground is None and "clearance" in named:
-        ground, table.taken["ground"] = np.zeros(table.size), "level, at 0 m"
-    if given["upward"] is False:
-        pass
-    elif clearance is not None and ground is not None and (upward is None or named == _BOTH):
-        table.taken["upward"] = "ground + clearance"
-        return ground + clearance, ground
-    elif clearance is not None and upward is not None and given["ground"] is not False:
-        if ground is None or named & _BOTH == {"clearance"}:
-            table.taken["ground"] = "upward − clearance"
-            return upward, upward - clearance
-    elif upward is None and ground is not None:
-        upward, table.taken["upward"] = ground, "on the ground"
-        if headings.physics_of(table.names[found.value]) != "gravity":
-            table.doubts.append(
-                "It gives the ground's elevation but not the sensor's, so the sensor is put on "
-                "the ground. Give its height in metres, as in clearance=2.0."
-            )
-    table.taken.pop("clearance", None)
-    if upward is None:
-        table.taken.pop("ground", None)
-        table.taken["upward"] = "none, so 0 m"
-        return None, None
-    return upward, ground
-
-
-def _stated_heights(
-    table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
-) -> dict[str, np.ndarray]:
-    known = {}
-    for role in ("upward", "ground", "clearance"):
-        columns = [found.upward] if role == "upward" else table.having(role)
-        if role != "upward" and given[role] is None:  # a missing altimeter writes zeros or dummies
-            columns = [at for at in table.having(role) if _is_measured(table.numbers(at), role)]
-        if isinstance(given[role], float):
-            known[role] = np.full(table.size, given[role])
-            table.taken[role] = f"{given[role]:g} m, as given"
-        elif columns and columns[0] is not None:
-            known[role] = _metres(table, role, columns[0], seconds)
-    return known
-
-
-def _is_dummy(heights: np.ndarray, role: str) -> np.ndarray:
-    """Which values of the ground or the clearance stand for a missing one."""
-    dummy = np.isnan(heights) | np.isin(np.abs(np.trunc(heights)), (9999, 99999, 999999, 32768))
-    return dummy | (heights < -9) if role == "clearance" else dummy
-
-
-def _is_measured(heights: np.ndarray, role: str) -> bool:
-    return bool(heights[~_is_dummy(heights, role)].any())
-
-
-def _metres(table: Table, role: str, column: int, seconds: np.ndarray | None) -> np.ndarray:
-    unit = table.units[column] if names.metres_per(table.units[column]) else "m"
-    metres = table.numbers(column)
-    if role != "upward":
-        metres[_is_dummy(metres, role)] = np.nan
-    metres *= names.metres_per(unit) or 1
-    how = f"in {unit}"
-    if seconds is not None or "fixes" in table.taken:
-        filled = between_fixes(np.where(metres == 0, np.nan, metres), seconds)
-        # Zeros between fixes are no heights, unless the heights around them are that low.
-        if filled is not None and (not (metres == 0).any() or np.nanmedian(np.abs(filled)) > 1):
-            metres, how = filled, f"{how}, interpolated between fixes"
-    is_depth = role != "clearance" and headings.role_of(table.names[column]) == "depth"
-    if is_depth and np.nansum(metres) > 0:
-        metres, how = -metres, f"{how}, positive down"
-    table.note(role, column, how)
-    return metres
-
-
-def constant_or_column(table: Table, role: str, given: Any) -> Any:
-    """The argument `ground` or `clearance`, as a float where it means metres and not a column."""
-    if isinstance(given, bool) or not isinstance(given, int | float | np.number):
-        return given
-    if not np.isfinite(given):
-        raise FileError(f"{role} is {given}. Give a column, or a number of metres.")
-    if isinstance(given, float | np.floating) or not 0 <= given < table.width:
-        return float(given)
-    if not table.names[given] or table.roles[given] == role:
-        return given
-    if table.roles[given] in (None, "upward", "z"):
-        raise FileError(
-            f"{role}={given} may be a column or a height. Pass {role}={table.listing([given])} for "
-            f"the column, or {role}={given:.1f} for metres."
-        )
-    return float(given)

@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from ..core import names, projection
-from ..core.crs import map_unit, parse_crs, with_crs
+from ..core.crs import crs_of, map_unit, parse_crs, with_crs
 from ..stations.tracks import find_lines
-from . import cf, columns, gaps, instruments, positions, rows, times
+from . import cf, columns, elevations, gaps, instruments, positions, rows, times
 from .files import FileError, PathLike, as_file_error, existing, format_of, reading
 from .table import Table
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pyproj
 
 Column = str | int
+_UNITS = {"upward": "m", "ground": "m", "longitude": "degrees_east", "latitude": "degrees_north"}
 
 
 def open_stations(
@@ -127,14 +128,14 @@ def open_stations(
     with reading(file):
         kind = format_of(file)
         if kind in ("netCDF", "Zarr"):
-            saved = _saved(file, value)
+            saved = _saved(file, value, system, target)
             saved.attrs |= {"units": value_units} if value_units else {}
-            return saved if system is None else with_crs(saved, system)
+            return saved
         if kind != "table":
             raise FileError(f"it is a grid ({kind}), and not a table. Read it with open_grid.")
         table = instruments.read(file, encoding, decimal, sheet)
         for role, height in (("ground", ground), ("clearance", clearance)):
-            given[role] = positions.constant_or_column(table, role, height)
+            given[role] = elevations.constant_or_column(table, role, height)
         kept = _kept_columns(table, keep)
         times.claim(table, time)
         degrees = bool(system and system.is_geographic) or names.is_degrees(units)
@@ -155,15 +156,14 @@ def open_stations(
         for column in (values, coords["upward"]):
             gaps.warn_of_sentinel(column, file)
     stations = rows.labelled(table, found.value, values, "station", value_units, file)
-    coordinate_units = dict.fromkeys(("easting", "northing"), map_unit(system)[1])
+    coordinate_units: dict[str, str | None] = dict.fromkeys(
+        ("easting", "northing"), map_unit(system)[1]
+    )
     coordinate_units |= {name: table.units[at] for name, at in kept.items()} | _UNITS
     for name, along in coords.items():
         unit = coordinate_units.get(name) if along.dtype.kind in "fi" else None
         stations.coords[name] = ("station", along, {"units": unit} if unit else {})
     return stations if system is None else with_crs(stations, system)
-
-
-_UNITS = {"upward": "m", "ground": "m", "longitude": "degrees_east", "latitude": "degrees_north"}
 
 
 def _check_options(units: Any, value_units: Any, target: pyproj.CRS | None) -> None:
@@ -178,13 +178,27 @@ def _check_options(units: Any, value_units: Any, target: pyproj.CRS | None) -> N
         raise ValueError(f"to_crs must be a projection, such as a UTM zone, but is {target.name}.")
 
 
-def _saved(path: Path, value: Column | None) -> xr.DataArray:
+def _saved(
+    path: Path, value: Any, crs: pyproj.CRS | None, target: pyproj.CRS | None
+) -> xr.DataArray:
     with cf.open_dataset(path) as dataset:
         saved = cf.pick(dataset, value, "value", stations=True).load()
     if "time" in saved.coords:  # times without a date are stored as numbers with a unit
         decoded = xr.decode_cf(xr.Dataset({"time": saved.time.variable}), decode_timedelta=True)
         saved.coords["time"] = decoded.time.variable
-    return saved
+    if target is not None:
+        pair = _converted(saved.easting.values, saved.northing.values, crs or crs_of(saved), target)
+        for name, along in zip(("easting", "northing"), pair, strict=True):
+            saved.coords[name] = (saved.dims, along, {"units": map_unit(target)[1]})
+    return with_crs(saved, target or crs) if target or crs else saved
+
+
+def _converted(
+    x: np.ndarray, y: np.ndarray, crs: pyproj.CRS | None, target: pyproj.CRS
+) -> tuple[np.ndarray, np.ndarray]:
+    if crs is None:
+        raise FileError("to_crs= needs to know what the positions are in. Pass crs= too.")
+    return projection.convert(x, y, crs, target)
 
 
 def _is_constant(role: str, given: Any) -> bool:
@@ -214,7 +228,7 @@ def _complete_rows(
     seconds = None if time is None else times.seconds(time)
     pair = positions.horizontal(table, found.x, found.y, found.geographic)
     x, y = positions.filled_in(table, pair, seconds, found.geographic)
-    upward, ground = positions.heights(table, found, given, seconds)
+    upward, ground = elevations.read(table, found, given, seconds)
     values = rows.readings(table, found.value)
     needed = {table.listing([found.x, found.y]): x, table.listing([found.value]): values}
     if upward is not None:
@@ -270,7 +284,8 @@ def _put_on_map(
         coords["longitude"], coords["latitude"] = pair
         source = crs if crs and crs.is_geographic else positions.datum(table, found.x)
         target = target or (crs if crs and crs.is_projected else None)
-        coords["easting"], coords["northing"], crs = projection.project(*pair, source, target)
+        x, y, crs = projection.project(pair[0], pair[1], source, target)
+        coords["easting"], coords["northing"] = x, y
         return crs
     crs = crs or (table.crs and parse_crs(table.crs))
     units = units or positions.evident_units(table, found, coords, crs)
@@ -278,9 +293,7 @@ def _put_on_map(
     if crs is None and "longitude" in coords:
         crs = projection.zone_of(x, y, coords["longitude"], coords["latitude"])
     if target is not None:
-        if crs is None:
-            raise FileError("to_crs= needs to know what the positions are in. Pass crs= too.")
-        x, y, crs = *projection.convert(x, y, crs, target), target
+        (x, y), crs = _converted(x, y, crs, target), target
     projection.warn_of_distortion(x, y, crs)
     coords["easting"], coords["northing"] = x, y
     return crs
@@ -293,11 +306,11 @@ def _name_lines_and_sites(
     east, north = coords["easting"] * metres, coords["northing"] * metres
     if "site" in coords and given["site"] is None and not _are_places(coords["site"], east, north):
         # Pickets are numbered anew along each line.
-        pickets, how = coords.pop("site"), table.taken.pop("site")
-        if "line" in coords:
-            both = np.char.add(np.char.add(coords["line"].astype(str), "/"), pickets.astype(str))
-            if _are_places(both, east, north):
-                coords["site"], table.taken["site"] = both, f"the line and {how}"
+        both = coords.get("line", np.array("")).astype(str) + "/" + coords["site"].astype(str)
+        if _are_places(both, east, north):
+            coords["site"], table.taken["site"] = both, f"the line and {table.taken['site']}"
+        elif not table.record.get("gravity"):  # a gravimeter's own receiver is a poor one
+            del coords["site"], table.taken["site"]
     if "line" not in coords and given["line"] is None:
         lines = find_lines(east, north)
         if lines is not None and lines.max() > 1:

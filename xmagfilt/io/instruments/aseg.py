@@ -46,7 +46,7 @@ def files_of(path: Path) -> tuple[Path, Path] | None:
             return data, path
         raise FileError(f"it only defines the fields. Put {stem.name}.dat beside it.")
     definition = sidecar(stem, ".dfn") if plain.suffix.lower() in (".dat", ".asc", "") else None
-    return definition and (path, definition)
+    return (path, definition) if definition else None
 
 
 def read(path: Path, definition: Path, encoding: str | None) -> Table:

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from .. import numerals, times
+from .. import dates, numerals
 from ..files import FileError
 from ..table import Table
 
@@ -45,9 +45,8 @@ def read_g858(text: str, base: bool) -> Table:
             "it is a G-858 file whose positions are not given by marks. Open a base station's "
             "record with open_base. Export a survey with GPS from MagMap, and open that table."
         )
-    x, y, lines = np.array([(m[1], m[2], m[6]) for m in marks], float)[
-        by_time := np.argsort(mark_seconds, kind="stable")
-    ].T
+    by_time = np.argsort(mark_seconds, kind="stable")
+    x, y, lines = np.array([(m[1], m[2], m[6]) for m in marks], float)[by_time].T
     mark_seconds, seconds = mark_seconds[by_time], seconds[order]
     # A reading at the very time of a mark lies on the line whose mark that is.
     before, after = (np.searchsorted(mark_seconds, seconds, side) for side in ("right", "left"))
@@ -61,8 +60,10 @@ def read_g858(text: str, base: bool) -> Table:
 
 
 def _seconds(moments: list[str]) -> np.ndarray:
-    table = Table(["time"], "\n".join(moments), dayfirst=False)
-    return times.seconds(times.read(table, None, None, None))
+    days, clock = dates.from_text(np.array(moments, object), dayfirst=False)
+    if days is None or clock is None:
+        raise FileError("its dates are not month/day/year. Download it again from the G-858.")
+    return days - np.nanmin(days) + clock
 
 
 def recognize_export(table: Table) -> None:
