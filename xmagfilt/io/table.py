@@ -221,7 +221,7 @@ class Table:
         top = gap.join("0" * self.width)
         data = f"{top}\n{self.body}\n".encode()
         misshapen = np.zeros(self.size, bool)
-        if self.delimiter:  # a quick look, which finds nearly all tables sound
+        if self.delimiter and not self.cut_off:  # a quick look, which finds nearly all tables sound
             gaps = data.translate(None, bytes(set(range(256)) - set(f'{gap}"\n'.encode())))
             if gaps == f"{gap * (self.width - 1)}\n".encode() * (self.size + 1):
                 return data, misshapen
