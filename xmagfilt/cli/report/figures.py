@@ -81,7 +81,10 @@ def section(volume: xr.DataArray, target: Any) -> Figure:
     with np.errstate(divide="ignore", invalid="ignore"):
         reaches = np.sort((bounds - place[:, None]) / heading[:, None])
     first, last = np.nanmax([-half, *reaches[:, 0]]), np.nanmin([half, *reaches[:, 1]])
-    ends = np.round([place + first * heading, place + last * heading], 5 if stack.geographic else 1)
+    ends = np.round(
+        [place + first * heading, place + last * heading],
+        5 if stack.geographic else 0 if half > 50 else 2,
+    )
     figure = Figure(figsize=(7.2, 3.7), layout="compressed")
     mesh = plot_section(part, *ends, ax=figure.subplots())
     mesh.axes.plot([-first], [centre], **_RING)
@@ -105,11 +108,16 @@ def overview(products: Products, source: Any) -> Figure:
     for title, drawing in maps(products).items():
         drawing(ax=next(panels), title=title)
     image, slab, cut = products.image, next(panels), next(panels)
-    plot(image, ax=slab, depths=[source.depth], title=f"Correlation at {source.depth:g} m")
+    # One spike would leave the rest of the slice blank.
+    level = np.abs(image.sel(depth=source.depth).values)
+    vmax = min(np.nanmax(level), 3 * np.nanpercentile(level, 99))
+    plot(
+        image, ax=slab, depths=[source.depth], vmax=vmax, title=f"Correlation at {source.depth:g} m"
+    )
     x = find_axes(products.grid, quiet=True)[1]
     west, east = x.position(np.array([0, x.size - 1]))
     ends = (west, source.northing), (east, source.northing)
-    plot_section(image, *ends, ax=cut, title="West to east through the strongest source")
+    plot_section(image, *ends, ax=cut, vmax=vmax, title="West to east through the strongest source")
     slab.plot([source.easting], [source.northing], **_RING)
     cut.plot([(source.easting - west) * (x.scale if x.geographic else 1)], [source.depth], **_RING)
     for unused in panels:

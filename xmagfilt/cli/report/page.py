@@ -41,10 +41,11 @@ def page(name: str, products: Products, targets: pd.DataFrame, journal: Journal)
     lead, sections = "No target stands out.", []
     for rank, row in enumerate(targets.itertuples(), 1):
         doubt = f" It is doubtful: {row.doubtful}." if row.doubtful else ""
-        top = f"its top about {row.top:,.0f} m {below}.{doubt}"
+        top = f"its top about {row.top:,.{products.digits}f} m {below}.{doubt}"
         sections.append(_figure(figures.section(volume, row), f"Target {rank}, with {top}"))
         if rank == 1:
-            lead = f"The first target is at {place_of(row, read.x.geographic, 0)}, with {top}"
+            place = place_of(row, read.x.geographic, products.digits)
+            lead = f"The first target is at {place}, with {top}"
     misfit = "No model was made."
     if model is not None:
         misfit = (
@@ -75,23 +76,23 @@ def page(name: str, products: Products, targets: pd.DataFrame, journal: Journal)
     template = Template(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.substitute(
         {key: escape(text) for key, text in texts.items()} | pictures,
-        table=_table(targets, "" if model is None else model.attrs["units"]),
+        table=_table(targets, "" if model is None else model.attrs["units"], products.digits),
         warnings=warned if journal.warnings else "<p>There were none.</p>",
         journal=_items(journal.lines),
     )
 
 
-def _table(targets: pd.DataFrame, units: str) -> str:
+def _table(targets: pd.DataFrame, units: str, digits: int) -> str:
     position = (
         ("{:.5f}", "Longitude", "Latitude")
         if targets.attrs["geographic"]
-        else ("{:.0f}", "Easting", "Northing")
+        else (f"{{:.{digits}f}}", "Easting", "Northing")
     )
     columns: dict[str, tuple[str, Any]] = {
         "easting": (position[1], position[0]),
         "northing": (position[2], position[0]),
         **{
-            name: (f"{name.title()} (m)", "{:,.0f}")
+            name: (f"{name.title()} (m)", f"{{:,.{digits}f}}")
             for name in ("top", "bottom", "length", "width")
         },
         "strike": ("Strike", "{:.0f}°"),

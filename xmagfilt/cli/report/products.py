@@ -34,6 +34,11 @@ class Products:
     image: xr.DataArray
     model: xr.DataArray | None = None
 
+    @property
+    def digits(self) -> int:
+        """The decimals of a metre that are worth showing."""
+        return max(0, 1 - math.floor(math.log10(2 * self.cell)))
+
 
 def make(grid: xr.DataArray, journal: Journal) -> Products:
     """All but the model."""
@@ -137,7 +142,7 @@ def verdict(image: xr.DataArray, source: Any) -> list[str]:
     return lines
 
 
-def ranking(targets: pd.DataFrame) -> list[str]:
+def ranking(targets: pd.DataFrame, digits: int) -> list[str]:
     """The first targets, in words."""
     if targets.empty:
         return ["No target stands out."]
@@ -145,8 +150,9 @@ def ranking(targets: pd.DataFrame) -> list[str]:
     for rank, row in enumerate(targets.head(5).itertuples(), 1):
         doubt = ", a deficit" * (row.strength < 0)
         doubt += f" (doubtful: {row.doubtful})" if row.doubtful else ""
-        place = place_of(row, targets.attrs["geographic"], 0)
-        lines.append(f"  {rank}. {place}, from {row.top:,.0f} to {row.bottom:,.0f} m deep{doubt}")
+        place = place_of(row, targets.attrs["geographic"], digits)
+        span = f"from {row.top:,.{digits}f} to {row.bottom:,.{digits}f} m deep"
+        lines.append(f"  {rank}. {place}, {span}{doubt}")
     return lines
 
 

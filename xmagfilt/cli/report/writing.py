@@ -66,7 +66,7 @@ def write(options: argparse.Namespace) -> list[str]:
             verdict = products.verdict(made.image, source)
     paths = [f"  {folder / name}" for name in FILES if name in written]
     end = f"Open {folder / 'index.html'} in a browser."
-    return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found), end]
+    return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found, made.digits), end]
 
 
 def _as_picture(grid: xr.DataArray) -> xr.DataArray:
