@@ -15,7 +15,7 @@ from grid_files import TRUTH, assert_truth, gdal, netcdf, plain, surfer_text, wr
 import xmagfilt
 from xmagfilt import MagfiltWarning
 from xmagfilt.core import Grid, Stations
-from xmagfilt.core.axes import warn_of_long_length
+from xmagfilt.core.unit_hints import warn_of_long_length
 
 STORED = np.random.default_rng(0).integers(0, 100, (12, 12))
 STORED[0, :2] = 0, 99

@@ -14,6 +14,8 @@ import xarray as xr
 from . import names
 from .checks import warn
 from .crs import crs_of, map_unit
+from .unit_hints import regridding, warn_of_doubtful_metres
+from .unit_hints import warn_of_long_length as warn_of_long_length
 
 if TYPE_CHECKING:
     import pyproj
@@ -68,7 +70,7 @@ def find_axes(
         )
     if not quiet:
         _warn_of_distortion(array, y, x, crs)
-        _warn_of_doubtful_metres(array, y, x)
+        warn_of_doubtful_metres(array, y, x)
     return y, x
 
 
@@ -88,7 +90,7 @@ def coordinate_scale(array: xr.DataArray, name: Hashable, crs: pyproj.CRS | None
     """Metres in one unit of a horizontal coordinate, or None if it is in degrees."""
     variable = array.coords.variables[name]
     own = crs.axis_info[0].unit_conversion_factor if crs is not None and crs.axis_info else None
-    if units := _stated_units(name, variable):
+    if units := names.stated_units(name, variable):
         if names.is_degrees(units):
             return None
         if (scale := names.metres_per(units)) is None:
@@ -104,14 +106,6 @@ def coordinate_scale(array: xr.DataArray, name: Hashable, crs: pyproj.CRS | None
         return None if crs.is_geographic else own
     labels = {names.plain(variable.attrs.get(key)) for key in ("standard_name", "long_name")}
     return None if labels & {"longitude", "latitude"} else 1.0
-
-
-def _stated_units(name: Hashable, variable: xr.Variable) -> str | None:
-    """The unit in a coordinate's attribute, in its name, or in a label such as GMT's "x [km]"."""
-    units = variable.attrs.get("units")
-    if units and names.plain(units) not in ("unknown", "none", "1", "userxunit", "useryunit"):
-        return units
-    return names.split_units(name)[1] or names.split_units(variable.attrs.get("long_name"))[1]
 
 
 def metres_per_degree(latitude: float) -> tuple[float, float]:
@@ -167,7 +161,7 @@ def _axis(array: xr.DataArray, name: Hashable, crs: pyproj.CRS | None, fewest: i
         descending=step < 0,
         scale=scale or 1.0,
         geographic=scale is None,
-        assumed=scale == 1 and crs is None and _stated_units(name, variable) is None,
+        assumed=scale == 1 and crs is None and names.stated_units(name, variable) is None,
     )
 
 
@@ -271,74 +265,6 @@ def _reprojection(array: xr.DataArray, y: Axis, x: Axis) -> str:
     return (
         f"import rasterio, rioxarray; grid = {code}.rio.reproject("
         f"{(32600 if north >= 0 else 32700) + zone}, resampling=rasterio.enums.Resampling.cubic)"
-    )
-
-
-def regridding(array: xr.DataArray) -> str:
-    """Code that grids values whose positions are given cell by cell."""
-    known = {"xc": "x", "yc": "y"}
-    meshes = {name: at for name, at in array.coords.variables.items() if at.ndim == 2}
-    dims = next(iter(meshes.values())).dims
-    renamed = {name: known[str(name)] for name in meshes if name in known}
-    return (
-        f"grid.stack(station={dims}, create_index=False).drop_vars({list(dims)}, errors='ignore')"
-        f"{f'.rename({renamed})' * bool(renamed)}.magfilt.to_grid(spacing)"
-    )
-
-
-def _warn_of_doubtful_metres(array: xr.DataArray, y: Axis, x: Axis) -> None:
-    """Warn where coordinates that state no unit look like something else than metres."""
-    variables = [array.coords.variables[axis.name] for axis in (y, x)]
-    if x.scale != 1 or _stated_units(x.name, variables[1]):
-        return
-    if all(map(names.is_counter, variables)) and names.has_2d_positions(array):
-        warn(
-            f"{x.name!r} and {y.name!r} are taken as metres, but seem to number the cells, whose "
-            f"positions are in 2-D coordinates. If so, resample the grid: {regridding(array)}"
-        )
-    elif likely := _likely_units(y, x):
-        warn(
-            f"The coordinates have no unit and are taken as metres, but a spacing of {x.step:g} at "
-            f"({x.centre:g}, {y.centre:g}) looks like {likely}. {_say_the_unit(y, x, likely)}"
-        )
-
-
-def _likely_units(y: Axis, x: Axis) -> str | None:
-    """Degrees, km or feet, if the numbers fit those better than a small site's metres.
-
-    A site is measured from a corner, or from a round false origin. Degrees and km are not.
-    """
-    step, extent = max(x.step, y.step), max(axis.step * (axis.size - 1) for axis in (y, x))
-    distance = math.hypot(*(np.abs(axis.coordinates).min() for axis in (y, x)))
-    negative = min(axis.coordinates[-1] for axis in (y, x)) < 0
-    if abs(y.centre) < 90 and abs(x.centre) < 360:
-        far = distance > extent and step <= (1 if negative or x.start > 90 else 0.25)
-        if step < 0.099 or far:
-            return "degrees"
-    if any(min(axis.start % 500, -axis.start % 500) > axis.step for axis in (y, x)):
-        like_utm = 160 < x.centre < 840 and 1000 < y.centre < 10_000 and step <= 5
-        if like_utm or (step < 1 and max(extent, 100) < distance < 12_000):
-            return "km"
-    # No northing in metres passes the pole, and nobody picks cells of 164.04 m.
-    metres = step * 0.3048
-    whole_metres = abs(metres - round(metres)) < 1e-5 * metres and abs(step - round(step)) > 1e-3
-    return "ft" if x.assumed and (1e7 < y.start < 3.3e7 or whole_metres) else None
-
-
-def warn_of_long_length(name: str, metres: float, y: Axis, x: Axis) -> None:
-    """Warn of a length that dwarfs a grid whose unit is only assumed, as one in km would be."""
-    extent = max(axis.spacing * axis.size for axis in (y, x))
-    if x.assumed and metres > 2 * extent and not _likely_units(y, x):
-        warn(
-            f"{name} is {metres:g} m, but the grid is only {extent:g} wide, in a unit that is "
-            f"not stated and is taken as metres. {_say_the_unit(y, x, 'km')}"
-        )
-
-
-def _say_the_unit(y: Axis, x: Axis, likely: str) -> str:
-    return (
-        f"Open the file with units={likely!r} or units='m', or set the 'units' attribute of "
-        f"{x.name!r} and {y.name!r}."
     )
 
 

@@ -58,6 +58,14 @@ def split_units(name: Hashable) -> tuple[str, str | None]:
     return plain(name), None
 
 
+def stated_units(name: Hashable, variable: xr.Variable) -> str | None:
+    """The unit in a coordinate's attribute, in its name, or in a label such as GMT's "x [km]"."""
+    units = variable.attrs.get("units")
+    if units and plain(units) not in ("unknown", "none", "1", "userxunit", "useryunit"):
+        return units
+    return split_units(name)[1] or split_units(variable.attrs.get("long_name"))[1]
+
+
 def _claim(name: Hashable, variable: xr.Variable, direction: Direction) -> int:
     """How firmly a coordinate claims a direction: by name (2), by CF attributes (1) or not."""
     word = split_units(name)[0]

@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 
 from ..core import names
-from ..core.axes import coordinate_scale, regridding
+from ..core.axes import coordinate_scale
 from ..core.crs import MAPPING_ATTRIBUTES, crs_of
+from ..core.unit_hints import regridding
 from . import cf_layout
 from .files import FileError, check_shape, require_zarr
 from .rotation import Rotation
