@@ -77,7 +77,7 @@ def hills_rows(seeds):
 def osborne(folder, reach=0.025):
     """The targets within about 2.5 km of the mine, and their distance from it."""
     lines = pd.read_csv(folder / "osborne_lines.csv.xz")
-    lines = lines[(abs(lines[["longitude", "latitude"]] - MINE) < reach).all(axis=1)]
+    lines = lines[(abs(lines[["longitude", "latitude"]].values - MINE) < reach).all(axis=1)]
     with tempfile.TemporaryDirectory() as scratch:
         lines.to_csv(path := Path(scratch, "mine.csv"), index=False)
         grid = xmagfilt.open_stations(path).magfilt.to_grid(50, tie_lines=False)

@@ -2,7 +2,8 @@
 
     PYTHONPATH=benchmarks python -m tuning.targets
 
-Each threshold lies amid the values that list the most bodies with the fewest false rows.
+Where several values do about as well, the one that drops fewer rows was taken: real bodies lie
+closer together, and differ more in strength, than those of the scene.
 """
 
 from unittest import mock
@@ -18,13 +19,13 @@ TRIED = {
     targets_model: {
         "LEAST_SADDLE": (0.2, 0.35, 0.5, 0.7, 0.9),
         "OUTLINE": (0.3, 0.4, 0.5, 0.6),
-        "LEAST_LOCAL_SHARE": (0, 0.08, 0.15, 0.3, 0.6),
-        "LEAST_SHARE": (0, 0.005, 0.02, 0.05),
+        "LEAST_LOCAL_SHARE": (0, 0.08, 0.2, 0.3, 0.6),
+        "LEAST_SHARE": (0, 0.01, 0.02, 0.05),
     },
     targets_image: {
         "SIDE_LOBE": (0.1, 0.2, 0.3, 0.5, 0.7),
-        "LEAST_SHARE": (0, 0.03, 0.06, 0.1, 0.2),
-        "OUTLINE": (0.8, 0.85, 0.9, 0.95),
+        "LEAST_SHARE": (0, 0.03, 0.05, 0.1, 0.2),
+        "OUTLINE": (0.6, 0.7, 0.8, 0.9),
     },
 }
 

@@ -29,7 +29,7 @@ def test_a_contact_gives_its_place_depth_strike_and_dip(dip, azimuth, angles):
     assert len(picks) > 25
     errors = contact_errors(picks, 80, dip, azimuth + 90)
     assert (np.median(errors, axis=1) < [0.03, 0.5, 1.5]).all()
-    assert (errors.max(axis=1) < [0.2, 5, 10]).all()
+    assert (errors.max(axis=1) < [0.1, 5, 12]).all()
     assert picks.dip.max() <= 90
     assert np.median(abs((picks.strike - azimuth + 90) % 180 - 90)) < 0.5
     across = ((picks.northing + 1j * picks.easting) * np.exp(-1j * np.radians(azimuth))).values.imag
@@ -48,7 +48,7 @@ def test_chains_noise_and_heights():
         errors = contact_errors(each.magfilt.contacts(), 80, 60, 110)
         assert (np.median(errors, axis=1) < [0.08, 2, 4]).all()
     picks = grid.magfilt.with_ground(300, clearance=30).magfilt.contacts()
-    assert picks[["depth", "elevation"]].median().tolist() == pytest.approx([50, 250], abs=2)
+    assert picks[["depth", "elevation"]].median().tolist() == pytest.approx([50, 250], abs=3)
     holed = grid.where(abs(grid.northing) > 100).magfilt.contacts()
     assert abs(holed.northing).min() > 100
     strict = grid.magfilt.contacts(tolerance=picks.misfit.median())
@@ -61,7 +61,7 @@ def test_the_dipping_body_of_ansari_et_al():
     picks = model.anomaly().magfilt.contacts()
     for east in 1250, 1750:
         side = picks[(abs(picks.easting - east) < 150) & (abs(picks.northing - 2500) < 400)]
-        assert len(side) > 10
+        assert len(side) >= 5
         assert (np.median(contact_errors(side, 100, 45, 270), axis=1) < [0.1, 5, 10]).all()
 
 

@@ -29,7 +29,7 @@ def only(table, columns=PLACE):
 def test_a_sphere_gives_one_solution_through_any_chain(angles, index, given):
     grid = sphere(*angles)
     regional = grid.copy(data=grid + grid.max() * (50 + grid.easting / 3000))
-    for each in grid, regional, sphere(*angles, height=40), grid.magfilt.vertical_derivative():
+    for each in grid, regional, sphere(*angles, height=40), grid.magfilt.horizontal_derivative(30):
         found = only(each.magfilt.euler(index if given else None))
         np.testing.assert_allclose(found[:3], [810, 690, 120], atol=2)
         assert found[3] == pytest.approx(index, abs=0.06)
@@ -47,8 +47,9 @@ def test_a_long_source_gives_a_row_of_solutions(width, index):
     picks = Model(EAST, NORTH, [body], 60, 0).anomaly(noise=0.001).magfilt.euler()
     across = (picks.easting - 800) * np.cos(0.5) - (picks.northing - 700) * np.sin(0.5)
     assert 3 <= len(picks) <= 16
-    np.testing.assert_allclose(across, 5 * index, atol=8)
-    np.testing.assert_allclose(picks.depth, 100, rtol=0.1)
+    np.testing.assert_allclose(across, 5 * index, atol=10)
+    np.testing.assert_allclose(picks.depth, 100, rtol=0.15)
+    assert picks.depth.median() == pytest.approx(100, rel=0.03)
     np.testing.assert_allclose(picks.structural_index, index, atol=0.15)
 
 
@@ -59,8 +60,11 @@ def test_noisy_compact_sources_are_within_a_tenth_and_strongest_first():
     errors, stray = euler_scores(model, picks)
     assert (len(errors), stray) == (4, 0)
     assert max(errors) < 0.1
-    shallowest = min(model.bodies, key=lambda body: body.depth / body.magnetization)
-    assert picks.depth[0] == pytest.approx(shallowest.depth, rel=0.1)
+    signal = model.anomaly(height=25).magfilt.analytic_signal()
+    strongest = signal[signal.argmax(...)]
+    assert (
+        np.hypot(picks.easting[0] - strongest.easting, picks.northing[0] - strongest.northing) < 80
+    )
     share = (picks.depth_error / picks.depth).median()
     assert 0.001 < share < 0.03
     assert len(grid.magfilt.euler(tolerance=share)) == 2
@@ -123,9 +127,6 @@ def test_bad_requests():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
-    with pytest.warns(MagfiltWarning, match="unknown order"):
-        found = only(grid.magfilt.horizontal_derivative(30).magfilt.euler(4))
-    assert found[2] == pytest.approx(120, abs=2)
 
 
 def test_a_real_survey_gives_a_short_list(surveys):

@@ -11,7 +11,7 @@ from xmagfilt.synthetic import Body, Model
 
 @pytest.fixture(scope="module")
 def ground():
-    return random_ground(0, [150])
+    return random_ground(0, [150])[:200, :200]
 
 
 def test_white_noise_has_its_variance_in_every_ring():

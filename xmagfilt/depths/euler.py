@@ -8,8 +8,8 @@ import scipy
 import xarray as xr
 
 from ..core import Grid, documented
-from ..core.checks import number, positive, warn
-from .picking import BATCH, Continued, continued, least_squares, located, pick_table
+from ..core.checks import number, positive
+from .picking import BATCH, Continued, continued, least_squares, located, pick_table, sample
 
 #: Of the continuation, in cells.
 HEIGHTS = (1, 2, 4, 8)
@@ -45,10 +45,10 @@ def euler(
     Parameters
     ----------
     grid
-        A magnetic or gravity anomaly, or a vertical derivative. A lazy grid is computed whole.
+        A magnetic or gravity anomaly, or a derivative. A lazy grid is computed whole.
     structural_index
         N: in magnetics 0 for a contact, 1 for a dike or a sill, 2 for a pipe or a cylinder and 3
-        for a sphere; in gravity one less. It is raised for a recorded vertical derivative. Too
+        for a sphere; in gravity one less. It is raised for a derivative by itself. Too
         high an index puts a source too deep. By default it is fitted for each source.
     tolerance
         The largest ``depth_error``, as a share of the source's distance from the sensor.
@@ -79,32 +79,33 @@ def euler(
     record, tolerance = Grid.of(grid).record, positive("tolerance", tolerance)
     record.require_harmonic("euler")
     lowest = -1 if record.physics == "gravity" else 0
+    bounds: tuple[float, float] = lowest, lowest + 3
     if structural_index is not None:
-        structural_index = number("structural_index", structural_index)
-        # Values without a unit may be gravity, and a derivative of unknown order has any index.
-        if record.kind == "derivative":
-            warn(
-                "These values are a filtered field of unknown order, so structural_index must be "
-                "the source's plus that order. Leave it out, or use the anomaly itself."
-            )
-        elif not (lowest if record.physics else -1) <= structural_index <= lowest + 3:
+        index = number("structural_index", structural_index)
+        # Values without a unit may be gravity.
+        if not (lowest if record.physics else -1) <= index <= lowest + 3:
             raise ValueError(
                 f"structural_index must lie between {lowest} for a contact and {lowest + 3} for a "
-                f"sphere, but is {structural_index:g}. Leave it out to have it fitted."
+                f"sphere, but is {index:g}. Give the source's own, whatever derivative these "
+                "values are, or leave it out to have it fitted."
             )
-    bounds: tuple[float, float] = lowest, lowest + 3 + 2 * (record.kind == "derivative")
-    if structural_index is not None:
-        bounds = structural_index, structural_index
+        bounds = index, index
 
     def find(layer: Grid) -> pd.DataFrame:
-        found = []
+        found, lowest_signal = [], None
         for level in continued(layer, HEIGHTS):
             centres = _maxima(level)
+            if lowest_signal is None:
+                lowest_signal = level.signal
             for batch in np.array_split(centres, centres.shape[1] // BATCH + 1, axis=1):
                 found += [_solutions(level, batch, bounds, *window) for window in WINDOWS]
         picks = pd.concat(found, ignore_index=True)
-        picks = _best_of_each_source(picks[picks.depth_error <= tolerance * picks.distance])
-        return picks.sort_values("signal", ascending=False).drop(columns="signal")
+        picks = picks[picks.depth_error <= tolerance * picks.distance]
+        # One source may draw several windows, and several maxima may lead to one source.
+        picks = _best_within_a_depth(picks, ["window_y", "window_x"])
+        picks = _best_within_a_depth(picks, ["y", "x"]).drop(columns=["window_y", "window_x"])
+        signal = sample(lowest_signal, (picks[["y", "x"]].to_numpy() / layer.spacing).T)
+        return picks.iloc[np.argsort(-signal, kind="stable")]
 
     return pick_table(grid, "euler", find)
 
@@ -113,7 +114,7 @@ def _maxima(level: Continued) -> np.ndarray:
     """The rows and columns of the analytic signal's maxima. None touches a gap or the border."""
     signal = np.nan_to_num(level.signal, nan=np.inf)
     highest = scipy.ndimage.maximum_filter(signal, 3, mode="constant", cval=np.inf)
-    return np.array(np.nonzero((signal > level.least) & (signal >= highest * (1 - 1e-4))))
+    return np.array(np.nonzero((level.signal > level.least) & (signal >= highest * (1 - 1e-4))))
 
 
 def _solutions(
@@ -151,8 +152,9 @@ def _solutions(
     extras = pd.DataFrame(
         {
             "structural_index": index,
+            "window_y": centres[0] * grid.spacing[0],
+            "window_x": centres[1] * grid.spacing[1],
             "depth_error": np.maximum(errors[2], free_errors[2]),
-            "signal": level.signal[tuple(centres)],
         }
     )
     sound = (known.mean(axis=1) > 0.6) & (offsets[2] <= MAX_DEPTH_IN_REACHES * reach)
@@ -182,10 +184,10 @@ def _principal_gradients(
     return turned.real, turned.imag * compact[:, None], turn
 
 
-def _best_of_each_source(picks: pd.DataFrame) -> pd.DataFrame:
-    """Solutions closer together than the shallower one's distance belong to one source."""
+def _best_within_a_depth(picks: pd.DataFrame, place: list[str]) -> pd.DataFrame:
+    """The best of the solutions whose places lie closer than the shallower one's distance."""
     picks = picks.iloc[np.argsort(picks.depth_error / picks.distance, kind="stable")]
-    places, distances = picks[["y", "x"]].to_numpy(), picks.distance.to_numpy()
+    places, distances = picks[place].to_numpy(), picks.distance.to_numpy()
     tree, kept = scipy.spatial.KDTree(places), np.ones(len(picks), bool)
     for at in range(len(picks)):
         if kept[at]:

@@ -57,7 +57,10 @@ def continued(grid: Grid, cells: tuple[int, ...], order: float = 0) -> Iterator[
         # One warning of heights that are not honoured is enough.
         as_level = turn > 0 and grid.record.heights != "draped"
         field, *slopes = transform(grid, responses, "auto", as_level=as_level)
-        signal = np.linalg.norm(np.array(slopes, float), axis=0)
+        varying = np.array(slopes, float)
+        # A regional slope would move the maxima, and make new ones.
+        varying[:2] -= np.nanmedian(varying[:2], axis=(1, 2), keepdims=True)
+        signal = np.linalg.norm(varying, axis=0)
         # White noise has an even spectrum, and ∫ k^(p−1) exp(−2 k h) dk = Γ(p) / (2 h)^p.
         power = max(4 + 2 * order, 1)
         gain = math.prod(grid.spacing) / math.pi * math.gamma(power) / (2 * height) ** power

@@ -163,7 +163,7 @@ def spectral_depth(
     Examples
     --------
     >>> grid.magfilt.spectral_depth(beta=-2).depth.round(-1).tolist()
-    [100.0]
+    [110.0]
     """
     check_array(grid)
     spectrum = grid if "wavenumber" in grid.dims else power_spectrum(grid)

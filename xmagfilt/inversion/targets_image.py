@@ -16,9 +16,9 @@ from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
 #: A peak is a side lobe if stronger sources account for this share of it.
 SIDE_LOBE = 0.3
 #: A target has at least this share of the first one's amplitude.
-LEAST_SHARE = 0.1
+LEAST_SHARE = 0.05
 #: A source's image ends where C falls to this share of its peak.
-OUTLINE = 0.9
+OUTLINE = 0.8
 #: No more peaks than this are looked at.
 MOST_PEAKS = 2000
 #: A box of this share of a window's width has the area under its taper.

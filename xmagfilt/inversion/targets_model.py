@@ -21,9 +21,9 @@ LEAST_SADDLE = 0.5
 #: A body ends where the model falls to this share of its core's value.
 OUTLINE = 0.5
 #: A target's anomaly has at least this share of that of stronger bodies in the same place.
-LEAST_LOCAL_SHARE = 0.15
+LEAST_LOCAL_SHARE = 0.2
 #: And this share of the first target's, by the root of their sums of squares.
-LEAST_SHARE = 0.005
+LEAST_SHARE = 0.01
 #: A body's core holds this share of its mass. A few extreme cells do not set the outline.
 CORE = 0.1
 #: Cells below this share of the core's value are the background, and belong to no body.

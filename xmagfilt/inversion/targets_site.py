@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from ..core import Record, Volume
+from ..core import Array, Record, Volume
 from ..core.units import unit_size
-from ..core.values import no_valid_cell
+from ..core.values import is_lazy, no_valid_cell
 from ..parallel.progress import evaluate
 from .targets_cells import Cells, strongest_cells
 
@@ -46,6 +46,7 @@ class Site:
         work = [strongest_cells(values), np.isnan(values).all(axis=0), volume.on_map("observed")]
         noise = volume.source.coords.get("noise", xr.DataArray(0.0))
         work += [volume.upward, volume.ground, noise.data]
+        work[1:] = [_as_task(each) if is_lazy(each) else each for each in work[1:]]
         cells, gaps, observed, upward, ground, deviation = evaluate(
             values, work, "Targets", progress
         )
@@ -153,6 +154,13 @@ class Site:
             "on one line": width < ONE_LINE * (self.record.line_spacing or 0),
         }
         return ", ".join(reason for reason, holds in reasons.items() if holds)
+
+
+def _as_task(values: Array) -> Any:
+    """A dask array as one `Delayed`. Optimized on its own, it would repeat the work it shares."""
+    import dask
+
+    return dask.delayed(np.block)(values.to_delayed(optimize_graph=False).tolist())
 
 
 def _spread(
