@@ -12,8 +12,7 @@ import xarray as xr
 from methods import misfit, with_gaps
 
 import xmagfilt
-from xmagfilt import MagfiltWarning
-from xmagfilt.filters.heights import continue_to, with_drape
+from xmagfilt import MagfiltWarning, continue_to, with_drape
 from xmagfilt.fourier import draped
 from xmagfilt.synthetic.hills import hills
 
@@ -278,3 +277,23 @@ def test_every_way_of_filtering_warns(no_compute):
             warnings.simplefilter("always")
             call()
         assert sum("with_drape" in str(each.message) for each in caught) == 1
+
+
+def test_a_drape_that_has_lost_its_heights_is_reported():
+    lost = with_drape(survey()).drop_vars("upward")
+    with pytest.warns(MagfiltWarning, match="has been lost"):
+        result = lost.magfilt.tilt()
+    np.testing.assert_array_equal(with_drape(lost, 0).magfilt.tilt(), result)
+
+
+@pytest.mark.parametrize("azimuth", [0, 30])
+def test_derivatives_drop_the_ripple_between_lines(azimuth):
+    grid = survey().assign_attrs(magfilt_line_spacing=60.0, magfilt_line_azimuth=azimuth)
+    turn = np.radians([azimuth, azimuth + 60])[:, None, None]
+    across = grid.easting.values * np.cos(turn) - grid.northing.values[:, None] * np.sin(turn)
+    clean = with_drape(grid).magfilt.vertical_derivative()
+    shares = []
+    for wave in np.cos(2 * np.pi * np.array([across[0] / 60, across[1] / 60, across[0] / 150])):
+        change = with_drape(grid.copy(data=grid + wave)).magfilt.vertical_derivative() - clean
+        shares.append(float(change[10:-10, 10:-10].std() / wave.std()) / 2 / np.pi)
+    assert np.multiply(shares, [60, 60, 150]) == pytest.approx([0, 1, 1], abs=0.08)

@@ -72,7 +72,8 @@ class Grid:
     def as_level(self) -> Grid:
         """The same grid without the sensor's heights."""
         name = height_coordinate(self.source, "upward")
-        return replace(self, source=self.source.drop_vars([] if name is None else [name]))
+        source = self.source.drop_vars([] if name is None else [name])
+        return replace(self, source=source, record=self.record.but(heights=None))
 
     def units(self, order: float = 0, record: Record | None = None) -> str:
         """The values' units, divided by metres to the power `order`."""

@@ -89,7 +89,8 @@ def with_drape(grid: xr.DataArray, upward: float | xr.DataArray | None = None) -
 
     Every derivative, continuation and reduction then acts on equivalent sources that follow the
     drape, and gives its map at the sensor's own positions. A chain fits them once. Derivatives
-    leave the grid's white noise out. On dask, each filter gathers the grid in one task.
+    leave out white noise, and the ripple that gridding makes between lines. On dask, each filter
+    gathers the grid in one task.
 
     Parameters
     ----------
@@ -138,7 +139,7 @@ def continue_to(
     ----------
     elevation
         Of the level, in metres. By default the next whole metre above the highest station. A lower
-        one means continuing downward, with a warning.
+        one means continuing downward, which from a drape comes with a warning.
 
     Returns
     -------

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import collections
 import functools
 import hashlib
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,18 @@ from ..core.record import unit_vector
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.threads import one_thread
 from . import in_memory
-from .equivalent_sources import EquivalentSources, Step
+from .equivalent_sources import EquivalentSources, Lines, Step
 from .padding import Padding
 from .stages import FilterBank
 
 #: From this inclination on, dipoles along the field can make waves of every direction.
 _STEEP = 30.0
-#: The latest fits, each with the grids that it stands for: by their fingerprints, the steps that
-#: lead from the fitted grid to them.
-_FITS: collections.deque[tuple[EquivalentSources, dict[bytes, tuple[Step, ...]]]]
-_FITS = collections.deque(maxlen=3)
+#: The latest fit is always kept, and earlier ones within these limits. A cell takes 50 bytes.
+_KEPT_FITS, _KEPT_CELLS = 16, 2**23
+
+#: The grids that a fit stands for: by their fingerprints, the steps that lead to them.
+Derived = dict[bytes, tuple[Step, ...]]
+_FITS: list[tuple[EquivalentSources, Derived]] = []
 
 
 def source_directions(record: Record, asked: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
@@ -36,87 +39,78 @@ def source_directions(record: Record, asked: Sequence[np.ndarray]) -> Sequence[n
     return () if all(abs(vector[2]) == 1 for vector in asked) else asked
 
 
-def transform(
-    padding: Padding,
-    bank: FilterBank,
-    values: Array,
-    upward: Array,
-    others: Sequence[Array],
-    given: Array,
-) -> Array:
-    """Each result at the stations' own elevations, stacked."""
-    work = functools.partial(_filtered, padding, bank)
-    return _gathered(work, (bank.results, *values.shape), values, upward, given, *others)
+@dataclass(frozen=True)
+class DrapedTransform:
+    """The transform of one layer of values at the elevations `upward`. Both may be lazy."""
 
+    padding: Padding
+    lines: Lines | None
 
-def to_level(padding: Padding, values: Array, upward: Array, elevation: Array) -> Array:
-    """The field at one elevation."""
-    return _gathered(functools.partial(_on_level, padding), values.shape, values, upward, elevation)
+    def filtered(
+        self, bank: FilterBank, values: Array, upward: Array, others: Sequence[Array], given: Array
+    ) -> Array:
+        """Each result at the stations' own elevations, stacked."""
+        work, shape = functools.partial(self._filtered, bank), (bank.results, *values.shape)
+        return _gathered(work, shape, values, upward, given, *others)
 
+    def on_level(self, values: Array, upward: Array, elevation: Array) -> Array:
+        """The field at one elevation."""
+        return _gathered(self._on_level, values.shape, values, upward, elevation)
 
-def _filtered(
-    padding: Padding,
-    bank: FilterBank,
-    values: np.ndarray,
-    upward: np.ndarray,
-    given: Any,
-    *others: np.ndarray,
-) -> np.ndarray:
-    if np.fmax.reduce(upward, None) == np.fmin.reduce(upward, None):
-        return np.array(in_memory.transform(padding, bank, values, others, given))
-    sources, before, known = _fitted(padding, values, upward)
-    maps = [*sources.filtered(before, bank.responses, given), *others]
-    results = np.array(bank.combine(*maps) if bank.combine else maps, values.dtype)
-    results[:, np.isnan(values)] = np.nan
-    if not bank.combine:
-        for result, response in zip(results, bank.responses, strict=True):
-            # A reduction leaves sources that serve filters without directions of their own.
-            for directions in {padding.geometry.directions, ()}:
-                key = _fingerprint(padding, directions, result, upward)
-                known.setdefault(key, (*before, (response, given)))
-    return results
+    def _filtered(
+        self, bank: FilterBank, values: np.ndarray, upward: np.ndarray, given: Any, *others: Any
+    ) -> np.ndarray:
+        # Lazy heights may turn out to be level.
+        if np.fmax.reduce(upward, None) == np.fmin.reduce(upward, None):
+            return np.array(in_memory.transform(self.padding, bank, values, others, given))
+        sources, before, derived = self._fitted(values, upward)
+        maps = [*sources.filtered(before, bank.responses, given), *others]
+        results = np.array(bank.combine(*maps) if bank.combine else maps, values.dtype)
+        results[:, np.isnan(values)] = np.nan
+        if not bank.combine:
+            for result, response in zip(results, bank.responses, strict=True):
+                # A reduction leaves sources that serve filters without directions of their own.
+                for directions in {self.padding.geometry.directions, ()}:
+                    key = self._fingerprint(directions, result, upward)
+                    derived.setdefault(key, (*before, (response, given)))
+        return results
 
+    def _on_level(self, values: np.ndarray, upward: np.ndarray, elevation: float) -> np.ndarray:
+        sources, before, _ = self._fitted(values, upward)
+        if (depth := sources.layer.relief.highest - elevation) > sources.layer.depth / 5:
+            warn(
+                f"This level lies {depth:.3g} m below the highest station, so the field was "
+                "continued downward, and its finest detail dropped. It means nothing where the "
+                "level runs through sources. Leave the elevation out for one above all stations."
+            )
+        level = sources.on_level(before, float(elevation))
+        return np.where(np.isnan(values), np.nan, level).astype(values.dtype)
 
-def _on_level(
-    padding: Padding, values: np.ndarray, upward: np.ndarray, elevation: float
-) -> np.ndarray:
-    sources, before, _ = _fitted(padding, values, upward)
-    if (depth := sources.layer.relief.highest - elevation) > sources.layer.depth / 5:
-        warn(
-            f"This level lies {depth:.3g} m below the highest station, so the field was continued "
-            "downward, and its finest detail dropped. It means nothing where the level runs "
-            "through sources. Leave the elevation out for a level above all stations."
-        )
-    level = sources.on_level(before, float(elevation))
-    return np.where(np.isnan(values), np.nan, level).astype(values.dtype)
-
-
-def _fitted(
-    padding: Padding, values: np.ndarray, upward: np.ndarray
-) -> tuple[EquivalentSources, tuple[Step, ...], dict[bytes, tuple[Step, ...]]]:
-    """The sources, the steps from their fit to `values`, and all the grids that they stand for."""
-    if np.isnan(values).all():
-        raise no_valid_cell()
-    key = _fingerprint(padding, padding.geometry.directions, values, upward)
-    fit = next((fit for fit in list(_FITS) if key in fit[1]), None)
-    if fit is None:
-        _FITS.append(fit := (EquivalentSources(padding, values, upward), {key: ()}))
-    sources, known = fit
-    if not known[key]:
-        for message in sources.warnings:
+    def _fitted(
+        self, values: np.ndarray, upward: np.ndarray
+    ) -> tuple[EquivalentSources, tuple[Step, ...], Derived]:
+        """The sources, the steps from their fit to `values`, and all grids that they stand for."""
+        if np.isnan(values).all():
+            raise no_valid_cell()
+        key = self._fingerprint(self.padding.geometry.directions, values, upward)
+        fit = next((fit for fit in _FITS.copy() if key in fit[1]), None)
+        if fit is None:
+            fit = EquivalentSources(self.padding, values, upward, self.lines), {key: ()}
+            fits = [fit, *_FITS][:_KEPT_FITS]
+            cells = np.cumsum([math.prod(sources.shape) for sources, _ in fits])
+            _FITS[:] = fits[: max(np.count_nonzero(cells <= _KEPT_CELLS), 1)]
+        sources, derived = fit
+        for message in () if derived[key] else sources.warnings:
             warn(message)
-    return sources, known[key], known
+        return sources, derived[key], derived
 
-
-def _fingerprint(
-    padding: Padding, directions: Any, values: np.ndarray, upward: np.ndarray
-) -> bytes:
-    digest = hashlib.sha256(
-        repr((type(padding), values.shape, padding.geometry.spacing, directions)).encode()
-    )
-    for part in values, upward:
-        digest.update(np.ascontiguousarray(part).data)
-    return digest.digest()
+    def _fingerprint(self, directions: Any, values: np.ndarray, upward: np.ndarray) -> bytes:
+        padding = self.padding
+        settings = type(padding), padding.geometry.spacing, values.shape, directions, self.lines
+        digest = hashlib.sha256(repr(settings).encode())
+        for part in values, upward:
+            digest.update(np.ascontiguousarray(part).data)
+        return digest.digest()
 
 
 def _gathered(function: Callable[..., np.ndarray], shape: tuple[int, ...], *parts: Any) -> Array:

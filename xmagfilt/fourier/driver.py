@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 
 from ..core import Array, Grid
-from ..core.checks import one_of
+from ..core.checks import one_of, warn
 from ..core.heights import height_coordinate
 from ..core.record import HARMONIC
 from ..parallel.memory import require_memory
@@ -50,8 +50,8 @@ def transform(
         index = next(layers)
         own = None if given is None else given[index]
         if upward is not None and grid.record.heights == "draped":
-            padding = _padding(grid, pad, draped.source_directions(grid.record, directions))
-            return list(draped.transform(padding, bank, values, upward[index], others, own))
+            on_drape = _draped(grid, pad, directions)
+            return list(on_drape.filtered(bank, values, upward[index], others, own))
         maps = _engine(grid).transform(_padding(grid, pad, directions), bank, values, others, own)
         if upward is None:
             return maps
@@ -92,8 +92,7 @@ def to_level(grid: Grid, elevation: Array, pad: Pad) -> Array:
     layers, upward = iter(np.ndindex(grid.values.shape[:-2])), grid.upward
 
     def layer(values: Array) -> list[Array]:
-        padding = _padding(grid, pad, draped.source_directions(grid.record, ()))
-        return [draped.to_level(padding, values, upward[next(layers)], elevation)]
+        return [_draped(grid, pad, ()).on_level(values, upward[next(layers)], elevation)]
 
     return grid.each_layer(layer)[0]
 
@@ -111,6 +110,12 @@ def power_spectrum(grid: Grid, pad: Pad) -> Array:
 def _uneven_heights(grid: Grid) -> Array | None:
     """The sensor's elevations, if they vary under a potential field."""
     name, asked = height_coordinate(grid.source, "upward"), grid.record.heights == "draped"
+    if name is None and asked:
+        warn(
+            "with_drape was called on this grid, but its coordinate 'upward' has been lost, as in "
+            "reprojection or a raster file. It was filtered as if level. Give the heights again "
+            "with with_drape(upward), or call with_drape(0) to ignore them."
+        )
     if name is None or not grid.source.coords.variables[name].ndim:
         return None
     # Heights that cannot be read stop only a chain that asked for them.
@@ -118,6 +123,14 @@ def _uneven_heights(grid: Grid) -> Array | None:
         if grid.record.kind in HARMONIC and np.ndim(upward := grid.upward):
             return upward
     return None
+
+
+def _draped(grid: Grid, pad: Pad, directions: Sequence[np.ndarray]) -> draped.DrapedTransform:
+    apart, azimuth = grid.record.line_spacing, grid.record.line_azimuth
+    padding = _padding(grid, pad, draped.source_directions(grid.record, directions))
+    return draped.DrapedTransform(
+        padding, (apart, azimuth) if apart and azimuth is not None else None
+    )
 
 
 def _engine(grid: Grid) -> ModuleType:

@@ -1,8 +1,8 @@
 """Equivalent sources under a draped grid, on which any response can act.
 
 The grid is filled and padded as for a level transform, and split into three. A draped layer of
-sources explains nearly all of it. The detail that is too fine for the layer, and the white noise,
-are filtered as if level.
+sources explains nearly all of it. The detail that is too fine for the layer is filtered as if level.
+So is the noise, except that derivatives leave it out.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ from .waves import Band, Response, Waves
 
 #: A response, and what it is given.
 Step = tuple[Response, Any]
+#: The spacing and the azimuth of the lines that a grid was made from.
+Lines = tuple[float, float]
 
 #: The layer takes half of a wave that it shows at the root of this: one about 3.4 cells long.
 _DAMPING = 1e-4
@@ -34,6 +36,8 @@ _TOLERANCE, _MAX_ITERATIONS = 1e-3, 60
 _POOR_FIT, _POOR_SERIES, _MANY_STRAYS = 0.1, 0.1, 0.02
 #: The gain at which continuation below the highest station gives a wave up.
 _MAX_GAIN = 30.0
+#: Cycles per line spacing at which a wave across the lines counts half: a little above Nyquist.
+_ACROSS_LINES = 0.55
 _RINGS = 24
 _BYTES_PER_CELL = 300
 
@@ -45,7 +49,9 @@ class EquivalentSources:
     a reduction only turns them.
     """
 
-    def __init__(self, padding: Padding, values: np.ndarray, upward: np.ndarray) -> None:
+    def __init__(
+        self, padding: Padding, values: np.ndarray, upward: np.ndarray, lines: Lines | None
+    ) -> None:
         self.shape, self.geometry = padding.shape, padding.geometry
         require_memory(
             _BYTES_PER_CELL * math.prod(self.shape),
@@ -63,12 +69,13 @@ class EquivalentSources:
         k[0, 0] = 0
         self.layer = DrapedLayer(elevations, self.geometry.spacing, k)
         kernel = band.gain(Response(self._source, 1))
-        self._noise = spectrum * _noise_share(spectrum, self.shape)
+        white = spectrum * _white_share(spectrum, self.shape)
+        self._noise = spectrum - (spectrum - white) * self._measured_share(lines)
         data = scipy.fft.irfft2(spectrum - self._noise, self.shape)
         self._strengths = self._solve(data, kernel)
         self._detail = scipy.fft.rfft2(data - self.layer.forward(self._strengths, kernel))
         #: What the user should know of the fit.
-        self.warnings = self._checked(known, data)
+        self.warnings = self._checked(known, spectrum, white + self._detail)
 
     def filtered(
         self, before: Sequence[Step], responses: Sequence[Response], given: Any
@@ -115,6 +122,18 @@ class EquivalentSources:
         thetas = (waves.theta(np.array(vector)) for vector in self.geometry.directions)
         return functools.reduce(np.multiply, thetas, np.exp(-self.layer.depth * waves.k))
 
+    def _measured_share(self, lines: Lines | None) -> np.ndarray | float:
+        """1 for each wave that the lines sampled, and 0 for those that only the gridding made.
+
+        These are shorter than two line spacings, and their crests run nearly along the lines.
+        """
+        if lines is None:
+            return 1.0
+        north = np.fft.fftfreq(self.shape[0], self.geometry.spacing[0])[:, None]
+        east = np.fft.rfftfreq(self.shape[1], self.geometry.spacing[1])
+        turned = (north + 1j * east) * np.exp(-1j * math.radians(lines[1]))
+        return 1 / (1 + (turned.imag / np.hypot(turned.real, _ACROSS_LINES / lines[0])) ** 12)
+
     def _solve(self, data: np.ndarray, kernel: np.ndarray) -> np.ndarray:
         """Gᵀ (G Gᵀ + λ)⁻¹ d, by conjugate gradients. A level layer's inverse preconditions them."""
         inverse = 1 / (abs(kernel) ** 2 + _DAMPING)
@@ -147,14 +166,13 @@ class EquivalentSources:
     def _cropped(self, values: np.ndarray, plane: Plane) -> np.ndarray:
         return values[self._inside] + plane.at(*np.ogrid[self._inside])
 
-    def _checked(self, known: np.ndarray, data: np.ndarray) -> list[str]:
-        noise, detail = (
-            scipy.fft.irfft2(part, self.shape)[self._inside][known]
-            for part in (self._noise, self._detail)
+    def _checked(self, known: np.ndarray, *spectra: np.ndarray) -> list[str]:
+        """The warnings, given the spectra of the data and of what the sources leave of them."""
+        spread, left = scipy.fft.irfft2(spectra, self.shape)[(..., *self._inside)][:, known].std(
+            axis=1
         )
-        spread = (data[self._inside][known] + noise).std()
         found = []
-        if (left := (noise + detail).std()) > _POOR_FIT * spread > 1e-12 * abs(self.plane.level):
+        if left > _POOR_FIT * spread > 1e-12 * abs(self.plane.level):
             found.append(
                 f"The sources fitted to the drape leave {100 * left / spread:.0f} % of the data "
                 "unexplained. That part is filtered as if level, or dropped as noise. Despike and "
@@ -171,7 +189,7 @@ class EquivalentSources:
         return found
 
 
-def _noise_share(spectrum: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def _white_share(spectrum: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """Each wave's share of white noise (Wiener), whose power is that beyond the Nyquist circle."""
     radius = 2 * _RINGS * np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
     rings, power = np.minimum(radius, _RINGS).astype(int).ravel(), abs(spectrum).ravel() ** 2
