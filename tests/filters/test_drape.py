@@ -122,6 +122,32 @@ def test_mountains_are_honoured_and_cliffs_are_reported():
     assert any("too steep" in str(each.message) for each in caught)
 
 
+def test_a_relief_of_a_hundred_cells_is_honoured():
+    east = np.arange(160) * 10.0
+    upward = 450 * np.sin(east / 600 - 1.3) + 0 * east[:60, None]
+
+    def dipole(upward, along=(0, 0, 1)):
+        offset = np.stack(np.broadcast_arrays(east - 800, east[:60, None] - 300, -90 - upward))
+        squared = (offset**2).sum(axis=0)
+        return (3 * np.tensordot(along, offset, 1) ** 2 / squared - 1) / squared**1.5
+
+    values = dipole(upward, xmagfilt.core.record.unit_vector(60, 0))
+    filters = with_drape(xr.DataArray(values, {"y": east[:60], "x": east}), upward).magfilt
+    assert error(filters.rtp(60, 0), dipole(upward)) < 3
+    # Both give up some of the waves across the declination, and no more.
+    assert 3 < error(filters.rtp(60, 0, method="damped", damping=0.9), dipole(upward)) < 20
+    steeper = filters.rtp(60, 0, method="pseudo_inclination", pseudo_inclination=80)
+    assert 3 < error(steeper, dipole(upward)) < 20
+
+
+@pytest.mark.filterwarnings("ignore:The field or the magnetization", "ignore:The sources fitted")
+@pytest.mark.parametrize("method", ["rtp", "pseudogravity"])
+def test_a_damped_reduction_on_gentle_relief_is_the_level_one(method):
+    grid = survey(relief=0.1).drop_attrs()[::2, ::2]
+    level, on_drape = (getattr(each.magfilt, method)(0, 0) for each in (grid, with_drape(grid)))
+    assert error(on_drape, level.values) < 0.5
+
+
 def test_derivatives_drop_white_noise_and_other_filters_keep_it():
     noisy = with_drape(survey(0.02))
     assert error(noisy.magfilt.vertical_derivative(), -slope("up")) < 7
@@ -135,13 +161,23 @@ def test_a_fit_that_leaves_much_of_the_data_says_so():
         with_drape(survey(0.13)).magfilt.tilt()
 
 
-def test_rough_heights_are_honoured_and_wild_ones_reported():
+def test_rough_heights_count_as_far_as_the_data_show_them():
     grid, model = survey(), scene(SEED)
-    upward = grid.upward + 4 + np.random.default_rng(1).uniform(-4, 4, grid.shape)
-    places = grid.easting.values, grid.northing.values[:, None], upward.values
-    rough = with_drape(grid.copy(data=model.field(*places)), upward.assign_attrs(units="m"))
+    stripes = 3 + 3 * np.sin(grid.easting.values / 11 + np.sin(grid.northing.values / 90)[:, None])
+    upward = grid.upward.values + stripes
+    places = grid.easting.values, grid.northing.values[:, None], upward
+    rough = with_drape(grid.copy(data=model.field(*places)), upward)
     assert error(continue_to(rough, 1135), truth(at=1135)) < 1
-    assert error(rough.magfilt.rtp(), model.field(*places, pole=True)) < 3
+    down = model.field(*places[:2], upward - 0.5) - model.field(*places[:2], upward + 0.5)
+    assert error(rough.magfilt.vertical_derivative(), down) < 3
+    noisy = grid.upward.values + np.random.default_rng(1).normal(0, 3, grid.shape)
+    assert error(with_drape(grid, noisy).magfilt.vertical_derivative(), -slope("up")) < 3
+
+
+def test_a_lost_height_changes_nothing_and_wild_heights_are_reported():
+    grid, lost = survey(), survey().upward.values.copy()
+    lost[40, 50], lost[10:15, 60:64] = 0, np.nan
+    assert error(with_drape(grid, lost).magfilt.vertical_derivative(), -slope("up")) < 1
     wild = grid.upward.values + np.random.default_rng(1).normal(0, 20, grid.shape)
     with pytest.warns(MagfiltWarning) as caught:
         with_drape(grid, wild).magfilt.rtp()

@@ -13,7 +13,7 @@ K = np.hypot(KY, KX)
 
 def layer_under(slope):
     upward = 500 + slope * 960 / 2 / np.pi * np.sin(2 * np.pi * (EAST + NORTH) / 960) / 2**0.5
-    return DrapedLayer(upward, SPACING, K), upward
+    return DrapedLayer(upward, upward, SPACING, K), upward
 
 
 @pytest.mark.parametrize(("slope", "limit"), [(0, 0.01), (0.2, 0.01), (0.5, 0.05)])

@@ -13,7 +13,7 @@ from ..core import Grid, Record, step
 from ..core.checks import number, one_of, positive, warn
 from ..core.record import apart, magnetization_direction, unit_vector
 from ..core.units import UNKNOWN_UNITS, read_units, same_order
-from ..fourier import Pad, Response, Waves, for_the_drape, transform
+from ..fourier import DampedReduction, Pad, Response, Waves, for_the_drape, transform
 from . import equivalent_layer
 from .responses import heading, inverse
 
@@ -111,6 +111,8 @@ def rtp(
         setting = chosen[method] = _within(method, abs(number(method, steep)), 90)
         gain = _pseudo_inclination
     response = Response(functools.partial(gain, field, magnetization, setting), 1)
+    if method == "pseudo_inclination" or setting > weakest:
+        response = DampedReduction(response.gain, 1, directions=directions)
     if method == "layer":
         chosen |= _layer_options(source, layer_depth, nonnegative)
         layer = equivalent_layer.Layer(
@@ -209,8 +211,8 @@ def pseudogravity(
     source = Grid.of(grid)
     angles = inclination, declination, magnetization_inclination, magnetization_declination
     field, magnetization, chosen = _directions("pseudogravity", source, *angles)
-    advice = "rtp(method='layer') before it is more accurate"
-    _warn_if_damped("pseudogravity", _weakest_wave(field, magnetization), advice)
+    weakest, directions = _weakest_wave(field, magnetization), [field, magnetization]
+    _warn_if_damped("pseudogravity", weakest, "rtp(method='layer') before it is more accurate")
     physics, _, size = read_units(source.units())
     if physics is None and UNKNOWN_UNITS not in source.units():
         warn(
@@ -222,7 +224,9 @@ def pseudogravity(
     def gain(waves: Waves) -> np.ndarray:
         return _reduction(field, magnetization, DEFAULT_DAMPING, waves) * (scale / waves.k)
 
-    (values,) = transform(source, [Response(gain)], pad, directions=[field, magnetization])
+    damped = DampedReduction(gain, directions=directions, order=-1)
+    response = damped if weakest < DEFAULT_DAMPING else Response(gain)
+    (values,) = transform(source, [response], pad, directions=directions)
     record = source.record.but(physics="gravity", inclination=None, declination=None, reduced=None)
     units = same_order("mGal", source.units())
     return source.result(

@@ -17,7 +17,7 @@ from ..core.record import unit_vector
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.threads import one_thread
 from . import in_memory
-from .equivalent_sources import EquivalentSources, Lines, Step
+from .equivalent_sources import DampedReduction, EquivalentSources, Lines, Step
 from .padding import Padding
 from .stages import FilterBank
 
@@ -67,7 +67,7 @@ class DrapedTransform:
         maps = [*sources.filtered(before, bank.responses, given), *others]
         results = np.array(bank.combine(*maps) if bank.combine else maps, values.dtype)
         results[:, np.isnan(values)] = np.nan
-        if not bank.combine:
+        if not (bank.combine or isinstance(bank.responses[0], DampedReduction)):
             for result, response in zip(results, bank.responses, strict=True):
                 # A reduction leaves sources that serve filters without directions of their own.
                 for directions in {self.padding.geometry.directions, ()}:

@@ -1,15 +1,15 @@
 """Equivalent sources under a draped grid, on which any response can act.
 
 The grid is filled and padded as for a level transform, and split into three. A draped layer of
-sources explains nearly all of it. The detail that is too fine for the layer is filtered as if level.
-So is the noise, except that derivatives leave it out.
+sources explains nearly all of it. The detail that is too fine for the layer is filtered as if
+level. So is the noise, except that derivatives leave it out.
 """
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..sources.draped import DrapedLayer
 from . import in_memory
 from .padding import Padding
 from .regional import Plane
+from .roughness import confirmed_share, split_heights
 from .waves import Band, Response, Waves
 
 #: A response, and what it is given.
@@ -33,13 +34,24 @@ _DAMPING = 1e-4
 _TOLERANCE, _MAX_ITERATIONS = 1e-3, 60
 #: A fit is reported if it leaves this share of the data, if the series errs by this much on the
 #: steepest slope, or if this share of the stations stray from the drape.
-_POOR_FIT, _POOR_SERIES, _MANY_STRAYS = 0.1, 0.1, 0.02
+_POOR_FIT, _POOR_SERIES, _MANY_STRAYS = 0.1, 0.1, 0.005
 #: The gain at which continuation below the highest station gives a wave up.
 _MAX_GAIN = 30.0
 #: Cycles per line spacing at which a wave across the lines counts half: a little above Nyquist.
 _ACROSS_LINES = 0.55
 _RINGS = 24
 _BYTES_PER_CELL = 300
+
+
+@dataclass(frozen=True)
+class DampedReduction(Response):
+    """A response that is kⁿ / (Θf Θm), but gives up the waves of some directions.
+
+    No source has such a field. So the sources are reduced exactly, and their map is damped.
+    """
+
+    directions: Sequence[np.ndarray] = ()
+    order: float = 0.0
 
 
 class EquivalentSources:
@@ -67,11 +79,13 @@ class EquivalentSources:
         band = self._band()
         k = band.waves.k[:-1].copy()
         k[0, 0] = 0
-        self.layer = DrapedLayer(elevations, self.geometry.spacing, k)
-        kernel = band.gain(Response(self._source, 1))
         white = spectrum * _white_share(spectrum, self.shape)
-        self._noise = spectrum - (spectrum - white) * self._measured_share(lines)
-        data = scipy.fft.irfft2(spectrum - self._noise, self.shape)
+        signal = (spectrum - white) * self._measured_share(lines)
+        self._noise, cell = spectrum - signal, max(self.geometry.spacing)
+        surface, rough, self._strays = split_heights(elevations, k, cell)
+        rough *= confirmed_share(rough, signal, k, cell)
+        self.layer = DrapedLayer(surface + rough, surface, self.geometry.spacing, k)
+        kernel, data = band.gain(Response(self._source, 1)), scipy.fft.irfft2(signal, self.shape)
         self._strengths = self._solve(data, kernel)
         self._detail = scipy.fft.rfft2(data - self.layer.forward(self._strengths, kernel))
         #: What the user should know of the fit.
@@ -81,14 +95,15 @@ class EquivalentSources:
         self, before: Sequence[Step], responses: Sequence[Response], given: Any
     ) -> Iterator[np.ndarray]:
         """Each response's map at the stations, after the steps `before` it."""
-        for kernel, gain, plane in self._composed(before, responses, given):
+        for kernel, gain, plane, damping in self._composed(before, responses, given):
             rest = self._detail if self._sharpens(gain) else self._detail + self._noise
-            values = self.layer.forward(self._strengths, kernel)
-            yield self._cropped(values + scipy.fft.irfft2(gain * rest, self.shape), plane)
+            spectrum = damping * scipy.fft.rfft2(self.layer.forward(self._strengths, kernel))
+            yield self._cropped(scipy.fft.irfft2(spectrum + gain * rest, self.shape), plane)
 
     def on_level(self, before: Sequence[Step], elevation: float) -> np.ndarray:
         """The field at one elevation, after the steps `before`."""
-        ((kernel, gain, plane),) = self._composed(before, [Response(lambda waves: waves.k**0, 1)])
+        unchanged = Response(lambda waves: np.ones_like(waves.k), 1)
+        kernel, gain, plane, _ = next(self._composed(before, [unchanged]))
         spectrum = kernel * self.layer.above(self._strengths)
         spectrum += self.layer.above(scipy.fft.irfft2(gain * self._detail, self.shape))
         log_gain = self.layer.k * (self.layer.relief.highest - elevation)
@@ -97,30 +112,36 @@ class EquivalentSources:
 
     def _composed(
         self, before: Sequence[Step], responses: Sequence[Response], given: Any = None
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, Plane]]:
-        """What the chain makes of one source's spectrum, of any wave, and of the plane."""
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Plane, np.ndarray]]:
+        """What a chain makes of a source's spectrum, of any wave and of the plane; its damping."""
         band, plane, level = self._band(given), self.plane, 1.0
         source, past = self._source(band.waves), np.ones(band.waves.k.shape)
         for response, own in before:
             past = past * response.gain(Waves(band.waves.north, band.waves.east, own))
             plane, level = self._filtered_plane(plane, response), level * response.level
 
-        def eased(gain: np.ndarray, response: Response) -> np.ndarray:
-            return band.gain(Response(lambda _: gain, level * response.level))
+        def eased(gain: np.ndarray, level: float) -> np.ndarray:
+            return band.gain(Response(lambda _: gain, level))
 
         for response in responses:
-            gain = past * response.gain(band.waves)
-            kernel = eased(gain * source, response)
-            yield kernel, eased(gain, response), self._filtered_plane(plane, response)
+            own = exact = response.gain(band.waves)
+            whole, damping = level * response.level, np.ones(1)
+            if isinstance(response, DampedReduction):
+                exact = band.waves.k**response.order / _thetas(band.waves, response.directions)
+                damping = eased(own / exact, 1)
+            kernel, gain = eased(past * exact * source, whole), eased(past * own, whole)
+            yield kernel, gain, self._filtered_plane(plane, response), damping
 
     def _band(self, given: Any = None) -> Band:
+        # The layer's series would magnify the least step in a gain, so the blend has no end.
         columns = slice(0, self.shape[1] // 2 + 1)
-        return Band(self.shape, self.geometry.spacing, columns, np.dtype(float), True, given)
+        return Band(
+            self.shape, self.geometry.spacing, columns, np.dtype(float), True, given, reach=1
+        )
 
     def _source(self, waves: Waves) -> np.ndarray:
         """The spectrum of one source: a point mass, or a column of dipoles from there down."""
-        thetas = (waves.theta(np.array(vector)) for vector in self.geometry.directions)
-        return functools.reduce(np.multiply, thetas, np.exp(-self.layer.depth * waves.k))
+        return _thetas(waves, self.geometry.directions) * np.exp(-self.layer.depth * waves.k)
 
     def _measured_share(self, lines: Lines | None) -> np.ndarray | float:
         """1 for each wave that the lines sampled, and 0 for those that only the gridding made.
@@ -178,7 +199,7 @@ class EquivalentSources:
                 "unexplained. That part is filtered as if level, or dropped as noise. Despike and "
                 "level the readings, or grid them with smaller cells."
             )
-        strays = self.layer.strays.sum() / known.sum()
+        strays = self._strays / known.sum()
         if self.layer.error > _POOR_SERIES or strays > _MANY_STRAYS:
             relief = self.layer.relief
             found.append(
@@ -187,6 +208,11 @@ class EquivalentSources:
                 "there. Check upward for lost heights and a wrong unit."
             )
         return found
+
+
+def _thetas(waves: Waves, directions: Sequence[Any]) -> Any:
+    """The product of Θ for each direction. It is never quite zero, even on the equator."""
+    return math.prod(waves.theta(vector) + 1e-12 for vector in directions)
 
 
 def _white_share(spectrum: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

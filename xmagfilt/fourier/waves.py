@@ -66,6 +66,7 @@ class Band:
     Most responses jump or kink where the spectrum wraps round at the Nyquist wavenumber, so a
     spike would ring along its whole row and column. A wave close to Nyquist cannot be told from
     its alias anyway. With `eased`, it gets a blend of the two gains, and the ringing stays local.
+    The blend ends `reach` from Nyquist, as a share of it: by default, where it is a millionth.
     """
 
     def __init__(
@@ -76,10 +77,11 @@ class Band:
         dtype: np.dtype,
         eased: bool,
         given: Any = None,
+        reach: float = 3.5 * _EASING,
     ) -> None:
-        self._size = shape[0]
-        north, self._keep_north = (each[:, None] for each in _eased(shape[0], False, eased))
-        east, self._keep_east = (each[None, columns] for each in _eased(shape[1], True, eased))
+        self._size, ease = shape[0], reach if eased else 0.0
+        north, self._keep_north = (each[:, None] for each in _eased(shape[0], False, ease))
+        east, self._keep_east = (each[None, columns] for each in _eased(shape[1], True, ease))
         north, east = 2 * np.pi * north / spacing[0], 2 * np.pi * east / spacing[1]
         self.waves = Waves(north.astype(dtype), east.astype(dtype), given)
         self._origin = columns.start == 0
@@ -114,16 +116,16 @@ def _is_even(gain: np.ndarray) -> bool:
 
 
 @functools.lru_cache(maxsize=8)
-def _eased(size: int, real: bool, eased: bool) -> tuple[np.ndarray, np.ndarray]:
+def _eased(size: int, real: bool, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Cycles per cell, levelled off at Nyquist, and the share that each keeps of its own gain.
 
     A complex axis gets an extra last entry: the alias of Nyquist, which is its own mirror image.
     """
     cycles = np.fft.rfftfreq(size) if real else np.append(np.fft.fftfreq(size), 0.5)
     room = 1 - 2 * abs(cycles)
-    if not eased:
+    if not reach:
         return cycles, np.where(room == 0, 0.5, 1.0)
     # Any corner in this curve would ring in its turn.
-    contrast = np.where(room < 3.5 * _EASING, scipy.special.erf(room / _EASING), 1.0)
+    contrast = np.where(room < reach, scipy.special.erf(room / _EASING), 1.0)
     levelled = np.where(contrast < 1, np.sign(cycles) * (1 - contrast * room) / 2, cycles)
     return levelled, (1 + contrast) / 2

@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy
 
 from .convolution import to_spectrum, to_values
 from .relief import Relief
@@ -20,27 +19,22 @@ from .relief import Relief
 #: slope. Single sources then do not show, as their ripple is exp(−2π × depth). On slopes, the
 #: series magnifies what is left at the Nyquist wavenumber. See benchmarks/tuning/draped_layer.py.
 MIN_DEPTH_IN_CELLS, _BASE_DEPTH, _DEPTH_PER_SLOPE = 2.5, 1.5, 4.0
-#: The share of that depth by which a station may stray from the smooth surface that it hangs from.
-_ROUGHNESS = 0.6
 _SERIES_TOLERANCE, _MAX_POWER = 0.01, 8
 
 
 class DrapedLayer:
     """One source under each cell of a periodic grid, whose spectra have the wavenumbers `k`.
 
-    `upward` holds the stations' elevations, and NaN wherever the layer may go as it likes.
+    The layer hangs from a smooth, periodic `surface`. The stations lie at `upward`, close to that.
     """
 
-    def __init__(self, upward: np.ndarray, spacing: tuple[float, float], k: np.ndarray) -> None:
-        self.k, self.relief = k, Relief.of(upward)
-        upward = upward - self.relief.middle
-        self._surface = _smooth_surface(upward, spacing).clip(-self.relief.half, self.relief.half)
-        slope = np.hypot(*np.gradient(self._surface, *spacing)).max()
+    def __init__(
+        self, upward: np.ndarray, surface: np.ndarray, spacing: tuple[float, float], k: np.ndarray
+    ) -> None:
+        self.k, self.relief = k, Relief.of(np.array([upward, surface]))
+        self._stations, self._surface = upward - self.relief.middle, surface - self.relief.middle
+        slope = np.hypot(*np.gradient(surface, *spacing)).max()
         self.depth = max(MIN_DEPTH_IN_CELLS, _BASE_DEPTH + _DEPTH_PER_SLOPE * slope) * max(spacing)
-        rough, limit = np.nan_to_num(upward - self._surface), _ROUGHNESS * self.depth
-        self._stations = self._surface + rough.clip(-limit, limit)
-        #: The stations that stray further, and are taken to lie nearer than they do.
-        self.strays = abs(rough) > limit
         #: The series' error for a near source, on the steepest slope.
         weights, self.error = self._weights(spacing)
         self._terms = np.zeros((len(weights),) * 2)
@@ -117,17 +111,3 @@ class DrapedLayer:
             if error < _SERIES_TOLERANCE:
                 break
         return np.append(1, weights), error
-
-
-def _smooth_surface(upward: np.ndarray, spacing: tuple[float, float]) -> np.ndarray:
-    """A periodic surface close to the known elevations: Gaussian means of ever finer misfits."""
-    shape, known = upward.shape, np.isfinite(upward)
-    north, east = np.fft.fftfreq(shape[0], spacing[0]), np.fft.rfftfreq(shape[1], spacing[1])
-    squares = (2 * np.pi) ** 2 * (north[:, None] ** 2 + east**2)
-    cover, surface = scipy.fft.rfft2(known), np.full(shape, np.nanmean(upward))
-    for octave in reversed(range(max(int(math.log2(max(shape) / 6)), 1))):
-        blur = np.exp(-squares * (1.5 * max(spacing) * 2**octave) ** 2 / 2)
-        misfit = scipy.fft.irfft2(blur * scipy.fft.rfft2(np.nan_to_num(upward - surface)), shape)
-        # The 0.1 lets each correction fade out, away from the data.
-        surface += misfit / (0.1 + 0.9 * scipy.fft.irfft2(blur * cover, shape))
-    return surface

@@ -1,0 +1,41 @@
+"""How the draped filters' errors depend on their constants, on seeds that heights.py leaves out."""
+
+import sys
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from heights import errors, hills, truths
+from tables import table
+
+from xmagfilt.fourier import draped, equivalent_sources
+from xmagfilt.sources import draped as layer
+
+#: The module, the constant, the values to try, and the relief on which it matters.
+TRIALS = [
+    (layer, "_DEPTH_PER_SLOPE", (1.5, 4.0, 6.5), 300),
+    (layer, "_SERIES_TOLERANCE", (0.003, 0.01, 0.1), 300),
+    (equivalent_sources, "_DAMPING", (1e-5, 1e-4, 1e-3), 120),
+    (equivalent_sources, "_TOLERANCE", (1e-4, 1e-3, 1e-2), 120),
+    (equivalent_sources, "_ACROSS_LINES", (0.4, 0.55, 0.8, 100), 120),
+]
+
+
+def rows():
+    for module, name, values, relief in TRIALS:
+        scenes = [hills(seed, relief=relief) for seed in range(3)]
+        walked = name == "_ACROSS_LINES"
+        grids = [each.stations().magfilt.to_grid(10) if walked else each.grid() for each in scenes]
+        cases = [(grid, *truths(scene, grid)) for scene, grid in zip(scenes, grids, strict=True)]
+        for value in values:
+            draped._FITS.clear()
+            with mock.patch.object(module, name, value):
+                yield name, value, *np.mean([errors(*case) for case in cases], axis=0).round(2)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    table("Mean error, %", ["Constant", "Value", "continue_to", "rtp", "derivative"], rows())
