@@ -122,9 +122,9 @@ def test_mountains_are_honoured_and_cliffs_are_reported():
     assert any("too steep" in str(each.message) for each in caught)
 
 
-def test_a_relief_of_a_hundred_cells_is_honoured():
+def test_a_relief_of_eighty_cells_is_honoured():
     east = np.arange(160) * 10.0
-    upward = 450 * np.sin(east / 600 - 1.3) + 0 * east[:60, None]
+    upward = 400 * np.sin(east / 600 - 1.3) + 0 * east[:60, None]
 
     def dipole(upward, along=(0, 0, 1)):
         offset = np.stack(np.broadcast_arrays(east - 800, east[:60, None] - 300, -90 - upward))

@@ -7,8 +7,8 @@ import xarray as xr
 from methods import survey
 
 import xmagfilt
+from xmagfilt import with_ground
 from xmagfilt.core.crs import with_crs
-from xmagfilt.filters.heights import with_ground
 from xmagfilt.synthetic.hills import hills
 
 

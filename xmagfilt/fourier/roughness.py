@@ -23,6 +23,8 @@ def split_heights(
     if strays.any() and np.isfinite(upward[~strays]).any():
         upward = np.where(strays, np.nan, upward)
         surface = _smoothed(upward, k, cell)
+    for axis in 1, 0:
+        _bridge(np.moveaxis(surface, axis, 0), np.isfinite(upward).any(axis=1 - axis))
     rough = np.nan_to_num(upward - surface).clip(-_MAX_ROUGHNESS * cell, _MAX_ROUGHNESS * cell)
     return surface, rough, int(strays.sum())
 
@@ -49,6 +51,14 @@ def _smoothed(upward: np.ndarray, k: np.ndarray, cell: float) -> np.ndarray:
         # The 0.1 lets each correction fade out, away from the data.
         surface += misfit / (0.1 + 0.9 * scipy.fft.irfft2(blur * cover, shape))
     return surface.clip(np.nanmin(upward), np.nanmax(upward))
+
+
+def _bridge(surface: np.ndarray, used: np.ndarray) -> None:
+    """Lead the surface from the last used row round to the first, on the gentlest slope."""
+    first, last = np.flatnonzero(used)[[0, -1]]
+    rows = np.arange(last + 1, first + len(used))
+    share = ((rows - last) / (len(rows) + 1))[:, None]
+    surface[rows % len(used)] = (1 - share) * surface[last] + share * surface[first]
 
 
 def _blur(k: np.ndarray, width: float) -> np.ndarray:
