@@ -8,8 +8,9 @@ The score is the geometric mean of our error over edge padding's, for RTP, conti
 vertical derivative. It is taken on prism scenes and, with XMAGFILT_SURVEYS, on windows of real
 surveys. The benchmarks use other seeds.
 
-The package's values lie on a plateau of this score, not at its very lowest point: changes that
-gain on the prisms mostly lose on the surveys.
+The package's values are near this score's lowest point, not at it. No single change gains over 2 %
+on the surveys. Three constants gain 6 to 10 % on the prisms, one of them in either direction, which
+shows how far fifteen scenes can be trusted. Only the fall for broad anomalies matters much.
 """
 
 import os

@@ -45,7 +45,18 @@ def test_weak_deep_bodies_are_outlined_beside_strong_shallow_ones():
     found, stray = np.transpose(
         [benchmark.outlined(benchmark.layout(seed), seed=seed) for seed in range(1000, 1020)]
     )
-    assert np.sum((found >= 0.8) & (stray <= 0.2)) >= 17
+    assert np.sum((found >= 0.8) & (stray <= 0.2)) >= 18
+
+
+def test_the_automatic_rule_keeps_its_constants():
+    """Each of them moves the number of edge cells on smooth, noisy or contrasting ground."""
+    random = np.random.default_rng(0)
+    smooth = ndimage.gaussian_filter(random.normal(size=(200, 200)), 3)
+    smooth, noise = smooth / smooth.std(), random.normal(size=smooth.shape)
+    grids = smooth, smooth + 0.15 * noise, np.exp(3 * smooth) + 0.02 * noise
+    strengths = [on_grid(values).magfilt.edge_strength() for values in grids]
+    assert [int((each > 0).sum()) for each in strengths] == pytest.approx([6013, 5215, 1497], abs=3)
+    assert [float(each.sum()) for each in strengths] == pytest.approx([2995, 2667, 379.9], rel=2e-3)
 
 
 def test_the_papers_rule_finds_the_strong_blocks_only():

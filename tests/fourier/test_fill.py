@@ -1,4 +1,4 @@
-"""The gap fill: on dask, with scattered gaps, and its values."""
+"""The gap fill on dask and with scattered gaps, and values that hold the constants in place."""
 
 import numpy as np
 import pytest
@@ -51,3 +51,53 @@ def test_the_fill_does_not_depend_on_sign_unit_or_level():
     grid = holed(field((90, 70)))
     other = (48_000 - 300 * grid).magfilt.fill_gaps()
     np.testing.assert_allclose((48_000 - other) / 300, grid.magfilt.fill_gaps(), atol=1e-5)
+
+
+#: What the released version gives.
+PADDED = {
+    "broad": [1.40506, -0.475175, 1.85903],
+    "noisy": [1.29848, -0.369342, 1.86962],
+    "separate": [1.47875, -0.186224, 1.61725],
+    "between": [1.46085, -1.70309, 2.43611],
+    "quiet border": [1.04273, -0.166502, 0.0628259],
+    "silent border": [0.978404, -0.0842345, -0.306081],
+    "regional": [6.62331, -1.267, -0.167128],
+}
+FILLED = {
+    (45, 50): [1.00456, -5.9779, -6.97857],
+    (130, 90): [0.976179, 0.390721, -0.0187841],
+    (420, 400): [0.950555, -0.0173812, -0.611472],
+}
+
+
+def windows():
+    """Grids on which different parts of the prior decide."""
+    broad = field((300, 300))[:60, :80]
+    y, x = np.indices(broad.shape)
+    noise = np.random.default_rng(0).normal(size=broad.shape)
+    lump = np.exp(-((y - 25) ** 2 + (x - 44) ** 2) / 150)
+    return {
+        "broad": broad,
+        "noisy": broad + 0.03 * noise,
+        "separate": field((300, 300), depth=40)[:150, :170],
+        "between": field((300, 300), depth=200)[:110, :100],
+        "quiet border": 0.2 * broad + 3 * lump,
+        "silent border": 0.002 * broad + 3 * lump,
+        "regional": broad + 0.25 * x - 0.1 * y,
+    }
+
+
+def summary(grid):
+    return [float(grid.std()), float(grid[0, 0]), float(grid[-1, grid.shape[1] // 3])]
+
+
+@pytest.mark.parametrize("name", PADDED)
+def test_the_padding_keeps_its_values(name):
+    assert summary(windows()[name].magfilt.rtp(40, 20)) == pytest.approx(PADDED[name], abs=2e-5)
+
+
+@pytest.mark.parametrize("shape", FILLED)
+def test_the_fill_keeps_its_values(shape):
+    assert summary(holed(field(shape)).magfilt.fill_gaps()) == pytest.approx(
+        FILLED[shape], abs=2e-5
+    )

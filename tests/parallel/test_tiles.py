@@ -60,3 +60,8 @@ def test_a_stack_is_rechunked_along_its_last_axes():
 )
 def test_slabs_are_few_and_of_bounded_size(size, chunk, slabs):
     assert in_slabs(da.zeros((size, size), chunks=chunk)).numblocks == (slabs, 1)
+
+
+def test_a_grid_of_too_many_slabs_is_refused():
+    with pytest.raises(ValueError, match="17 billion"):
+        in_slabs(da.zeros((131_073, 131_072), chunks=2**15))

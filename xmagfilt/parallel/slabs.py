@@ -16,6 +16,8 @@ _MANY = 32
 _LARGEST = 2**22
 #: Up to this many slabs are turned in one step.
 _FEW = 8
+#: Turning the slabs of a larger grid takes millions of tasks, which no scheduler handles well.
+_MAX_CELLS = 2**34
 
 Sizes = tuple[int, ...]
 
@@ -25,6 +27,12 @@ def in_slabs(values: Array, cells: float = 0, multiple: int = 2) -> Array:
 
     All but the last have a `multiple` of rows.
     """
+    if values.size > _MAX_CELLS:
+        raise ValueError(
+            f"A grid of {len(values):,} × {values.shape[1]:,} cells is too large to filter: the "
+            f"limit is {_MAX_CELLS / 1e9:.0f} billion cells. Select a window with .sel(...), or "
+            "make the cells larger with .coarsen(...).mean()."
+        )
     if not cells:
         count = min(max(values.npartitions, 8), _MANY) if values.npartitions > 1 else 1
         if math.prod(values.chunksize) >= _LARGEST / 4:
