@@ -5,10 +5,13 @@ import pyproj
 import pytest
 import rioxarray  # noqa: F401
 import xarray as xr
+from readings import walk
 from scipy.spatial import KDTree
 
 import xmagfilt
 from xmagfilt import MagfiltWarning
+from xmagfilt.core.crs import with_crs
+from xmagfilt.stations.gridding import usual_spacing
 
 
 def stations_of(x, y, values, **coords):
@@ -142,6 +145,8 @@ def test_bad_input():
             stations.magfilt.to_grid(spacing)
     with pytest.raises(ValueError, match="one line"):
         stations_of(y[:, 0], 2 * y[:, 0], y[:, 0]).magfilt.to_grid(50)
+    with pytest.raises(ValueError, match="These 3,856 readings lie at one place"):
+        usual_spacing(stations_of(0 * x + 5e5, 0 * y + 7e6, y))
     with pytest.raises(ValueError, match="No station lies"):
         stations.magfilt.to_grid(50, region=(9000, 9500, 0, 500))
     with pytest.raises(ValueError, match="needs stations"):
@@ -159,3 +164,88 @@ def test_real_lines(surveys):
     misfit = grid.interp(easting=part.easting, northing=part.northing) - part
     assert stations.size > 990_000 and grid.isnull().mean() < 0.01
     assert abs(misfit).quantile(0.85) < 0.02 * part.std()
+
+
+def flown(**more):
+    """`lines` in the order of measurement, over 48,000 nT."""
+    x, y = (along.T[:, ::2] for along in lines())
+    return stations_of(x, y, 48000 + dipole(x, y), **{k: f(x, y) for k, f in more.items()})
+
+
+@pytest.mark.parametrize(("units", "size"), [("ft", 0.3048), ("km", 1000)])
+def test_both_heights_are_gridded_in_metres(units, size):
+    stations = flown(upward=lambda x, y: (400 + x / 50) / size, ground=lambda x, y: y / 40 / size)
+    for word in ("upward", "ground"):
+        stations[word].attrs["units"] = units
+    grid = stations.magfilt.to_grid(100)[:, 1:-1]
+    assert abs(grid.upward - 400 - grid.easting / 50).max() < 1e-6
+    assert abs(grid.ground - grid.northing / 40).max() < 1e-6
+    assert grid.upward.units == grid.ground.units == "m"
+
+
+def test_a_map_in_feet_keeps_its_unit_and_the_spacing_is_in_metres():
+    stations, foot = flown(), 1200 / 3937
+    in_feet = stations.assign_coords(
+        easting=stations.easting / foot, northing=stations.northing / foot
+    )
+    grid, expected = with_crs(in_feet, 2229).magfilt.to_grid(100), stations.magfilt.to_grid(100)
+    np.testing.assert_allclose(grid.easting * foot, expected.easting, atol=1e-6)
+    np.testing.assert_allclose(grid.values, expected.values, atol=0.05, rtol=0)
+
+
+@pytest.mark.parametrize(("bad", "count"), [(0, 1), (0, 130), (51000, 1), (47900, 4)])
+def test_spikes_and_dropouts_are_named_and_left_out(bad, count):
+    stations = flown()
+    expected = stations.copy(data=stations.values.copy())
+    stations[300 : 300 + count], expected[300 : 300 + count] = bad, np.nan
+    named = rf"{count} of 1,936 readings are spikes.*reads {bad} nT.*at easting \d+\.\d, northing"
+    with pytest.warns(MagfiltWarning, match=named):
+        grid = stations.magfilt.to_grid(100)
+    assert grid.equals(expected.magfilt.to_grid(100))
+    assert grid.equals(stations.magfilt.despike().magfilt.to_grid(100))
+    assert abs(stations.magfilt.to_grid(100, keep_spikes=True) - grid).max() > 10
+
+
+def test_small_spikes_and_sharp_anomalies_get_no_warning():
+    stations = flown()
+    stations[300] += 10
+    stations.magfilt.to_grid(100)
+    walk(0, depth=1.5).magfilt.to_grid(5)
+
+
+@pytest.mark.parametrize("word", ["upward", "ground"])
+@pytest.mark.parametrize(("bad", "count"), [(0, 1), (0, 140), (np.nan, 3), (1500, 2), (-9999, 1)])
+def test_a_lost_height_does_not_spread(word, bad, count):
+    stations = flown(**{word: lambda x, y: 1600 + x / 30})
+    stations[word].values[300 : 300 + count] = bad
+    with pytest.warns(MagfiltWarning, match=f"{count} of 1,936 heights in '{word}'.*is {bad} m"):
+        grid = stations.magfilt.to_grid(100)[:, 1:-1]
+    assert abs(grid[word] - 1600 - grid.easting / 30).max() < 1e-6
+
+
+@pytest.mark.parametrize("leap", [700, -4e6])
+def test_a_lost_position_does_not_spread(leap):
+    stations = flown()
+    expected = stations.drop_isel(station=900).magfilt.to_grid(100)
+    stations.easting.values[900] += leap
+    with pytest.warns(MagfiltWarning, match=r"1 of 1,936 readings lie far off.*\(reading 900\)"):
+        assert stations.magfilt.to_grid(100).equals(expected)
+    assert usual_spacing(stations) == 50
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_no_holes_between_the_passes_of_a_bar_of_five_sensors(interleaved):
+    passes, sensor, y = np.meshgrid(
+        np.arange(6), np.arange(5), np.arange(0, 30, 0.1), indexing="ij"
+    )
+    x, y = 3.0 * passes + 0.25 * sensor, np.where(passes % 2, 29.9 - y, y)
+    x, y = (each.swapaxes(1, 2) if interleaved else each for each in (x, y))
+    grid = stations_of(x, y, x + y).magfilt.to_grid(0.25)
+    assert abs(grid - grid.easting - grid.northing).max(skipna=False) < 1e-6
+
+
+@pytest.mark.parametrize("azimuth", [0, 30, 90, 160])
+def test_the_lines_spacing_and_azimuth_are_recorded(azimuth):
+    grid = with_ties(0, -azimuth).magfilt.to_grid(100, tie_lines=True)
+    assert grid.magfilt_line_spacing == pytest.approx(200, abs=6)
+    assert abs((grid.magfilt_line_azimuth - azimuth + 90) % 180 - 90) < 0.2

@@ -18,7 +18,8 @@ from ..core.units import read_units
 from ..core.values import float_values
 from .contrasts import across_lines, along_track, at_crossings, tie_crossings
 from .lines import SurveyLines
-from .outliers import GROSS, dummies, spikes_along
+from .outliers import dummies
+from .profiles import GROSS, spikes_along
 from .times import DAY, as_clock, in_seconds, times_of
 
 #: By default, a pause in the base's record is a gap beyond both of these: its usual intervals,

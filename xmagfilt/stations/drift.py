@@ -83,10 +83,14 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
         )
     if untimed := np.sum(known & np.isnan(seconds)):
         warn(f"{untimed:,} of {known.size:,} readings have no time, and become NaN.")
+    since, until = (
+        np.interp(returns[end], seconds[order], drift[order]) for end in ("since", "time")
+    )
+    left, units = np.abs(returns.change - (until - since)).max(), units_of(stations, read.record)
     return told(
         read.result(values - drift),
-        f"Removed a drift of {amount(drift[known], units_of(stations, read.record))}, found from "
-        f"{len(returns):,} return{'s' * (len(returns) > 1)} to a station.",
+        f"Removed a drift of {amount(drift[known], units)}, found from {len(returns):,} "
+        f"return{'s' * (len(returns) > 1)} to a station, now within {left:.4f} {units}.",
     )
 
 

@@ -23,6 +23,8 @@ from .tracks import far_off
 
 #: Cells around the grid on which the surface is fitted too, and the solver's bytes for a cell.
 MARGIN_CELLS, BYTES_PER_CELL = 2, 1600
+#: A survey that is narrower than this share of its length is one line.
+MIN_ASPECT = 0.01
 
 
 @step
@@ -93,7 +95,7 @@ def to_grid(
     lines = SurveyLines.of(read, ~np.isnan(read.values))
     valid = _placed(read, lines)
     if not keep_spikes:
-        valid &= ~gross_errors(read, lines)
+        valid &= ~gross_errors(read, lines, valid)
     values, x, y, crs = read.values[valid], read.east[valid], read.north[valid], read.crs
     west, south, shape = _nodes(x, y, spacing, region)
     margin = MARGIN_CELLS if region is None else 8 * MARGIN_CELLS
@@ -204,6 +206,23 @@ def _placed(stations: Stations, lines: SurveyLines | None) -> np.ndarray:
     return valid
 
 
+def _no_surface(position: np.ndarray, spacing: float) -> ValueError:
+    """Why stations at these positions, in cells, give no map."""
+    offset = spacing * (position - position.mean())
+    # The sum and the difference of the variances along and across their long axis.
+    total, excess = np.mean(np.abs(offset) ** 2), abs(np.mean(offset**2))
+    if total > 1e-12 and total - excess > MIN_ASPECT**2 * (total + excess):
+        return ValueError(
+            f"At a spacing of {spacing:g} m the stations lie in one cell or one row of cells, and "
+            "define no surface. Use smaller cells."
+        )
+    where = "along one line" if total > 1e-12 else "at one place"
+    return ValueError(
+        f"These {position.size:,} readings lie {where}, so no map can be made of them. Draw them "
+        "with stations.magfilt.plot(), or a line's profile with plot(lines=...)."
+    )
+
+
 def _extent(x: np.ndarray, y: np.ndarray) -> str:
     return (
         f"span {x.min():,.0f} to {x.max():,.0f} m east and {y.min():,.0f} to {y.max():,.0f} m north"
@@ -252,10 +271,7 @@ def _distances(row: np.ndarray, column: np.ndarray, spacing: float) -> tuple[flo
     points = np.column_stack(_averaged(1, row, column))
     points -= points.mean(axis=0)
     if len(points) < 3 or np.linalg.eigvalsh(points.T @ points / len(points))[0] < 0.04:
-        raise ValueError(
-            f"At a spacing of {spacing:g} m the stations lie in one cell or along one line, and "
-            "define no surface. Use smaller cells, or stations that cover an area."
-        )
+        raise _no_surface(column + 1j * row, spacing)
     # Joggled input: the points of a lattice are otherwise slow to triangulate.
     corners = points[Delaunay(points, qhull_options="QJ" if len(points) > 3 else None).simplices]
     sides = corners - np.roll(corners, 1, axis=1)

@@ -212,8 +212,10 @@ def _size_of_offsets(lines: SurveyLines, values: np.ndarray, loose: np.ndarray) 
         return 0.0
     level = differences.groupby(line).transform("median")
     scatter = 1.4826 * (differences - level).abs().groupby(line).transform("median")
-    size = math.sqrt((level**2 - scatter**2).clip(0).mean())
-    return size if size > max(scatter.median() / 2, 1e-6 * values.std()) else 0.0
+    # Either some lines stand out from their own scatter, or most of them come near to it.
+    some, most = math.sqrt((level**2 - scatter**2).clip(0).mean()), robust_std(level.to_numpy())
+    size = max(some, most) if max(some, 2 / 3 * most) > scatter.median() / 2 else 0.0
+    return size if size > 1e-6 * values.std() else 0.0
 
 
 def _weights(residual: np.ndarray, sigma: Any) -> np.ndarray:

@@ -64,8 +64,9 @@ class SurveyLines:
     def breaks(self) -> np.ndarray:
         """Like `starts`, but a jump within a line begins a new stretch too."""
         steps = np.abs(np.diff(self.position))
-        usual = np.maximum(self.step, self.mean(np.append(steps, 0).clip(0, JUMP**2 * self.step)))
-        return np.union1d(self.starts, np.flatnonzero(steps > JUMP * usual[self.line[1:]]) + 1)
+        moves = pd.Series(np.where((steps > 0) & (np.diff(self.line) == 0), steps, np.nan))
+        usual = np.fmax(self.step, moves.groupby(self.line[1:]).transform("median").to_numpy())
+        return np.union1d(self.starts, np.flatnonzero(steps > JUMP * usual) + 1)
 
     @property
     def strays(self) -> np.ndarray:

@@ -18,11 +18,11 @@ WATER_DENSITY = 1040.0
 #: The customary reach in metres: that of Hayford's zone O.
 RADIUS = 166_735.0
 #: Prisms along a side of each square ring. Its hole, a third as wide, holds the next finer ring.
-RING = 33
+RING = 51
 #: Stations that lie this many metres off the terrain, as a rule, do not stand on it.
 MAX_MISMATCH = 20.0
 #: Stations whose terrain is sampled at once.
-BATCH = 256
+BATCH = 128
 
 
 def terrain_correction(

@@ -1,0 +1,66 @@
+"""Scan the constants of `despike`, `level_lines` and `decorrugate`, one at a time.
+
+The seeds are not those that ../readings.py reports on.
+"""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from xmagfilt.filters import decorrugation
+from xmagfilt.stations import levelling, profiles
+
+SEEDS = range(4)
+
+
+def scan(module, measure, columns, **choices):
+    print(f"\n{module.__name__}, in %: {columns}")
+    for name, values in choices.items():
+        chosen = getattr(module, name)
+        for value in sorted({chosen, *values}):
+            setattr(module, name, value)
+            shares = 100 * np.mean([np.array(measure(seed), float) for seed in SEEDS], axis=0)
+            print(f"{name} = {value}{' (chosen)' * (value == chosen)}: {shares.round(2)}")
+        setattr(module, name, chosen)
+
+
+def main():
+    folder = Path(__file__).parents[1]
+    sys.path.insert(0, str(folder))
+    scenes = runpy.run_path(str(folder / "readings.py"))
+    scan(
+        profiles,
+        scenes["despiking"],
+        "bad found, good lost, lost over the magnetite",
+        SHORT_WINDOW=(7, 41),
+        GROWTH_FROM_ONE_SIDE=(2, 30),
+        GROWTH_FROM_BOTH_SIDES=(8, 1000),
+        MAX_FOOT=(0, 0.8),
+    )
+    scan(
+        levelling,
+        lambda seed: scenes["levelling"](seed, ties=False),
+        "errors left, steps left, change to clean lines",
+        ORDER=(2, 3),
+        INDEPENDENT_SECTIONS=(3, 24),
+        MIN_GEOLOGY=(0.005, 0.1),
+    )
+    grids = [scenes["striped"](seed) for seed in SEEDS]
+    scan(
+        decorrugation,
+        lambda seed: scenes["decorrugation"](*grids[seed]),
+        "slope left, values left, change to a clean grid",
+        CUTOFF=(4, 5, 8),
+        ORDER=(2, 6),
+        LENGTH=(15, 60),
+        WIDTH=(0.1, 1),
+        LIMIT=(2, 10),
+        GEOLOGY_CELLS=(1, 15),
+        MIN_WEIGHT=(0.05,),
+    )
+
+
+if __name__ == "__main__":
+    main()
