@@ -18,8 +18,10 @@ from .tiling import tiles_of
 
 #: A fit is bad if the residual is this many times the noise, and this share of the anomaly.
 BAD_FIT, BAD_SHARE = 2.0, 0.03
-#: Remanence is likely if, without bounds, this share of the sources would be negative.
-NEGATIVE_SHARE = 0.9
+#: Only a halo of positive material can imitate a remanent body. So remanence is likely if the model
+#: needs this much of the material of the unbounded start. Induced ore scenes need 0.5 to 0.65,
+#: Osborne and DO-27 0.8, and remanent ore scenes 1 to 2.
+REMANENT_EXCESS = 0.95
 #: Bytes that a tile needs for each unknown, and that the result needs for each of its values.
 _TILE_BYTES, _RESULT_BYTES = 110, 24
 
@@ -48,8 +50,8 @@ def assess(maps: Array, problem: Problem, units: str) -> tuple[Array, Array]:
 
     Working them out gives the warnings, so those of a lazy model come when it is computed.
     """
-    residual, deviation, anomaly, negative = (maps[..., i, :, :].astype(float) for i in range(4))
-    terms = [~np.isnan(residual), residual**2, deviation**2, anomaly**2, negative * anomaly**2]
+    residual, deviation, anomaly, excess = (maps[..., i, :, :].astype(float) for i in range(4))
+    terms = [~np.isnan(residual), residual**2, deviation**2, anomaly**2, excess * anomaly**2]
     sums = np.stack([np.nansum(each) for each in terms])
     judge = functools.partial(_judge, problem, units)
     found = (
@@ -78,7 +80,7 @@ def _judge(problem: Problem, units: str, sums: np.ndarray) -> np.ndarray:
             f"{noise:.3g}. Map grid - model.magfilt.predict() to see where. "
             f"Then {', or '.join(fixes)}."
         )
-    if induced and sums[4] > NEGATIVE_SHARE * sums[3]:
+    if induced and sums[4] > REMANENT_EXCESS * sums[3]:
         warn(
             "Remanence is likely: the anomalies do not have the shapes that magnetization along "
             "the field gives, so bodies may be misplaced. Check the field's direction, and compare "

@@ -14,10 +14,10 @@ from .misfit import Misfit, dot, estimate_noise
 from .regularization import Regularization
 from .solver import Solver
 
-#: The passes: without bounds, then within them, then making the bodies compact.
-FREE_PASSES, SMOOTH_PASSES, COMPACT_PASSES = 2, 2, 16
-#: The most steps in a pass, and the distance from its solution, in deviations, at which it ends.
-STEPS, TOLERANCE = 12, 0.4
+#: The passes: two without bounds, then these within them. See benchmarks/tuning/inversion.py.
+SMOOTH_PASSES, COMPACT_PASSES = 2, 14
+#: The most steps in a pass and in the last, and how near its solution it ends, in deviations.
+STEPS, LAST_STEPS, TOLERANCE = 8, 24, 0.4
 #: Where the ground is unknown, sources lie at least this many cells below the sensor.
 LEAST_CLEARANCE = 0.5
 #: A model is shown under gaps up to twice this many cells wide.
@@ -25,7 +25,7 @@ BRIDGED_CELLS = 8
 #: A tile with fewer data than this is left empty.
 FEWEST_DATA = 12
 #: The maps that follow the model's layers in the result of `Problem.fit`.
-MAPS = ("residual", "deviation", "anomaly", "negative")
+MAPS = ("residual", "deviation", "anomaly", "excess")
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Problem:
         deviation = estimate_noise(data) if self.noise is None else np.full(data.shape, self.noise)
         misfit = Misfit(data, deviation)
         own = rock & mesh.sample(covered, False) & (mesh.by_layer(centres) > self.faces[self.shown])
-        model, residual, negative = self._iterate(forward, misfit, deviation, rock, own)
+        model, residual, excess = self._iterate(forward, misfit, deviation, rock, own)
         layers = np.stack(list(mesh.on_grid(model))[: self.shown], axis=1)
         in_rock = (centres[:, None, None] < surface) & (tops[:, None, None] < ceiling)
         if self.bounds != (None, None):
@@ -80,7 +80,7 @@ class Problem:
         result[:count] = np.where(in_rock[: self.shown] & covered, layers, np.nan).reshape(
             count, *data.shape
         )
-        maps = residual, deviation, misfit.unexplained(0.0), negative
+        maps = residual, deviation, misfit.unexplained(0.0), excess
         result[count:] = [np.where(present, each, np.nan) for each in maps]
         return result
 
@@ -102,35 +102,31 @@ class Problem:
         rock: np.ndarray,
         own: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The model, its residual, and the share of a model without bounds that is negative.
+        """The model, its residual, and its penalty over that of the start, which has no bounds.
 
         Only its `own` cells are bounded: the others stand in for whatever lies beyond.
         """
         sensitivity = forward.sensitivity(misfit.weights)
-        regularization = Regularization(forward.mesh, sensitivity, rock.astype(np.float32))
+        regularization = Regularization(forward.mesh, sensitivity, rock, self.magnetic)
         lower, upper = (
             None if bound is None else np.where(own, np.float32(bound), np.float32(far))
             for bound, far in zip(self.bounds, (-np.inf, np.inf), strict=True)
         )
         solver, start = Solver(forward), misfit.residual(0.0)
-        prior = regularization.first(dot(start, start))
-        passes = FREE_PASSES + SMOOTH_PASSES + COMPACT_PASSES * self.compact
-        for done in range(1, passes + 1):
-            last = done == passes
-            model, field = solver.solve(
-                misfit, prior, STEPS * (1 + 2 * last), TOLERANCE / (1 + last)
-            )
-            if done == FREE_PASSES:
-                shares = (model[0] * sensitivity)[own]
-                negative = float(-shares[shares < 0].sum() / (abs(shares).sum() or 1))
-            if last:
-                break
-            prior = regularization.following(model, done >= FREE_PASSES + SMOOTH_PASSES)
-            if done >= FREE_PASSES:
-                prior = replace(prior, lower=lower, upper=upper)
-            if done > FREE_PASSES + 1:
+        model, field = solver.solve(misfit, regularization.first(dot(start, start)), STEPS, TOLERANCE)
+        model, field = solver.solve(misfit, regularization.smooth(model), STEPS, TOLERANCE)
+        unbounded = regularization.penalty(model * own)
+        passes = [regularization.smooth] * SMOOTH_PASSES
+        passes += [regularization.compact] * COMPACT_PASSES * self.compact
+        for done, following in enumerate(passes):
+            if done:
                 misfit = misfit.forgiving(field, deviation)
-        return model, misfit.unexplained(field), negative
+            prior = replace(following(model), lower=lower, upper=upper)
+            last = done == len(passes) - 1
+            limits = (LAST_STEPS, TOLERANCE / 2) if last else (STEPS, TOLERANCE)
+            model, field = solver.solve(misfit, prior, *limits)
+        excess = regularization.penalty(model * own) / unbounded if unbounded else 0.0
+        return model, misfit.unexplained(field), excess
 
 
 def _filled(values: np.ndarray) -> np.ndarray:

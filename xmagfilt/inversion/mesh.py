@@ -96,18 +96,19 @@ class Mesh:
     def neighbours(self, model: np.ndarray) -> Iterator[np.ndarray]:
         """For each cell the value above, below, south, north, west and east of it.
 
-        A cell on the mesh's top or bottom stands in for its missing neighbour.
+        A cell on the mesh's top or bottom stands in for its missing neighbour. Each array is
+        overwritten by the next.
         """
-        parts = self.split(model)
+        parts, shifted = self.split(model), np.empty_like(model)
+        places = self.split(shifted)
         for step in (-1, 1):
-            others = np.clip(np.arange(len(parts)) + step, 0, len(parts) - 1)
-            yield np.concatenate(
-                [self._seen_from(i, j, parts[j]).ravel() for i, j in enumerate(others)]
-            )
-        for axis, step in itertools.product((0, 1), (1, -1)):
-            shifted = np.empty_like(model)
-            for part, into in zip(parts, self.split(shifted), strict=True):
-                old, new = (a.swapaxes(0, axis)[::step] for a in (part, into))
+            for own, place in enumerate(places):
+                other = min(max(own + step, 0), len(parts) - 1)
+                place[:] = self._seen_from(own, other, parts[other])
+            yield shifted
+        for axis, step in itertools.product((-2, -1), (1, -1)):
+            for part, place in zip(parts, places, strict=True):
+                old, new = (a.swapaxes(0, axis)[::step] for a in (part, place))
                 new[1:], new[0] = old[:-1], old[-1]
             yield shifted
 

@@ -1,8 +1,13 @@
 """Which of the many models that fit the data is preferred.
 
 The penalty is the sum of each cell's size times its sensitivity, which favours no depth and no
-place (after Li and Oldenburg 1996, 2000). It is minimized by least squares that are reweighted
-with the last model (Last and Kubik 1983): each pass gets a mean and a variance for every cell.
+place (after Li and Oldenburg 1996). Since the sensitivity is in units of the noise, its weight
+against the misfit is 1 and needs no search: material is added until no cell's field correlates
+with the residual more than noise would. The penalty is minimized by least squares that are
+reweighted with the last model (Last and Kubik 1983), so each pass has a prior: a mean and a
+variance for every cell.
+
+The constants come from benchmarks/tuning/inversion.py.
 """
 
 from __future__ import annotations
@@ -16,12 +21,17 @@ from .misfit import dot
 
 #: The share of a cell's size that goes to each neighbour, where it is smoothed.
 SMOOTHING = 0.1
-#: No cell's variance falls below that of this share of a typical body.
+#: Every cell counts as holding at least this share of a typical body, so that it can still grow.
 FLOOR = 1e-4
-#: The variance grows as the size to this power. Above 1, that gathers material into bodies.
-COMPACTNESS = 1.3
-#: The weight of the differences between neighbours, and the share of a cell's size below which
-#: they count by their squares.
+#: A cell is compared with the peak within this many cells of it.
+REACH = 4
+#: A body's edge lies at this share of its peak. Cells above it grow, and those below it fade, with
+#: this steepness. Gravity spreads a body more, so its edge is drawn higher.
+MAGNETIC_EDGE, GRAVITY_EDGE, STEEPNESS = 0.55, 0.7, 2.5
+#: Strong bodies are preferred to weak ones, by this power of their peaks.
+PREFERENCE = 0.15
+#: The weight of the total variation, which makes bodies even, and the share of a cell's size below
+#: which a difference counts by its square.
 EVENNESS, SOFTNESS = 0.1, 0.1
 
 
@@ -40,35 +50,47 @@ class Prior:
         return model if self.upper is None else np.minimum(model, self.upper)
 
 
-def size_of(model: np.ndarray) -> np.ndarray:
-    """Each cell's absolute value, or the length of its vector."""
-    return abs(model[0]) if len(model) == 1 else np.sqrt(np.einsum("ij,ij->j", model, model))
-
-
 class Regularization:
-    def __init__(self, mesh: Mesh, sensitivity: np.ndarray, rock: np.ndarray) -> None:
+    """The priors of one inversion. Cells that are not `rock` get no variance, and so stay empty."""
+
+    def __init__(self, mesh: Mesh, sensitivity: np.ndarray, rock: np.ndarray, magnetic: bool) -> None:
         self.mesh, self.sensitivity, self.rock = mesh, sensitivity, rock
+        self.edge = MAGNETIC_EDGE if magnetic else GRAVITY_EDGE
+
+    def penalty(self, model: np.ndarray) -> float:
+        return dot(_size(model), self.sensitivity)
 
     def first(self, energy: float) -> Prior:
-        """A smooth start, whose field has the `energy` of the weighted data."""
-        return Prior(
-            0.0,
-            self.rock / self.sensitivity * np.float32(energy / dot(self.sensitivity, self.rock)),
-        )
+        """A start that is alike everywhere, and whose field has the weighted data's `energy`."""
+        size = energy / (float(self.sensitivity[self.rock].sum()) or 1)
+        return Prior(0.0, self.rock * np.float32(size) / self.sensitivity)
 
-    def following(self, model: np.ndarray, compact: bool) -> Prior:
-        """The prior for the pass after the one that gave `model`."""
-        size = self.mesh.smooth(size_of(model), SMOOTHING)
-        effect = size * self.sensitivity
-        typical = dot(size, effect) / float(effect.sum())
-        size += np.float32(FLOOR * typical)
-        if not compact:
-            return Prior(0.0, self.rock * size / self.sensitivity)
-        precision = (size / typical) ** np.float32(1 - COMPACTNESS) / size
-        pull = np.zeros_like(model)
-        for others in zip(*map(self.mesh.neighbours, model), strict=True):
-            other = np.array(others)
-            tie = EVENNESS / (size_of(other - model) + SOFTNESS * size)
+    def smooth(self, model: np.ndarray) -> Prior:
+        """The prior after `model` that leads to bodies which fade outward."""
+        return Prior(0.0, self.rock * self._sizes(model)[0] / self.sensitivity)
+
+    def compact(self, model: np.ndarray) -> Prior:
+        """The prior after `model` that leads to even bodies with sharp edges."""
+        size, typical = self._sizes(model)
+        peak = self.mesh.largest_nearby(size, REACH)
+        expected = peak * (peak / typical) ** PREFERENCE / (1 + (self.edge * peak / size) ** STEEPNESS)
+        precision, pull = 1 / (expected + 0.1 * FLOOR * typical), np.zeros_like(model)
+        # Each difference draws both of its cells toward their middle.
+        for other in self.mesh.neighbours(model):
+            tie = EVENNESS / (_size(other - model) + SOFTNESS * size)
             precision += 2 * tie
             pull += tie * (other + model)
-        return Prior(self.rock * pull / precision, self.rock / (precision * self.sensitivity))
+        spread = self.rock / precision
+        return Prior(pull * spread, spread / self.sensitivity)
+
+    def _sizes(self, model: np.ndarray) -> tuple[np.ndarray, float]:
+        """Each cell's smoothed size, and the mean of those by their effect on the data."""
+        size = self.mesh.smooth(_size(model), SMOOTHING)
+        effect = size * self.sensitivity
+        typical = dot(size, effect) / (float(effect.sum()) or 1) or 1e-12
+        return size + FLOOR * typical, typical
+
+
+def _size(model: np.ndarray) -> np.ndarray:
+    """Each cell's absolute value, or the length of its vector."""
+    return abs(model[0]) if len(model) == 1 else np.sqrt(np.einsum("ij,ij->j", model, model))
