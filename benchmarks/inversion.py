@@ -132,7 +132,9 @@ def _peak_memory(command, output=None):
 
 if __name__ == "__main__":
     jobs = {job.__name__: job for job in (scenes, simpeg, osborne, one, file)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("job", nargs="?", default="scenes", choices=jobs)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)

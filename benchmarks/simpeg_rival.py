@@ -46,7 +46,9 @@ def main(source, target):
     problem = inverse_problem.BaseInvProblem(
         data_misfit.L2DataMisfit(observed, simulation),
         regularization.Sparse(mesh, norms=[0, 1, 1, 1], reference_model=np.zeros(mesh.n_cells)),
-        optimization.ProjectedGNCG(maxIter=100, lower=0.0, maxIterLS=20, cg_maxiter=10, cg_rtol=1e-3),
+        optimization.ProjectedGNCG(
+            maxIter=100, lower=0.0, maxIterLS=20, cg_maxiter=10, cg_rtol=1e-3
+        ),
     )
     steps = [
         directives.UpdateSensitivityWeights(every_iteration=False),

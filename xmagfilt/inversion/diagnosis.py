@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+import sys
 
 import numpy as np
 
@@ -17,13 +19,24 @@ from .fitting import FEWEST_DATA, MAPS, Problem
 from .tiling import tiles_of
 
 #: A fit is bad if the residual is this many times the noise, and this share of the anomaly.
-BAD_FIT, BAD_SHARE = 2.0, 0.03
+BAD_FIT, BAD_SHARE = 2.0, 0.1
 #: Only a halo of positive material can imitate a remanent body. So remanence is likely if the model
 #: needs this much of the material of the unbounded start. Induced ore scenes need 0.5 to 0.65,
 #: Osborne and DO-27 0.8, and remanent ore scenes 1 to 2.
 REMANENT_EXCESS = 0.95
 #: Bytes that a tile needs for each unknown, and that the result needs for each of its values.
 _TILE_BYTES, _RESULT_BYTES = 110, 24
+_FEWEST_LAYERS = 6
+
+
+def require_room_for_result(cells: int, layers: int = _FEWEST_LAYERS, more: float = 0) -> None:
+    """Refuse a model under so many `cells` that cannot be held in memory beside `more` bytes."""
+    require_memory(
+        more + _RESULT_BYTES * layers * cells,
+        f"A model under {cells:,} cells",
+        "Invert grid.chunk(512) for a lazy model, and write it to a file with "
+        "model.magfilt.save(path). Or use a window, or coarser cells.",
+    )
 
 
 def require_room(problem: Problem, grid: Grid, extent: Extent) -> None:
@@ -33,16 +46,24 @@ def require_room(problem: Problem, grid: Grid, extent: Extent) -> None:
     unknowns = len(problem.kernels) * int(problem.mesh(tuple(shape), extent.sensor).starts[-1])
     layers = len(problem.kernels) * problem.shown + len(MAPS)
     tile = _TILE_BYTES * unknowns + 8 * len(problem.faces) * math.prod(shape)
-    require_memory(
-        tile, f"A tile of {unknowns:,} unknowns", "Give fewer depths, or leave them out."
-    )
+    what, fix = f"A tile of {unknowns:,} unknowns", "Give fewer depths, or use coarser cells."
+    require_memory(tile, what, fix)
     if not grid.lazy:
-        require_memory(
-            tile * min(cores(), len(every)) + _RESULT_BYTES * layers * grid.values.size,
-            f"A model of {problem.shown * grid.values.size:,} cells",
-            "Invert grid.chunk(512) for a lazy model, and write it to a file with "
-            "model.magfilt.save(path). Or use a window, or coarser cells.",
+        require_room_for_result(grid.values.size, layers, tile * min(cores(), len(every)))
+    elif tile > (limit := _worker_memory()):
+        raise ValueError(
+            f"{what} needs about {tile / 1e9:,.1f} GB of memory, and a dask worker has "
+            f"{limit / 1e9:,.1f} GB. {fix} Or start fewer workers, with more memory each."
         )
+
+
+def _worker_memory() -> float:
+    """The bytes that the smallest worker of the current dask cluster may use, if there is one."""
+    limits = []
+    with contextlib.suppress(KeyError, ValueError):
+        workers = sys.modules["distributed"].default_client().scheduler_info()["workers"]
+        limits = [worker["memory_limit"] for worker in workers.values()]
+    return min(filter(None, limits), default=math.inf)
 
 
 def assess(maps: Array, problem: Problem, units: str) -> tuple[Array, Array]:
@@ -69,7 +90,7 @@ def _judge(problem: Problem, units: str, sums: np.ndarray) -> np.ndarray:
             "Check the window that was selected, the no-data value and the coordinate 'upward'."
         )
     misfit, noise, anomaly = np.sqrt(sums[1:4] / sums[0])
-    induced = len(problem.kernels) == 1 and problem.magnetic
+    induced = problem.kind == "susceptibility"
     if misfit > max(BAD_FIT * noise, BAD_SHARE * anomaly * (problem.noise is None)):
         fixes = ["despike and level the data", "check the heights"]
         fixes += ["check the field's direction", "try remanent=True"] * induced

@@ -33,7 +33,7 @@ class Problem:
     """What all tiles of one inversion have in common."""
 
     kernels: tuple[Kernel, ...]  #: in the data's unit, for one unit of the model
-    magnetic: bool
+    kind: str  #: of the model: "susceptibility", "magnetization" or "density"
     spacing: tuple[float, float]
     faces: np.ndarray  #: the elevations between the layers, descending
     shown: int  #: how many of the layers are returned. The rest take up deep regional sources
@@ -54,39 +54,35 @@ class Problem:
         """
         count = len(self.kernels) * self.shown
         result = np.full((count + len(MAPS), *data.shape), np.nan, np.float32)
-        data = np.where(np.isnan(upward), np.nan, data.astype(float))
-        present = ~np.isnan(data)
+        present = ~np.isnan(data + upward)
         if present.sum() < FEWEST_DATA:
             return result
+        data = np.where(present, data.astype(float), np.nan)
         sensor = np.where(present, upward + self.gain, np.nan)
-        mesh = self.mesh(data.shape, float(np.nanmin(sensor)))
-        forward = Forward(mesh, self.spacing, sensor, self.kernels)
         surface, ceiling = self._surface(sensor, ground), _filled(sensor)
-        centres, tops = np.transpose(
-            [(a.elevation, a.elevation + a.thickness / 2) for a in mesh.layers]
-        )
-        rock = (mesh.by_layer(centres) < mesh.sample(surface)) & (
-            mesh.by_layer(tops) < mesh.sample(ceiling)
-        )
-        covered = _bridged(present)
-        deviation = estimate_noise(data) if self.noise is None else np.full(data.shape, self.noise)
-        misfit = Misfit(data, deviation)
-        own = rock & mesh.sample(covered, False) & (mesh.by_layer(centres) > self.faces[self.shown])
-        model, residual, excess = self._iterate(forward, misfit, deviation, rock, own)
-        layers = np.stack(list(mesh.on_grid(model))[: self.shown], axis=1)
+        tops, centres = self.faces[:-1], (self.faces[:-1] + self.faces[1:]) / 2
         in_rock = (centres[:, None, None] < surface) & (tops[:, None, None] < ceiling)
-        if self.bounds != (None, None):
-            layers = np.clip(layers, *self.bounds)
-        result[:count] = np.where(in_rock[: self.shown] & covered, layers, np.nan).reshape(
-            count, *data.shape
-        )
+        # Layers that lie wholly in the air over this tile are left out.
+        first = min(int(in_rock.any(axis=(1, 2)).argmax()), self.shown - 1)
+        mesh, covered = self.mesh(data.shape, float(np.nanmin(sensor)), first), _bridged(present)
+        rock = mesh.sample(in_rock[first:])
+        under = rock & mesh.sample([covered] * len(mesh.layers), outside=False)
+        own = under & (np.arange(rock.size) < mesh.starts[self.shown - first])
+        deviation = estimate_noise(data) if self.noise is None else np.full(data.shape, self.noise)
+        forward, misfit = Forward(mesh, self.spacing, sensor, self.kernels), Misfit(data, deviation)
+        sensitivity = forward.sensitivity(misfit.weights, under)
+        regularization = Regularization(mesh, sensitivity, rock, self.kind)
+        model, residual, excess = self._iterate(forward, misfit, regularization, own)
+        layers = result[:count].reshape(-1, self.shown, *data.shape)
+        for index, values in zip(range(first, self.shown), mesh.on_grid(model), strict=False):
+            layers[:, index] = np.where(in_rock[index] & covered, values, np.nan)
         maps = residual, deviation, misfit.unexplained(0.0), excess
         result[count:] = [np.where(present, each, np.nan) for each in maps]
         return result
 
-    def mesh(self, shape: tuple[int, ...], sensor: float) -> Mesh:
-        """The mesh under data whose lowest station has the elevation `sensor`."""
-        return Mesh(shape, layers_between(self.faces, sensor, self.cell, self.margin))
+    def mesh(self, shape: tuple[int, ...], sensor: float, first: int = 0) -> Mesh:
+        """The mesh from layer `first` down, under data whose lowest station is at `sensor`."""
+        return Mesh(shape, layers_between(self.faces[first:], sensor, self.cell, self.margin))
 
     def _surface(self, sensor: np.ndarray, ground: np.ndarray) -> np.ndarray:
         """The elevation of the ground in every cell, or the highest at which it is sought."""
@@ -95,32 +91,28 @@ class Problem:
         return _filled(ground)
 
     def _iterate(
-        self,
-        forward: Forward,
-        misfit: Misfit,
-        deviation: np.ndarray,
-        rock: np.ndarray,
-        own: np.ndarray,
+        self, forward: Forward, misfit: Misfit, regularization: Regularization, own: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The model, its residual, and its penalty over that of the start, which has no bounds.
 
         Only its `own` cells are bounded: the others stand in for whatever lies beyond.
         """
-        sensitivity = forward.sensitivity(misfit.weights)
-        regularization = Regularization(forward.mesh, sensitivity, rock, self.magnetic)
         lower, upper = (
             None if bound is None else np.where(own, np.float32(bound), np.float32(far))
             for bound, far in zip(self.bounds, (-np.inf, np.inf), strict=True)
         )
         solver, start = Solver(forward), misfit.residual(0.0)
-        model, field = solver.solve(misfit, regularization.first(dot(start, start)), STEPS, TOLERANCE)
+        model, field = solver.solve(
+            misfit, regularization.first(dot(start, start)), STEPS, TOLERANCE
+        )
         model, field = solver.solve(misfit, regularization.smooth(model), STEPS, TOLERANCE)
         unbounded = regularization.penalty(model * own)
         passes = [regularization.smooth] * SMOOTH_PASSES
         passes += [regularization.compact] * COMPACT_PASSES * self.compact
+        plain = misfit
         for done, following in enumerate(passes):
             if done:
-                misfit = misfit.forgiving(field, deviation)
+                misfit = plain.forgiving(field)
             prior = replace(following(model), lower=lower, upper=upper)
             last = done == len(passes) - 1
             limits = (LAST_STEPS, TOLERANCE / 2) if last else (STEPS, TOLERANCE)

@@ -11,7 +11,7 @@ from .mesh import Mesh
 
 #: Of the operator on a draped grid, as a share of a cell's field.
 TOLERANCE = 1e-2
-#: No cell counts as less sensitive than this share of the best in its layer. Far out in the margin
+#: No cell beside the data counts as less sensitive than this share of those under them. Far out,
 #: the transforms' ripple outweighs a shallow cell's true field, and huge values would exploit it.
 LEAST_SENSITIVITY = 0.05
 
@@ -47,12 +47,16 @@ class Forward:
         """Gᵀ d. Gaps must be 0."""
         return self._as_model(self.operator.adjoint(data))
 
-    def sensitivity(self, weights: np.ndarray) -> np.ndarray:
-        """For each cell, the length of its weighted field: the rms of all its kernels'."""
+    def sensitivity(self, weights: np.ndarray, under: np.ndarray) -> np.ndarray:
+        """For each cell, the length of its weighted field: the rms of all its kernels'.
+
+        `under` marks the cells of rock that lie under the data.
+        """
         squares = self._as_model(self.operator.sensitivity(weights.astype(float) ** 2))
         lengths = np.sqrt(squares.mean(axis=0)).astype(np.float32)
-        for layer in self.mesh.split(lengths):
-            np.maximum(layer, LEAST_SENSITIVITY * layer.max(), out=layer)
+        for layer, inside in zip(*map(self.mesh.split, (lengths, under)), strict=True):
+            usual = np.median(layer[inside]) if inside.any() else layer.max()
+            np.maximum(layer, LEAST_SENSITIVITY * usual, out=layer, where=~inside)
         return lengths
 
     def _as_model(self, strengths: np.ndarray) -> np.ndarray:

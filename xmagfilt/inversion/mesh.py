@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..sources import Layer, fast_shape
 
-#: The thinnest layer, in the grid's cells, and a layer's thickness over its distance from the data.
-THINNEST, GROWTH = 1.0, 0.1
+#: A layer is one cell thick, or this share of its distance from the sensor.
+GROWTH = 0.1
+#: Under level ground, so many layers are half as thick. The data resolve tops best there.
+THIN_LAYERS = 4
 #: The most layers that the relief is cut into.
 LAYERS_IN_RELIEF = 24
 #: A cell's width doubles once the sensor is this many of the wider cells above it.
@@ -27,9 +30,11 @@ def layer_faces(
     `sensor` is the elevation of the lowest station, and `cell` the grid's spacing.
     """
     faces = list(faces)
-    in_relief = (faces[0] - lowest) / LAYERS_IN_RELIEF
+    relief = faces[0] - lowest
     while faces[-1] > lowest - depth:
-        faces.append(faces[-1] - max(THINNEST * cell, in_relief, GROWTH * (sensor - faces[-1])))
+        thinnest = cell / 2 if relief < cell and len(faces) <= THIN_LAYERS else cell
+        thickness = max(thinnest, relief / LAYERS_IN_RELIEF, GROWTH * (sensor - faces[-1]))
+        faces.append(faces[-1] - thickness)
     return np.array(faces)
 
 
@@ -67,24 +72,15 @@ class Mesh:
         """Where a layer's rows and columns lie, as fractional rows and columns of the grid."""
         return [layer.first + np.arange(0, size, layer.coarsening) for size in self.period]
 
-    def by_layer(self, values: Sequence[float]) -> np.ndarray:
-        """A vector that has one value throughout each layer."""
-        return np.repeat(np.asarray(values, np.float32), np.diff(self.starts))
-
-    def sample(self, values: np.ndarray, outside: float | None = None) -> np.ndarray:
-        """A map's value over each cell. In the margin that is `outside`, or else the nearest."""
+    def sample(self, maps: Iterable[np.ndarray], outside: Any = None) -> np.ndarray:
+        """The value of each layer's map in its cells. In the margin: `outside`, or the nearest."""
         parts = []
-        for layer in self.layers:
+        for layer, values in zip(self.layers, maps, strict=True):
             rows, columns = (np.floor(at).astype(int) for at in self.centres(layer))
-            if outside is None:
-                source = values
-            else:
-                source, rows, columns = (
-                    np.pad(values, 1, constant_values=outside),
-                    rows + 1,
-                    columns + 1,
-                )
-            parts.append(source.take(rows, 0, mode="clip").take(columns, 1, mode="clip").ravel())
+            if outside is not None:
+                values = np.pad(values, 1, constant_values=outside)
+                rows, columns = rows + 1, columns + 1
+            parts.append(values.take(rows, 0, mode="clip").take(columns, 1, mode="clip").ravel())
         return np.concatenate(parts)
 
     def on_grid(self, model: np.ndarray) -> Iterator[np.ndarray]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-#: Gridding smooths the noise away and leaves errors of its own, which grow with the anomaly.
-#: So no cell is trusted to less than these shares of the survey's and of the local variation.
+#: No cell is trusted to less than these shares of the survey's and of the local variation.
 SURVEY_SHARE, LOCAL_SHARE = 0.005, 0.01
+#: Data with less noise than this share were smoothed by gridding. That leaves errors of its own,
+#: which no difference between cells shows, so both shares are then this many times as large.
+SMOOTHED_SHARE, SMOOTHED_FACTOR = 0.0025, 2
 #: The local variation is taken over this many cells.
 LOCAL_CELLS = 3.0
 #: A residual beyond this many deviations counts by its size instead of its square (Huber).
@@ -21,7 +23,7 @@ class Misfit:
     """
 
     def __init__(self, data: np.ndarray, deviation: np.ndarray) -> None:
-        self.data, self.present = data, ~np.isnan(data)
+        self.data, self.deviation, self.present = data, deviation, ~np.isnan(data)
         self.weights = np.where(self.present, 1 / deviation, 0).astype(np.float32)
         self._planes = _planes(self.weights)
         # In double precision, since a level may dwarf the anomaly.
@@ -43,10 +45,10 @@ class Misfit:
         """The residual in the data's unit: NaN in the gaps."""
         return self.residual(field) / np.where(self.present, self.weights, np.nan)
 
-    def forgiving(self, field: np.ndarray, deviation: np.ndarray) -> Misfit:
+    def forgiving(self, field: np.ndarray) -> Misfit:
         """The misfit in which what `field` misses by far, such as a spike, counts less."""
-        excess = abs(self.unexplained(field)) / (OUTLIER * deviation)
-        return Misfit(self.data, deviation * np.sqrt(np.fmax(excess, 1)))
+        excess = abs(self.residual(field)) / OUTLIER
+        return Misfit(self.data, self.deviation * np.sqrt(np.fmax(excess, 1)))
 
 
 def dot(first: np.ndarray, second: np.ndarray) -> float:
@@ -59,8 +61,10 @@ def estimate_noise(data: np.ndarray) -> np.ndarray:
     anomaly = Misfit(data, np.ones_like(data)).unexplained(0.0)
     local = _local_mean((anomaly - _local_mean(anomaly)) ** 2)
     rounding = 1e-7 * np.nanmax(abs(data)) or 1.0
-    floor = max(white_noise(anomaly), SURVEY_SHARE * float(np.nanstd(anomaly)), rounding)
-    return np.sqrt(np.fmax(floor**2, LOCAL_SHARE**2 * local))
+    white, spread = white_noise(anomaly), float(np.nanstd(anomaly))
+    factor = SMOOTHED_FACTOR if white < SMOOTHED_SHARE * spread else 1
+    floor = max(white, factor * SURVEY_SHARE * spread, rounding)
+    return np.fmax(floor, factor * LOCAL_SHARE * np.sqrt(local))
 
 
 def white_noise(data: np.ndarray) -> float:

@@ -17,7 +17,7 @@ from ..core.record import direction, units_of
 from ..core.result import build_result
 from ..core.values import is_lazy
 from ..sources import QUANTITIES
-from .diagnosis import assess, require_room
+from .diagnosis import assess, require_room, require_room_for_result
 from .extent import Extent
 from .fitting import MAPS, Problem
 from .prediction import DIRECTION, KINDS, OWN_COORDINATES, as_map, field_of, kernels_for
@@ -103,11 +103,14 @@ def invert(
     >>> model.dims, model.units
     (('depth', 'northing', 'easting'), 'SI')
     """
-    if "depth" in getattr(grid, "dims", ()):
+    if "depth" in grid.dims:
         raise ValueError(
             "The data already have a dimension 'depth', as a volume does. Invert the grid that "
             "it came from, or rename the dimension."
         )
+    if grid.chunks is None:
+        # Before anything is read from what may be a huge file.
+        require_room_for_result(grid.size)
     data = Grid.of(grid)
     one_of("shape", shape, ("compact", "smooth"))
     quantity = _quantity(data.record, quantity)
@@ -116,7 +119,7 @@ def invert(
     extent = Extent.of(data, depths, None if datum is None else number("datum", datum))
     problem = Problem(
         kernels=kernels_for(record, units),
-        magnetic=record.physics == "magnetic",
+        kind=record.kind,
         spacing=data.spacing,
         faces=extent.faces,
         shown=extent.depths.size,

@@ -72,6 +72,14 @@ def predict(volume: xr.DataArray) -> xr.DataArray:
         )
     if "depth" not in volume.dims:
         raise ValueError("predict needs the whole model, but this is a slice at one depth.")
+    thickness = volume.coords.get("thickness")
+    if thickness is not None and not np.allclose(
+        np.diff(cells.edges[0])[1:-1], thickness.values[cells.orders[0]][1:-1], rtol=0.01
+    ):
+        raise ValueError(
+            "predict needs the whole model, but layers are missing between these. To leave some "
+            "out, set them to 0."
+        )
     regional = volume["regional"].reset_coords(drop=True)
     surface = volume.isel(depth=0).drop_vars(OWN_COORDINATES, errors="ignore")
     grid = Grid.of(surface, quiet=True)

@@ -26,8 +26,9 @@ FLOOR = 1e-4
 #: A cell is compared with the peak within this many cells of it.
 REACH = 4
 #: A body's edge lies at this share of its peak. Cells above it grow, and those below it fade, with
-#: this steepness. Gravity spreads a body more, so its edge is drawn higher.
-MAGNETIC_EDGE, GRAVITY_EDGE, STEEPNESS = 0.55, 0.7, 2.5
+#: this steepness. The less the data resolve a kind of model, the more its bodies spread.
+EDGES = {"susceptibility": 0.53, "magnetization": 0.7, "density": 0.8}
+STEEPNESS = 2.5
 #: Strong bodies are preferred to weak ones, by this power of their peaks.
 PREFERENCE = 0.15
 #: The weight of the total variation, which makes bodies even, and the share of a cell's size below
@@ -53,9 +54,9 @@ class Prior:
 class Regularization:
     """The priors of one inversion. Cells that are not `rock` get no variance, and so stay empty."""
 
-    def __init__(self, mesh: Mesh, sensitivity: np.ndarray, rock: np.ndarray, magnetic: bool) -> None:
+    def __init__(self, mesh: Mesh, sensitivity: np.ndarray, rock: np.ndarray, kind: str) -> None:
         self.mesh, self.sensitivity, self.rock = mesh, sensitivity, rock
-        self.edge = MAGNETIC_EDGE if magnetic else GRAVITY_EDGE
+        self.edge = EDGES[kind]
 
     def penalty(self, model: np.ndarray) -> float:
         return dot(_size(model), self.sensitivity)
@@ -73,7 +74,9 @@ class Regularization:
         """The prior after `model` that leads to even bodies with sharp edges."""
         size, typical = self._sizes(model)
         peak = self.mesh.largest_nearby(size, REACH)
-        expected = peak * (peak / typical) ** PREFERENCE / (1 + (self.edge * peak / size) ** STEEPNESS)
+        expected = (
+            peak * (peak / typical) ** PREFERENCE / (1 + (self.edge * peak / size) ** STEEPNESS)
+        )
         precision, pull = 1 / (expected + 0.1 * FLOOR * typical), np.zeros_like(model)
         # Each difference draws both of its cells toward their middle.
         for other in self.mesh.neighbours(model):

@@ -1,0 +1,326 @@
+"""`invert` and `predict`, against bodies that Harmonica modelled."""
+
+import functools
+import warnings
+
+import harmonica
+import numpy as np
+import pytest
+import xarray as xr
+from ore_scores import scores, summary
+
+import xmagfilt
+from xmagfilt import MagfiltWarning
+from xmagfilt.core.record import apart, unit_vector
+from xmagfilt.inversion import fitting, tiling
+
+#: West, east, south, north, bottom and top. The ground is at 0, and the sensor at 30.
+PRISM = np.array([300.0, 450, 250, 400, -200, -75])
+FIELD, INTENSITY = (55.0, 20.0), 45_000.0
+INDUCED = INTENSITY / (400 * np.pi)
+
+
+def field_of(prisms, values, grid, lift=0.0, direction=FIELD):
+    east, north = np.meshgrid(grid.easting, grid.northing)
+    points = east, north, grid.upward.values + lift + 0 * east
+    if grid.units.startswith("mGal"):
+        return harmonica.prism_gravity(points, prisms, values, "g_z", parallel=False)
+    along, field = (unit_vector(*angles) * [1, 1, -1] for angles in (direction, FIELD))
+    moments = tuple(np.outer(along, values) * INDUCED)
+    b = harmonica.prism_magnetic(points, np.atleast_2d(prisms), moments, "b", parallel=False)
+    return np.tensordot(field, b, 1)
+
+
+def survey(units="nT", value=0.1, direction=FIELD, upward=30.0, ground=0.0):
+    """The prism's anomaly on cells of 30 m north by 25 m east, with 1 % of noise."""
+    axes = {"northing": 30.0 * np.arange(24), "easting": 25.0 * np.arange(32)}
+    grid = xr.DataArray(np.zeros((24, 32)), axes, name="anomaly", attrs={"units": units})
+    for name, height in {"upward": upward, "ground": ground}.items():
+        grid.coords[name] = height(grid.northing, grid.easting) if callable(height) else height
+    at = functools.partial(field_of, PRISM, [value], grid, direction=direction)
+    values = at(-0.5) - at(0.5) if units.endswith("/m") else at()
+    grid = grid.copy(
+        data=values + np.random.default_rng(0).normal(0, 0.01 * values.std(), grid.shape)
+    )
+    return grid if "mGal" in units else grid.magfilt.with_field(*FIELD, intensity=INTENSITY)
+
+
+def amount_and_centre(model):
+    """The model's integral as a share of the prism's volume, and its centre less the prism's."""
+    cells = (model * model.thickness * 25 * 30).reset_coords(drop=True).fillna(0)
+    cells = cells.where(abs(model.variable) > 0.1 * abs(model).max().item(), 0)
+    places = cells.easting, cells.northing, model.datum.item() - cells.depth
+    centre = np.array([float((cells * at).sum() / cells.sum()) for at in places])
+    bounds = PRISM.reshape(3, 2)
+    return float(cells.sum()) / np.diff(bounds).prod(), centre - bounds.mean(axis=1)
+
+
+def assert_found(model, value, rel=0.15, metres=12):
+    amount, offset = amount_and_centre(model)
+    assert amount == pytest.approx(value, rel=rel)
+    assert abs(offset).max() < metres
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return survey()
+
+
+@pytest.fixture(scope="module")
+def model(grid):
+    return grid.magfilt.invert()
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """For tests of what surrounds the solver."""
+    monkeypatch.setattr(fitting, "COMPACT_PASSES", 2)
+
+
+def test_a_prism_is_found_with_its_susceptibility(grid, model):
+    assert_found(model, 0.1, rel=0.08, metres=6)
+    assert model.min() == 0
+    assert 0.09 < model.max() < 0.19
+    assert (model.name, model.units, model.dims) == ("susceptibility", "SI", ("depth", *grid.dims))
+    assert model.attrs["noise"] == pytest.approx(0.01 * grid.values.std(), rel=0.15)
+    assert model.attrs["misfit"] == pytest.approx(
+        (grid - model.magfilt.predict()).values.std(), rel=1e-3
+    )
+    assert model.attrs["misfit"] == pytest.approx(model.attrs["noise"], rel=0.25)
+    np.testing.assert_array_equal(model.observed, grid)
+
+
+@pytest.mark.parametrize(
+    ("kind", "overlap", "top"),
+    [("plain", 0.72, 0.1), ("regional", 0.62, 0.15), ("gravity", 0.5, 0.15)],
+)
+def test_the_ore_scene(kind, overlap, top):
+    scene = xmagfilt.synthetic.ore_scene(1, kind)
+    found = summary([scores(scene, scene.grid.magfilt.invert())])
+    assert found[0] > overlap
+    assert found[1] < top
+
+
+@pytest.mark.parametrize(("units", "value"), [("nT/m", 0.1), ("mGal", -500.0), ("mGal/m", 800.0)])
+def test_gradients_and_gravity(units, value):
+    model = survey(units, value).magfilt.invert()
+    assert_found(model, value, rel=0.2, metres=15)
+    assert model.units == ("SI" if units == "nT/m" else "kg/m^3")
+    assert model.magfilt.predict().units == units
+
+
+def test_the_prediction_is_the_field_of_the_cells(grid, model):
+    edited = model.copy(data=np.where(model > 0.02, 2 * model, 0))
+    z, y, x = np.nonzero(edited.values)
+    centres = model.easting.values[x], model.northing.values[y], model.elevation.values[z]
+    halves = 12.5, 15, model.thickness.values[z] / 2
+    prisms = np.transpose(
+        [c + s * h for c, h in zip(centres, halves, strict=True) for s in (-1, 1)]
+    )
+    expected = field_of(prisms, edited.values[z, y, x], grid) + model.regional.values
+    np.testing.assert_allclose(edited.magfilt.predict(), expected, atol=0.02)
+    assert model.regional.values.std() < 0.02 * grid.values.std()
+
+
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_a_saved_model_predicts_the_same(model, tmp_path, suffix):
+    model.magfilt.save(tmp_path / f"model.{suffix}")
+    with xr.open_dataarray(tmp_path / f"model.{suffix}") as opened:
+        np.testing.assert_allclose(opened.magfilt.predict(), model.magfilt.predict(), atol=1e-4)
+
+
+def test_a_level_a_slope_gaps_and_a_spike_are_borne(grid):
+    spoiled = grid.copy(
+        data=grid.values + 48_000 + (0.2 * grid.northing - 0.1 * grid.easting).values
+    )
+    spoiled[:4, :5] = spoiled[11] = spoiled[18:20, 20:23] = np.nan
+    spoiled[20, 5] += 30
+    model = spoiled.magfilt.invert()
+    assert_found(model, 0.1)
+    np.testing.assert_array_equal(
+        np.argwhere(model.isnull().any("depth").values), list(np.ndindex(4, 5))
+    )
+    np.testing.assert_array_equal(model.magfilt.predict().isnull(), spoiled.isnull())
+
+
+def test_a_drape_over_hills():
+    def ground(north, east):
+        return 40 + 40 * np.sin(north / 200) * np.cos(east / 170)
+
+    grid = survey(ground=ground, upward=lambda *at: ground(*at) + 20)
+    model = grid.magfilt.invert()
+    assert_found(model, 0.1)
+    assert model.datum == grid.ground.max()
+    np.testing.assert_array_equal(model.isnull(), model.elevation >= model.ground)
+    assert (grid - model.magfilt.predict()).std() < 0.013 * grid.std()
+
+
+def test_without_ground_depths_count_from_the_sensor(grid):
+    model = grid.drop_vars("ground").magfilt.invert()
+    assert model.datum == 30
+    assert model.depth[0] - model.thickness[0] / 2 == pytest.approx(np.sqrt(25 * 30) / 2)
+    assert_found(model, 0.1)
+
+
+def test_a_continued_grid_keeps_its_depths():
+    higher = survey(upward=70.0).assign_coords(upward=30.0).assign_attrs(magfilt_height=40.0)
+    model = higher.magfilt.invert()
+    assert_found(model, 0.1)
+    assert model.regional.values.std() < 0.03 * higher.values.std()
+
+
+def test_remanence_is_warned_of_and_then_found():
+    grid = survey(direction=(-30.0, 120.0))
+    with pytest.warns(MagfiltWarning) as caught:
+        grid.magfilt.invert()
+    assert any("Remanence is likely" in str(each.message) for each in caught)
+    model = grid.magfilt.invert(remanent=True)
+    assert_found(model, 0.1 * INDUCED, rel=0.2, metres=20)
+    strongest = model.isel(model.argmax(...))
+    found = strongest.magnetization_inclination.item(), strongest.magnetization_declination.item()
+    assert apart(found, (-30, 120)) < 15
+    assert model.units == "A/m"
+    assert model.regional.values.std() < 0.03 * grid.values.std()
+    assert (grid - model.magfilt.predict()).std() < 0.013 * grid.std()
+
+
+def test_bounds_hold_and_smooth_bodies_are_weaker(grid, model):
+    bounded = grid.magfilt.invert(bounds=(0, 0.08))
+    assert (bounded.min(), bounded.max()) == (0, pytest.approx(0.08))
+    assert bounded.max() <= 0.08
+    assert bounded.misfit < 2 * model.misfit
+    smooth = grid.magfilt.invert(shape="smooth")
+    assert_found(smooth, 0.1, rel=0.25, metres=20)
+    assert (smooth > 0.01).sum() > 1.3 * (model > 0.01).sum()
+    assert_found((-grid).assign_attrs(grid.attrs).magfilt.invert(bounds=(-np.inf, None)), -0.1)
+
+
+def test_a_bad_fit_is_warned_of(hurried):
+    with pytest.warns(MagfiltWarning, match="cannot fit.*widen the bounds"):
+        survey("mGal", 500.0).magfilt.invert(bounds=(0, 5), noise=1e-4)
+
+
+def test_more_noise_gives_a_looser_fit(grid, model, hurried):
+    loose = grid.magfilt.invert(noise=10)
+    assert loose.attrs["noise"] == 10
+    assert 2 * model.misfit < loose.misfit < 10
+
+
+def test_given_depths_and_a_replay(grid, hurried):
+    depths = np.arange(110, 320, 20.0)
+    model = grid.magfilt.invert(depths, datum=50)
+    np.testing.assert_array_equal(model.depth, depths)
+    np.testing.assert_array_equal(model.elevation, 50 - depths)
+    assert_found(model, 0.1)
+    np.testing.assert_array_equal(xmagfilt.replay(grid, model.magfilt.recipe), model)
+
+
+def test_layout_unit_and_intensity_change_no_body(grid, hurried):
+    expected = grid.magfilt.invert()
+    other = (grid * 1e-9).astype("float32").assign_attrs(units="T", magfilt_intensity=None)
+    other = other[::-1].T.expand_dims(band=[1])
+    with pytest.warns(MagfiltWarning, match="50,000 nT was assumed"):
+        model = other.magfilt.invert(None, *FIELD)
+    assert (model.dims, model.dtype) == (("band", "depth", "easting", "northing"), "float32")
+    values = model.values[0, :, :, ::-1].swapaxes(1, 2)
+    np.testing.assert_allclose(values * 50_000 / INTENSITY, expected, atol=2e-3)
+    assert abs(model.magfilt.predict() - other).max() < 3e-9
+
+
+def test_a_flat_grid_has_an_empty_model(grid):
+    assert grid.copy(data=np.zeros(grid.shape)).magfilt.invert().max() == 0
+
+
+def test_tiles_leave_no_seam_and_dask_gives_the_same(grid, hurried, monkeypatch, no_compute):
+    for name, cells in {"TILE": 16, "HALO": 7, "FADE": 3}.items():
+        monkeypatch.setattr(tiling, name, cells)
+    assert len(tiling.tiles_of(grid.shape)) == 2
+    tiled = grid.magfilt.invert()
+    assert_found(tiled, 0.1, rel=0.25, metres=20)
+    with no_compute():
+        lazy = grid.chunk(10).magfilt.invert()
+        predicted = lazy.magfilt.predict()
+    assert "misfit" not in lazy.attrs
+    both = xr.Dataset({"model": lazy, "predicted": predicted}).compute(scheduler="sync")
+    np.testing.assert_allclose(both.model, tiled, atol=1e-7)
+    np.testing.assert_allclose(both.predicted, tiled.magfilt.predict(), atol=1e-3)
+    assert both.misfit.item() == pytest.approx(tiled.misfit.item())
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"depths": [100]}, ValueError, "two or more layers"),
+        ({"depths": [-50, 50]}, ValueError, "below the datum"),
+        ({"depths": [10, 20], "datum": 500}, ValueError, "in the air"),
+        ({"bounds": (1, 0)}, ValueError, "then a higher one"),
+        ({"bounds": 1}, TypeError, "a pair"),
+        ({"bounds": (0, 1), "remanent": True}, ValueError, "no bounds"),
+        ({"remanent": "yes"}, TypeError, "True or False"),
+        ({"noise": 0}, ValueError, "positive"),
+        ({"intensity": 50}, ValueError, "in nT"),
+        ({"shape": "round"}, ValueError, "'smooth'"),
+        ({"quantity": "tilt"}, ValueError, "'gravity'"),
+    ],
+)
+def test_bad_options_are_refused(grid, options, error, words):
+    with pytest.raises(error, match=words):
+        grid.magfilt.invert(**options)
+
+
+def test_bad_data_are_refused(grid, model):
+    few = grid.where((grid.northing < 60) & (grid.easting < 125))
+    for bad, words in [
+        (grid.assign_attrs(magfilt_kind="tilt"), "potential field"),
+        (grid.assign_attrs(magfilt_order=2), "another derivative"),
+        (grid.drop_attrs(), "quantity='gravity'"),
+        (grid.drop_vars("upward"), "clearance"),
+        (grid.assign_coords(ground=400.0), "under the ground"),
+        (survey("mGal").assign_attrs(magfilt_gravity="observed"), "bouguer"),
+        (few, "at least 12 cells"),
+        (model, "already have"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            bad.magfilt.invert()
+    with pytest.raises(ValueError, match="no remanence"):
+        survey("mGal").magfilt.invert(remanent=True)
+    for bad, words in [
+        (model.drop_attrs(), "model from invert"),
+        (model.drop_vars("regional"), "netCDF"),
+        (model[3], "a slice"),
+        (model[::2], "layers are missing"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            bad.magfilt.predict()
+
+
+def test_a_job_that_cannot_fit_is_refused_at_once(no_compute):
+    axis = 25.0 * np.arange(60_000)
+    huge = xr.DataArray(np.broadcast_to(1.0, (60_000, 60_000)), {"y": axis, "x": axis})
+    with pytest.raises(ValueError, match=r"GB of memory.*chunk"):
+        huge.magfilt.invert(None, *FIELD, intensity=INTENSITY)
+    lazy = huge[:400, :400].chunk(200)
+    with no_compute(), pytest.raises(ValueError, match=r"GB of memory.*fewer depths"):
+        lazy.magfilt.invert(np.linspace(1, 200, 50_000), *FIELD, intensity=INTENSITY)
+
+
+def test_the_kimberlite_do27(surveys):
+    grid = xmagfilt.open_stations(surveys / "do27_tmi.obs").magfilt.to_grid(40)
+    first = grid.magfilt.invert().magfilt.targets().iloc[0]
+    assert np.hypot(first.easting - 557_380, first.northing - 7_133_680) < 120
+    assert 40 < first.top < 150
+    assert 0.003 < first.strength < 0.04
+
+
+def test_the_osborne_mine(surveys):
+    import pyproj
+
+    path = surveys / "osborne_lines.csv.xz"
+    mine = pyproj.Transformer.from_crs(4326, 32754, always_xy=True).transform(140.57944, -22.09528)
+    lines = xmagfilt.open_stations(path)
+    near = (abs(lines.easting - mine[0]) < 1800) & (abs(lines.northing - mine[1]) < 1800)
+    with warnings.catch_warnings(action="ignore", category=MagfiltWarning):
+        grid = lines[near.values].magfilt.to_grid(50).magfilt.with_field(date=1990.5)
+    first = grid.magfilt.with_ground(clearance=80).magfilt.invert().magfilt.targets().iloc[0]
+    assert np.hypot(first.easting - mine[0], first.northing - mine[1]) < 900
+    assert first.top < 150
