@@ -192,7 +192,7 @@ def test_hours_of_work_are_announced_first(lazy):
     # The suite turns the warning into an error, so the work never starts.
     grid = draped(as_grid(np.resize([1.0, -1.0], (2000, 2000))))
     with pytest.raises(MagfiltWarning, match=r"hours.*FFT path"):
-        image(grid.chunk(1000) if lazy else grid, 10.0 * np.arange(1, 21))[0, 0, 0].compute()
+        image(grid.chunk(1000) if lazy else grid, 10.0 * np.arange(1, 21), easting=grid.easting)
 
 
 @pytest.mark.parametrize("data", [random_grid(), draped(random_grid())], ids=["FFT", "direct"])

@@ -94,7 +94,8 @@ def test_the_direct_path_and_lazy_heights_stay_lazy(data, nodes, window, no_comp
 
 def test_lazy_level_heights_take_the_fft_path(monkeypatch):
     monkeypatch.setattr("xmagfilt.imaging.direct.each_row", None)
-    grid = random_grid().assign_coords(upward=random_grid() * 0 + 80).chunk(10)
+    grid = random_grid((51, 50))
+    grid = grid.assign_coords(upward=grid * 0 + 80).chunk(30)
     assert grid.magfilt.correlation_volume(DEPTHS, 50, 4).compute().datum == 80
 
 
@@ -137,7 +138,7 @@ def test_different_volumes_do_not_share_tasks():
 
 @pytest.mark.parametrize("surface", [lambda grid: grid, draped])
 def test_tasks_start_no_threads(surface, monkeypatch):
-    monkeypatch.setattr("xmagfilt.imaging.fft._PIECE", 64)
+    monkeypatch.setattr("xmagfilt.sources.correlator._PIECE", 64)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(4), raising=False)
     grid, started = surface(random_grid()), []
     start = threading.Thread.start

@@ -88,7 +88,7 @@ def test_a_window_keeps_its_precision_on_quiet_ground():
 
 
 def test_a_wide_window_on_quiet_ground_needs_no_direct_sums(monkeypatch):
-    monkeypatch.setattr("xmagfilt.imaging.fft.Tile._sum_directly", None)
+    monkeypatch.setattr("xmagfilt.imaging.gridded._Patch._sum_directly", None)
     grid = dipoles(as_grid(np.zeros((200, 400))), [(200, 300, 10, 1e6)])
     volume = grid.magfilt.correlation_volume([100], 50, 4, window=3000)
     nodes = grid.easting.values[::57], grid.northing.values[::66]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..parallel.progress import with_progress
 from ..parallel.threads import cores, in_parallel
 from ..parallel.tiles import spans
-from ..sources.kernels import normalize
-from .job import Job
+from .request import Request, normalize
 
 #: Station-node pairs in one piece of work: the grain of the progress bar and of Ctrl-C.
 _PIECE = 10**8
@@ -25,57 +25,61 @@ def station_table(
     return np.array([*columns, values[present]], float)
 
 
-def image(
-    job: Job, stations: np.ndarray, datum: float, wanted: np.ndarray, out: np.ndarray
-) -> None:
-    """Write C into `out` (depth, north, east), at the `wanted` columns of nodes."""
-
-    def take(row: int, columns: np.ndarray, sums: np.ndarray) -> None:
-        out[:, row, columns] = correlation(sums).T
-
-    each_row(job, stations, datum, wanted, take)
+def sums(
+    request: Request, stations: np.ndarray, datum: float, wanted: np.ndarray, reach: Any = None
+) -> np.ndarray:
+    """Σ d B, Σ B² and Σ d² as (north, east, depth, 3), at the `wanted` columns of nodes."""
+    whole = np.zeros((*wanted.shape, request.depths.size, 3))
+    each_row(request, stations, datum, wanted, whole.__setitem__, reach)
+    return whole
 
 
-def correlation(sums: np.ndarray) -> np.ndarray:
-    """C from the three sums along the last axis."""
-    return normalize(sums[..., 0], sums[..., 1], sums[..., 2])
+def correlation(request: Request, sums: np.ndarray) -> np.ndarray:
+    """C with the depth first, from the three sums along the last axis."""
+    image = normalize(sums[..., 0], sums[..., 1], sums[..., 2] + request.water_level)
+    return np.moveaxis(image, -1, 0)
 
 
 def each_row(
-    job: Job,
+    request: Request,
     stations: np.ndarray,
     datum: float,
     wanted: np.ndarray,
-    take: Callable[[int, np.ndarray, np.ndarray], None],
+    take: Callable[[Any, np.ndarray], None],
+    reach: Any = None,
 ) -> None:
-    """Hand `take` the row, the columns and the sums (column, depth, 3) of each run of nodes."""
+    """Hand `take` the row and columns, and the sums (column, depth, 3), of each run of nodes.
+
+    With a `reach`, only the stations within that many metres north and east count.
+    """
     from ..sources.compiled import add_row
 
-    window, levels = job.window, datum - job.gain - job.depths
-    if window:
+    window, levels = request.window, request.levels(datum)
+    reach = np.minimum(window or np.inf, [np.inf, np.inf] if reach is None else reach)
+    if limited := np.isfinite(reach).all():
         stations = stations.take(np.argsort(stations[1], kind="stable"), axis=1)
 
     def run(piece: tuple[int, np.ndarray]) -> None:
         row, columns = piece
-        east, north, near = job.east[columns], job.north[row], stations
-        if window:
-            low, high = np.searchsorted(stations[1], [north - window, north + window])
+        east, north, near = request.east[columns], request.north[row], stations
+        if limited:
+            low, high = np.searchsorted(stations[1], [north - reach[0], north + reach[0]])
             near = stations.take(low + np.argsort(stations[0, low:high], kind="stable"), axis=1)
-            ranges = np.searchsorted(near[0], east[:, None] + [-window, window])
+            ranges = np.searchsorted(near[0], east[:, None] + [-reach[1], reach[1]])
         else:
             ranges = np.full((east.size, 2), [0, stations.shape[1]], np.intp)
         sums = np.zeros((east.size, levels.size, 3))
-        shape = job.kernel.terms, job.kernel.power, 1 / window if window else 0.0
+        shape = request.kernel.terms, request.kernel.power, 1 / window if window else 0.0
         add_row(near, ranges, east, north, levels, *shape, sums)
-        take(row, columns, sums)
+        take(piece, sums)
 
-    per_column = max(1.0, stations.shape[1] * levels.size * job.window_share())
+    per_column = max(1.0, stations.shape[1] * levels.size * request.share_within(reach.max()))
     pieces = [
         (row, columns[part])
         for row, columns in enumerate(map(np.flatnonzero, wanted))
         for part in spans(columns.size, int(_PIECE / per_column))
     ]
-    for batch in with_progress(_batches(pieces, per_column), "Imaging", job.progress):
+    for batch in with_progress(_batches(pieces, per_column), "Imaging", request.progress):
         in_parallel(run, batch)
 
 

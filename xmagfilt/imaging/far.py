@@ -1,4 +1,4 @@
-"""The far field of a chunked grid, on a coarser grid.
+"""The far field of a chunked or draped grid, on a coarser grid.
 
 The kernels fall off too slowly to be cut at a halo. So B = Q / r**n is split in two. The smooth
 part equals B beyond a radius, and within it has a Taylor polynomial in the squared horizontal
@@ -8,6 +8,7 @@ tiles with a halo sum it exactly. This is multilevel summation with two levels.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,12 +17,15 @@ from typing import Any
 import numpy as np
 import scipy
 
+from ..parallel.tiles import Box
+from ..sources.correlator import Correlator, Pair
 from ..sources.kernels import Kernel, inverse_power
-from .fft import Box, Correlator, Pair, Stencil
+from ..sources.relief import Relief
 
 _POINTS = 12  #: of the Lagrange interpolation between the two grids
 _TERMS = 7  #: of the Taylor polynomial
 _RADIUS = 16  #: of the near field, in coarse cells
+_FALL = 16  #: the logarithm of the factor by which a series in height falls before it ends
 _SIDE = 512  #: the coarse grid has about this many cells squared, at most
 
 
@@ -45,60 +49,73 @@ class CoarseGrid:
         widest = max(count * step for count, step in zip(factors, spacing, strict=True))
         return cls(shape, tuple(spacing), factors, _RADIUS * widest)
 
-    def restrict(self, values: np.ndarray, box: Box) -> tuple[Box, np.ndarray]:
+    def restrict(
+        self, relief: Relief, levels: np.ndarray, box: Box, values: np.ndarray, upward: Any
+    ) -> tuple[Box, np.ndarray]:
         """Spread a chunk's values, and its cells with data, over the coarse cells around it."""
         patch, north, east = self._interpolation(box)
         present = ~np.isnan(values)
+        count = max(relief.terms(level, self.radius, _FALL) for level in levels)
+        heights = relief.middle if relief.level else np.where(present, upward, np.nan)
+        polynomials = relief.polynomials(heights, count)
         layers = np.where(present, values, 0), present
-        return patch, np.array([north.T @ layer.astype(float) @ east for layer in layers])
+        return patch, np.array([[north.T @ (p * a) @ east for p in polynomials] for a in layers])
 
     def gather(self, patches: Sequence[tuple[Box, np.ndarray]]) -> np.ndarray:
         """Add up what `restrict` made of each chunk."""
         sizes = zip(self.fine_shape, self.factors, strict=True)
-        whole = np.zeros((2, *((size - 1) // factor + _POINTS for size, factor in sizes)))
-        for (rows, columns), patch in patches:
-            whole[:, rows, columns] += patch
+        shape = [(size - 1) // factor + _POINTS for size, factor in sizes]
+        whole = np.zeros((*patches[0][1].shape[:2], *shape))
+        for box, patch in patches:
+            whole[..., *box] += patch
         return whole
 
-    def sums(self, gathered: np.ndarray, kernel: Kernel, height: float) -> np.ndarray:
-        """The smooth part of Σ d B and Σ B² at the coarse cells."""
-        shape = gathered.shape[1:]
+    def sums(
+        self, gathered: np.ndarray, kernel: Kernel, relief: Relief, levels: np.ndarray
+    ) -> np.ndarray:
+        """The smooth part of Σ d B and Σ B² at the coarse cells, for nodes at each level."""
+        shape = gathered.shape[2:]
         spacing = np.multiply(self.factors, self.fine_spacing).tolist()
         everywhere = slice(0, shape[0]), slice(0, shape[1])
-        sums = np.empty_like(gathered)
-
-        def take(rows: slice, pair: Pair, whole: float) -> None:
-            sums[0, rows], sums[1, rows] = pair
-
         correlator = Correlator(gathered[0], gathered[1], everywhere, spacing, shape)
-        correlator.run(self.stencil(kernel, height, near=False), take)
+        sums = np.empty((levels.size, 2, *shape))
+
+        def at(level: float, y: np.ndarray, x: np.ndarray, upward: float) -> Pair:
+            height = upward - level
+            radial = inverse_power((y * y + height * height)[:, None] + x * x, kernel.power)
+            first, second = self.smooth(radial, y, x, height, kernel.power)
+            numerator = kernel.numerator(y, x, height)
+            return first * numerator, second * numerator**2
+
+        def correlate(level: float, out: np.ndarray) -> None:
+            count = relief.terms(level, self.radius, _FALL)
+            correlator.run(
+                lambda y, x: relief.series(functools.partial(at, level, y, x), count),
+                count,
+                lambda rows, pair, _: np.copyto(out[:, rows], pair),
+            )
+
+        for level, out in zip(levels, sums, strict=True):
+            correlate(level, out)
         return sums
 
-    def refine(self, sums: np.ndarray, box: Box) -> Pair:
-        """`sums` at the fine cells of a chunk."""
+    def refine(self, sums: np.ndarray, box: Box) -> np.ndarray:
+        """One level's `sums` at the fine cells of a chunk."""
         patch, north, east = self._interpolation(box)
-        return north @ (sums[0][patch] @ east.T), north @ (sums[1][patch] @ east.T)
+        return np.array([north @ (part[patch] @ east.T) for part in sums])
 
-    def stencil(self, kernel: Kernel, height: float, *, near: bool) -> Stencil:
-        """One of the two parts of the kernel, and of its square."""
-        rim = self.radius**2 + height**2
-
-        def weights(y: np.ndarray, x: np.ndarray) -> Pair:
-            r2 = (y * y + height * height)[:, None] + x * x
-            inside = r2 < rim
-            inward = 1 - r2[inside] / rim
-            numerator = kernel.mirrored(y, x, height, 1.0)
-            radial = inverse_power(r2, kernel.power)
-            parts = []
-            for times, exact in (1, radial), (2, radial * radial):
-                exponent = times * kernel.power / 2
-                series = scipy.special.binom(exponent + np.arange(_TERMS) - 1, np.arange(_TERMS))
-                smooth = exact.copy()
-                smooth[inside] = np.polynomial.polynomial.polyval(inward, series) / rim**exponent
-                parts.append(numerator**times * (exact - smooth if near else smooth))
-            return parts[0], parts[1]
-
-        return weights
+    def smooth(
+        self, radial: np.ndarray, y: np.ndarray, x: np.ndarray, height: float, power: int
+    ) -> list[np.ndarray]:
+        """The smooth parts of `radial`, which is 1 / r**power, and of its square."""
+        rim, aside = self.radius**2 + height**2, (y * y)[:, None] + x * x
+        inside = aside < self.radius**2
+        inward = (self.radius**2 - aside[inside]) / rim
+        parts = [radial.copy(), radial * radial]
+        for part, exponent in zip(parts, (power / 2, power), strict=True):
+            series = scipy.special.binom(exponent + np.arange(_TERMS) - 1, np.arange(_TERMS))
+            part[inside] = np.polyval(series[::-1] / rim**exponent, inward)
+        return parts
 
     def _interpolation(self, box: Box) -> tuple[Box, Any, Any]:
         """The coarse cells around a chunk, and sparse matrices from them to its cells."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
-from ..core import Array, Grid, Record, names
+from ..core import Array, Grid, Record, is_stations, names
 from ..core.axes import Axis, coordinate_scale, lengths, metres_per_degree
 from ..core.checks import warn
 from ..core.crs import crs_of, grid_mapping_of
-from ..core.grid import to_standard
 from ..core.heights import heights
 from ..core.values import float_values, is_lazy
 
@@ -47,10 +47,8 @@ class Survey:
 
     @classmethod
     def of(cls, array: xr.DataArray, easting: Any, northing: Any) -> Survey:
-        y, x = names.find_coordinate(array, "y"), names.find_coordinate(array, "x")
-        if y is not None and x is not None and array[y].dims == array[x].dims:
-            return _of_stations(array, (y, x), easting, northing)
-        return _of_grid(array, easting, northing)
+        _warn_of_unused_heights(array)
+        return (_of_stations if is_stations(array) else _of_grid)(array, easting, northing)
 
     @property
     def own_nodes(self) -> bool:
@@ -68,19 +66,39 @@ class Survey:
         wanted = ~np.isnan(values)
         if self.own_nodes:
             return wanted
+        return self._at_nodes(wanted, True)
+
+    def ground(self) -> Array | None:
+        """The ground's elevation over placed nodes, from the nearest cell or station."""
+        ground = self.grid.ground if self.grid else heights(self.source, "ground")
+        if self.own_nodes or ground is None or isinstance(ground, float):
+            return None
+        if self.grid:
+            return self._at_nodes(ground[(0,) * len(self.other_dims)], np.nan)
+        if is_lazy(ground):
+            return None
+        ground = np.moveaxis(
+            ground, self.source.get_axis_num(list(self.other_dims)), range(len(self.other_dims))
+        )
+        table = np.array([self.north[0], self.east[0], ground[(0,) * len(self.other_dims)]])
+        table = table[:, np.isfinite(table).all(axis=0)]
+        nodes = np.meshgrid(*(nodes.metres for nodes in self.nodes), indexing="ij")
+        return scipy.interpolate.griddata(table[:2].T, table[2], tuple(nodes), "nearest")
+
+    def _at_nodes(self, layer: Array, outside: Any) -> Array:
+        """The nearest cell of one layer of a grid, at each column of nodes."""
+        assert self.grid
         beyond = []
-        for at, (nodes, axis) in enumerate(
-            zip(self.nodes, (self.grid.y, self.grid.x), strict=True)
-        ):
-            cell = np.rint((nodes.metres / axis.scale - axis.start) / axis.step)
+        for at, axis in enumerate((self.grid.y, self.grid.x)):
+            cell = np.rint((self.nodes[at].metres / axis.scale - axis.start) / axis.step)
             nearest = cell.clip(0, axis.size - 1).astype(int)
-            wanted = wanted[:, nearest] if at else wanted[nearest]
+            layer = layer[:, nearest] if at else layer[nearest]
             beyond.append(cell != nearest)
-        return wanted | beyond[0][:, None] | beyond[1]
+        return np.where(beyond[0][:, None] | beyond[1], outside, layer)
 
     def coordinates(self) -> xr.Coordinates:
         """The source's coordinates that still hold for the volume, and those of the nodes."""
-        source = self.source.drop_vars(["depth", "datum"], errors="ignore")
+        source = self.source.drop_vars(["depth", "datum", "elevation"], errors="ignore")
         if self.own_nodes:
             return source.coords
         placed = [nodes for nodes in self.nodes if nodes.given is not None]
@@ -110,16 +128,14 @@ def _of_grid(array: xr.DataArray, easting: Any, northing: Any) -> Survey:
             ("easting", easting, grid.x, x),
         )
     ]
-    upward = _heights(array)
-    if not isinstance(upward, float):
-        upward = to_standard(upward, array.dims, grid.y, grid.x)
+    upward = grid.upward
     return Survey(
         source=array,
         record=grid.record,
         values=grid.values,
         east=x[None],
         north=y[:, None],
-        upward=upward,
+        upward=0.0 if upward is None else upward,
         nodes=(nodes[0], nodes[1]),
         other_dims=grid.other_dims,
         map_dims=tuple(dim for dim in array.dims if dim not in grid.other_dims),
@@ -127,9 +143,8 @@ def _of_grid(array: xr.DataArray, easting: Any, northing: Any) -> Survey:
     )
 
 
-def _of_stations(
-    array: xr.DataArray, coordinates: tuple[Hashable, Hashable], easting: Any, northing: Any
-) -> Survey:
+def _of_stations(array: xr.DataArray, easting: Any, northing: Any) -> Survey:
+    coordinates = tuple(names.find_coordinate(array, axis) for axis in ("y", "x"))
     if easting is None or northing is None:
         raise ValueError(
             "Scattered stations have no nodes of their own. Place them with easting= and "
@@ -154,7 +169,8 @@ def _of_stations(
         x = replace(x, start=float(given[1][0]), size=1)
         east = _near(east, x.centre)
     north, east = north * y.scale, east * x.scale
-    upward = _heights(array)
+    if (upward := heights(array, "upward")) is None:
+        upward = 0.0
     return Survey(
         source=array,
         record=Record.of(array),
@@ -234,8 +250,7 @@ def _data(variable: xr.Variable, lazy: bool) -> Array:
     return (variable.data if lazy and variable.ndim else variable.values).astype(float)
 
 
-def _heights(array: xr.DataArray) -> Array | float:
-    """The stations' heights in metres, shaped like `array`; one number if known to be level."""
+def _warn_of_unused_heights(array: xr.DataArray) -> None:
     words = {names.split_units(name)[0]: name for name in array.coords}
     if "upward" not in words:
         for word in sorted(words.keys() & _OTHER_HEIGHTS):
@@ -245,5 +260,3 @@ def _heights(array: xr.DataArray) -> Array | float:
                     f"level. If it holds the sensor's height, use .rename({{{words[word]!r}: "
                     "'upward'}); if not, drop it."
                 )
-        return 0.0
-    return heights(array, "upward")

@@ -1,4 +1,4 @@
-"""`correlation_volume`: from the caller's request to a job, and from its values to a result."""
+"""`correlation_volume`: from the caller's request to the sums, and from its values to a result."""
 
 from __future__ import annotations
 
@@ -19,14 +19,18 @@ from ..core.record import PREFIX, direction, magnetization_direction, unit_vecto
 from ..core.result import build_result
 from ..core.values import is_lazy
 from ..parallel.memory import require_memory
-from ..sources.kernels import QUANTITIES, Kernel
-from . import chunked, in_memory
-from .job import Job, Summary, Verdict
-from .layout import SIDE, Layout
+from ..sources import QUANTITIES, Kernel
+from . import in_memory
+from .checks import Summary, check, warn_if_slow
+from .chunks import SIDE, Chunks
+from .lazy import Graph
+from .request import Request
 from .survey import Survey
 
 #: Stations that a window needs before a high C means something.
-_FEWEST = 8
+MIN_STATIONS_IN_WINDOW = 8
+#: A draped grid of no more cells than this is summed as quickly without the FFT.
+MAX_DIRECT_CELLS = 2500
 _USE_CHUNKS = (
     f"Pass chunks={SIDE} for a lazy volume, and write it to a file with "
     "volume.magfilt.save(path), or ask for fewer nodes."
@@ -62,7 +66,7 @@ def correlation_volume(
     compact body peaks at its centre, and a wide one deeper than that. No mean is removed, so the
     data must be an anomaly.
 
-    A level grid at its own nodes is summed by FFT. Stations, draped grids and other nodes take
+    A grid at its own nodes is summed by FFT, level or draped. Stations and other nodes take
     a direct sum, whose time grows as stations × nodes; a long one gives a warning first.
 
     Parameters
@@ -119,26 +123,27 @@ def correlation_volume(
     quantity = _quantity(survey, quantity)
     magnetization = magnetization_inclination, magnetization_declination
     kernel, angles = _kernel(survey.record, quantity, (inclination, declination), magnetization)
-    job = Job(
+    level, cells = isinstance(survey.upward, float), math.prod(survey.values.shape[-2:])
+    request = Request(
         kernel=kernel,
         depths=levels,
         north=survey.nodes[0].metres,
         east=survey.nodes[1].metres,
-        spacing=survey.grid.spacing if survey.grid and survey.own_nodes else None,
-        gridded=survey.grid is not None,
+        spacing=survey.grid.spacing if survey.grid else None,
+        by_fft=survey.own_nodes and (level or cells > MAX_DIRECT_CELLS),
         window=_window(survey, window),
         datum=None if datum is None else number("datum", datum),
         gain=survey.record.height,
         in_nanotesla=quantity == "total_field",
         progress=progress,
     )
-    values, found = _compute(survey, job, chunks)
+    values, found = _compute(survey, request, chunks)
     chosen: dict[str, Any] = {"depths": levels, "quantity": quantity, **angles}
     for name, nodes in zip(("northing", "easting"), survey.nodes, strict=True):
         chosen[name] = nodes.given
     if not is_lazy(found):
         chosen["datum"] = found
-    return _result(survey, job, values, found, chosen)
+    return _result(survey, request, values, found, chosen)
 
 
 def _depths(grid: xr.DataArray, depths: ArrayLike) -> np.ndarray:
@@ -176,12 +181,14 @@ def _warn_of_sparse_windows(survey: Survey, window: float) -> None:
     stations = np.column_stack([survey.north[present], survey.east[present]])
     columns = np.stack(np.meshgrid(*(nodes.metres for nodes in survey.nodes)), axis=-1)
     tree = scipy.spatial.KDTree(stations[np.isfinite(stations).all(axis=1)], balanced_tree=False)
-    distances, _ = tree.query(columns, [1, _FEWEST], p=np.inf, distance_upper_bound=window)
+    distances, _ = tree.query(
+        columns, [1, MIN_STATIONS_IN_WINDOW], p=np.inf, distance_upper_bound=window
+    )
     if sparse := np.count_nonzero(np.isfinite(distances).sum(axis=-1) == 1):
         warn(
-            f"The windows of {sparse:,} columns of nodes hold fewer than {_FEWEST} stations. So "
-            "few match almost any source, and C may be near ±1 there by chance. Widen the "
-            "window, or keep the nodes among the stations."
+            f"The windows of {sparse:,} columns of nodes hold fewer than {MIN_STATIONS_IN_WINDOW} "
+            "stations. So few match almost any source, and C may be near ±1 there by chance. "
+            "Widen the window, or keep the nodes among the stations."
         )
 
 
@@ -241,34 +248,30 @@ def _kernel(
     return kernel.derivative() if order else kernel, angles
 
 
-def _compute(survey: Survey, job: Job, chunks: Any) -> tuple[Array, Array | float]:
+def _compute(survey: Survey, request: Request, chunks: Any) -> tuple[Array, Array | float]:
     """The values in standard form, and the datum."""
-    lazy, level = is_lazy(survey.values), isinstance(survey.upward, float)
-    layers = math.prod(survey.values.shape[:-2])
-    columns = job.north.size * job.east.size
-    if chunks is None and not lazy:
-        what = f"A volume of {layers * columns * job.depths.size:,} nodes"
-        require_memory(in_memory.memory_needed(survey, job), what, _USE_CHUNKS)
-    verdict: Verdict | None = None
-    if not lazy:
-        indices = np.ndindex(survey.values.shape[:-2])
-        verdict = job.settle([Summary.of(*survey.layer(index)) for index in indices], warn)
-        if verdict.heights is None:
-            columns = verdict.count // layers if survey.own_nodes else columns
-            job.warn_if_slow(verdict.count, columns, warn)
+    totals, datum = None, request.datum
+    if is_lazy(survey.values):
+        warn_if_slow(request, survey.values.size, warn)
+        if datum is None and isinstance(survey.upward, float):
+            datum = survey.upward
+    else:
         if chunks is None:
-            return in_memory.compute(survey, job, verdict), verdict.datum
-    elif not (job.spacing and (level or is_lazy(survey.upward))):
-        job.warn_if_slow(survey.values.size, columns, warn)
-    values, datum = chunked.build(survey, job, Layout.of(survey, job, chunks), verdict)
-    known = verdict.datum if verdict else job.datum
-    if known is None and level:
-        known = survey.upward
-    return values, datum if known is None else known
+            sizes = *survey.values.shape[:-2], request.depths.size, request.north.size
+            what = f"A volume of {math.prod(sizes) * request.east.size:,} nodes"
+            require_memory(in_memory.memory_needed(survey, request), what, _USE_CHUNKS)
+        layers = [Summary.of(*survey.layer(at)) for at in np.ndindex(survey.values.shape[:-2])]
+        totals = check(request, layers, warn)
+        warn_if_slow(request, sum(layer.count for layer in layers), warn)
+        if chunks is None:
+            return in_memory.compute(survey, request, totals), totals.datum
+        datum = totals.datum
+    graph = Graph(survey, request, Chunks.of(survey, request, chunks), totals)
+    return graph.volume(), graph.datum() if datum is None else datum
 
 
 def _result(
-    survey: Survey, job: Job, values: Array, datum: Array | float, chosen: dict[str, Any]
+    survey: Survey, request: Request, values: Array, datum: Array | float, chosen: dict[str, Any]
 ) -> xr.DataArray:
     dims = (*survey.other_dims, "depth", *survey.map_dims)
     result = build_result(
@@ -283,8 +286,20 @@ def _result(
         coords=survey.coordinates(),
     )
     depth = {"units": "m", "positive": "down", "axis": "Z", "long_name": "depth below the datum"}
-    elevation = {"units": "m", "long_name": "elevation of the datum"}
-    result = result.assign_coords(depth=("depth", job.depths, depth), datum=((), datum, elevation))
+    nodes = datum - request.depths
+    coords = {
+        "depth": ("depth", request.depths, depth),
+        "datum": ((), datum, {"units": "m", "long_name": "elevation of the datum"}),
+        "elevation": ("depth", nodes, {"units": "m", "long_name": "elevation of the nodes"}),
+    }
+    if (ground := survey.ground()) is not None:
+        ground = from_standard(ground, survey.map_dims, *(each.axis for each in survey.nodes))
+        coords["ground"] = survey.map_dims, ground, {"units": "m"}
+    if request.window and survey.own_nodes:
+        # In a window, C no longer tells how large an anomaly is.
+        observed = from_standard(survey.values, survey.source.dims, *(n.axis for n in survey.nodes))
+        coords["observed"] = survey.source.dims, observed.copy(), {"long_name": "the imaged data"}
+    result = result.assign_coords(coords)
     # A datum that waits for lazy data can only be a coordinate.
     result.attrs.pop("datum", None)
     if not is_lazy(datum):

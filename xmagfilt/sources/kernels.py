@@ -115,23 +115,6 @@ class Kernel:
             whole += half[rows] * np.sign(y)[:, None] ** odd_y
         return whole
 
-    def mirrored(
-        self, y: np.ndarray, x: np.ndarray, height: float, radial: np.ndarray | float
-    ) -> np.ndarray:
-        """Q times `radial` on the mesh of two axes, stacked for the offsets y and -y."""
-        q = (self.terms * height ** np.arange(4.0)).sum(axis=2)
-        y = y[:, None]
-        even = y * y * (q[0, 2] + q[1, 2] * x if q[1, 2] else q[0, 2])
-        even = even + (q[0, 0] + x * (q[1, 0] + x * (q[2, 0] + x * q[3, 0])))
-        odd = q[0, 1] + x * (q[1, 1] + x * q[2, 1])
-        odd = y * (odd + q[0, 3] * y * y if q[0, 3] else odd)
-        even *= radial
-        odd *= radial
-        both = np.empty((2, *even.shape))
-        np.add(even, odd, out=both[0])
-        np.subtract(even, odd, out=both[1])
-        return both
-
 
 def inverse_power(r2: np.ndarray, power: int) -> np.ndarray:
     """1 / r**power for an odd power, and 0 where a station touches the node. Overwrites `r2`."""
@@ -141,20 +124,6 @@ def inverse_power(r2: np.ndarray, power: int) -> np.ndarray:
     for _ in range(power // 2):
         values *= r2
     return np.reciprocal(values, out=values)
-
-
-def taper(offset: np.ndarray, window: float) -> np.ndarray:
-    """The window's weight along one axis. A station's weight is the product of two."""
-    return np.maximum(1 - (offset / window) ** 2, 0) ** 2
-
-
-def normalize(product: np.ndarray, norm: np.ndarray, energy: np.ndarray | float) -> np.ndarray:
-    """C from Σ d B, Σ B² and Σ d²; 0 where there is nothing to compare."""
-    scale = norm * energy
-    if not scale.min() > 0:
-        scale[~(scale > 0)] = np.inf
-    np.divide(product, np.sqrt(scale, out=scale), out=scale)
-    return np.clip(scale, -1, 1, out=scale)
 
 
 def _integral(axes: tuple[int, ...], position: tuple, r: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,17 @@ class Relief:
         matrix = np.cos(np.arange(count)[:, None] * angles) * 2 / count
         matrix[0] /= 2
         return self.middle + self.half * np.cos(angles), matrix
+
+    def series(
+        self, function: Callable[[float], Sequence[np.ndarray]], count: int
+    ) -> list[np.ndarray]:
+        """The first `count` terms of each array that `function` gives for an elevation."""
+        if count == 1:
+            return [part[None] for part in function(self.middle)]
+        levels, to_series = self.levels(count)
+        return [
+            np.tensordot(to_series, part, 1) for part in zip(*map(function, levels), strict=True)
+        ]
 
     def terms(self, elevation: float, distance: float, fall: float) -> float:
         """How many terms it takes the series to fall by a factor exp(`fall`); perhaps infinity.

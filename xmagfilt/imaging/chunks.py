@@ -11,8 +11,8 @@ from ..core.checks import integer
 from ..core.values import is_lazy
 from ..parallel.memory import require_memory
 from ..parallel.tiles import cut
-from . import fft
-from .job import Job
+from .gridded import reach_of
+from .request import Request
 from .survey import Survey
 
 Sizes = tuple[int, ...]
@@ -26,18 +26,18 @@ _STATIONS = 2**20
 
 
 @dataclass(frozen=True)
-class Layout:
+class Chunks:
     data: tuple[Sizes, ...]  #: (..., north, east)
     volume: tuple[Sizes, ...]  #: (depth, north, east)
 
     @classmethod
-    def of(cls, survey: Survey, job: Job, chunks: Any) -> Layout:
+    def of(cls, survey: Survey, request: Request, chunks: Any) -> Chunks:
         values, asked = survey.values, _parse(chunks, survey)
         own = values.chunks[-2:] if is_lazy(values) else None
         if own and survey.grid:
             own = _workable(own, (survey.grid.y.descending, survey.grid.x.descending))
         # The direct path is slow enough to want many small tasks.
-        side = SIDE if job.spacing else SIDE // 8
+        side = SIDE if request.by_fft else SIDE // 8
         nodes = [
             own[at]
             if own and survey.own_nodes and part.axis.dim not in asked
@@ -45,20 +45,21 @@ class Layout:
             for at, part in enumerate(survey.nodes)
         ]
         # The direct path holds three sums in double precision for each node.
-        level = job.spacing and (is_lazy(survey.upward) or isinstance(survey.upward, float))
-        column = math.prod(map(max, nodes)) * (values.dtype.itemsize if level else 24)
-        batches = math.ceil(job.depths.size / max(1, _CHUNK_BYTES // column))
-        depths = _cut(job.depths.size, asked.get("depth", math.ceil(job.depths.size / batches)))
+        column = math.prod(map(max, nodes)) * (values.dtype.itemsize if request.by_fft else 24)
+        batches = math.ceil(request.depths.size / max(1, _CHUNK_BYTES // column))
+        depths = _cut(
+            request.depths.size, asked.get("depth", math.ceil(request.depths.size / batches))
+        )
         if survey.own_nodes:
             data = nodes
         else:
             data = own or [_cut(n, SIDE if survey.grid else _STATIONS) for n in values.shape[-2:]]
-        if level and job.spacing and job.window:
-            reach = fft.cells_within(job.window, job.spacing)
+        if request.by_fft and request.window:
+            reach = reach_of(request, None)
             sides = [min(2 * sum(s), max(s) + 3 * n) for s, n in zip(nodes, reach, strict=True)]
             require_memory(
                 80 * math.prod(sides),
-                f"One chunk with a halo of window={job.window:g} m",
+                f"One chunk with a halo of window={request.window:g} m",
                 "Narrow the window, leave it out, or coarsen the grid.",
             )
         return cls((*((1,) * n for n in values.shape[:-2]), *data), (depths, *nodes))
