@@ -115,7 +115,7 @@ def rtp(
         response = DampedReduction(response.gain, 1, directions=directions)
     if method == "layer":
         chosen |= _layer_options(source, layer_depth, nonnegative)
-        layer = equivalent_layer.Layer(
+        layer = equivalent_layer.Dipoles(
             field, magnetization, chosen.get("layer_depth"), chosen["nonnegative"]
         )
         values = equivalent_layer.reduce(source.as_level(), layer, response, pad)

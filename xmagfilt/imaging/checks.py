@@ -30,6 +30,9 @@ MIN_DEPTH_IN_CELLS = 0.1
 MAX_RELIEF_IN_CELLS = 2000
 #: Heights are taken as lost if they are at most this share, and at least this far under the rest.
 MAX_LOST_SHARE, MIN_LOST_DROP = 0.1, 10
+#: The automatic water level over the geometric mean of the data's sizes, which neither a spike nor
+#: a giant anomaly moves. Of normal noise, this gives the standard deviation.
+WATER_LEVEL = math.sqrt(2 * math.exp(np.euler_gamma))
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Summary:
     count: int = 0
     total: float = 0.0
     energy: float = 0.0
+    nonzero: int = 0
+    logarithms: float = 0.0  #: of their sizes
     no_height: int = 0
     no_position: int = 0
     lowest: float = math.inf
@@ -47,7 +52,12 @@ class Summary:
 
     @classmethod
     def of(
-        cls, values: np.ndarray, east: np.ndarray, north: np.ndarray, upward: np.ndarray | float
+        cls,
+        request: Request,
+        values: np.ndarray,
+        east: np.ndarray,
+        north: np.ndarray,
+        upward: np.ndarray | float,
     ) -> Summary:
         present = ~np.isnan(values)
         data = values.reshape(-1) if present.all() else values[present]
@@ -56,7 +66,10 @@ class Summary:
         heights = np.asarray(upward)[present] if np.ndim(upward) else np.array([upward])
         known = heights[np.isfinite(heights)]
         placed = all(np.isfinite(part).all() for part in (east, north))
+        sizes = np.abs(data[data != 0]) if request.water_level is None else data[:0]
         return cls(
+            nonzero=sizes.size,
+            logarithms=float(np.log(sizes).sum(dtype=float)),
             count=data.size,
             total=float(data.sum(dtype=float)),
             energy=float(np.einsum("i,i", data, data, dtype=float)),
@@ -82,7 +95,10 @@ class Totals:
 
     datum: float
     relief: Relief
-    energies: tuple[float, ...]  #: Σ d² of each layer
+    water_level: float
+    #: What each layer's Σ d² has besides a node's own sum. With a window that is the water level's
+    #: part. Without one it is the whole, on the FFT path, and nothing on the direct one.
+    energies: tuple[float, ...]
 
 
 def check(request: Request, layers: Sequence[Summary], warn: Callable[[str], None]) -> Totals:
@@ -115,7 +131,25 @@ def check(request: Request, layers: Sequence[Summary], warn: Callable[[str], Non
     )
     for message in filter(None, messages):
         warn(message)
-    return Totals(datum, relief, tuple(layer.energy for layer in layers))
+    if (level := request.water_level) is None:
+        typical = math.exp(whole.logarithms / whole.nonzero) if whole.nonzero else 0
+        level = float(f"{WATER_LEVEL * typical:.3g}")
+    energies = [layer.energy * request.by_fft for layer in layers]
+    if request.window:
+        # The window's weights cover a square whose side is 16/15 of it.
+        area = (16 / 15 * request.window) ** 2
+        cells = [math.prod(_spacing(request, layer.count)) or area for layer in layers]
+        energies = [
+            level**2 * min(area / cell, layer.count)
+            for cell, layer in zip(cells, layers, strict=True)
+        ]
+    return Totals(datum, relief, level, tuple(energies))
+
+
+def _spacing(request: Request, count: int) -> tuple[float, float]:
+    """A grid's cell, or that of as many stations spread evenly over the nodes."""
+    side = math.sqrt(np.ptp(request.north) * np.ptp(request.east) / max(count, 1))
+    return request.spacing or (side, side)
 
 
 def _lost_heights(whole: Summary) -> str | None:
@@ -147,8 +181,7 @@ def _misplaced(request: Request, datum: float, whole: Summary) -> str | None:
             "highest station, where C shows mirror images of the sources. Lower the datum, or "
             "give the survey its elevation (0 by default) with .assign_coords(upward=...)."
         )
-    area = np.ptp(request.north) * np.ptp(request.east)
-    cell = min(request.spacing) if request.spacing else math.sqrt(area / whole.count)
+    cell = min(_spacing(request, whole.count))
     if (below := max(whole.lowest - datum, 0) + deepest) < MIN_DEPTH_IN_CELLS * cell:
         return (
             f"The deepest nodes lie only {below:g} m under readings {cell:.3g} m apart, so C only "

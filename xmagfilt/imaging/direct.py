@@ -34,9 +34,9 @@ def sums(
     return whole
 
 
-def correlation(request: Request, sums: np.ndarray) -> np.ndarray:
+def correlation(sums: np.ndarray, added_energy: float) -> np.ndarray:
     """C with the depth first, from the three sums along the last axis."""
-    image = normalize(sums[..., 0], sums[..., 1], sums[..., 2] + request.water_level)
+    image = normalize(sums[..., 0], sums[..., 1], sums[..., 2] + added_energy)
     return np.moveaxis(image, -1, 0)
 
 

@@ -53,7 +53,7 @@ def image_tile(
 ) -> None:
     """Write C into `out`, from the values and heights of a tile with its halo.
 
-    `energy` is the whole grid's Σ d², and `far` each depth's far field on the `coarse` grid.
+    `energy` is from `Totals`, and `far` is each depth's far field on the `coarse` grid.
     """
     gaps, levels = np.isnan(block), request.levels(datum)
     if gaps[tile.inner].all():
@@ -222,7 +222,7 @@ def _patches(
     polynomials: np.ndarray | None,
     target: Box,
     reach: Sequence[int],
-    whole_energy: float,
+    given_energy: float,
 ) -> Iterator[tuple[Box, _Patch]]:
     """Patches that between them write all of `target`, each with its place in it.
 
@@ -232,7 +232,7 @@ def _patches(
     """
     window, spacing = request.window, request.spacing or ()
     if not window:
-        yield np.s_[:, :], _Patch(block, polynomials, target, spacing, reach, whole_energy)
+        yield np.s_[:, :], _Patch(block, polynomials, target, spacing, reach, given_energy)
         return
     reach = np.minimum(reach, np.array(block.shape) - 1).tolist()
     sides = [2 * cells + 1 for cells in reach]
@@ -242,7 +242,7 @@ def _patches(
     for axis, (cells, step) in enumerate(zip(reach, spacing, strict=True)):
         weights = taper(step * np.arange(-cells, cells + 1), window)
         energy = scipy.ndimage.correlate1d(energy, weights, axis, mode="constant")
-    energy += request.water_level
+    energy += given_energy
     strongest = scipy.ndimage.maximum_filter(strength, sides, mode="constant")
     waiting = np.zeros(block.shape, bool)
     waiting[target] = True

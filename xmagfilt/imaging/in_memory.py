@@ -32,15 +32,20 @@ def compute(survey: Survey, request: Request, totals: Totals) -> np.ndarray:
             _by_fft(request, values, upward, totals, energy, volume[index])
         else:
             stations = direct.station_table(values, east, north, upward)
-            _directly(request, stations, totals.datum, survey.wanted(values), volume[index])
+            _directly(request, stations, totals.datum, energy, survey.wanted(values), volume[index])
     return volume
 
 
 def _directly(
-    request: Request, stations: np.ndarray, datum: float, wanted: np.ndarray, out: np.ndarray
+    request: Request,
+    stations: np.ndarray,
+    datum: float,
+    energy: float,
+    wanted: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     def take(nodes: Any, sums: np.ndarray) -> None:
-        out[:, *nodes] = direct.correlation(request, sums)
+        out[:, *nodes] = direct.correlation(sums, energy)
 
     out.fill(np.nan)
     if stations.size:

@@ -57,7 +57,12 @@ class Graph:
         layers = list(np.ndindex(values.shape[:-2]))
         summaries = [
             [
-                self._add("summary", (*index, *tile.index), _summary, *self._stations(index, tile))
+                self._add(
+                    "summary",
+                    (*index, *tile.index),
+                    partial(_summary, self.request),
+                    *self._stations(index, tile),
+                )
                 for tile in self.tiles
             ]
             for index in layers
@@ -66,7 +71,7 @@ class Graph:
         self.totals = self._add("totals", (), partial(_totals, self.request, totals), summaries)
         self._add("datum", (), _datum, self.totals)
         for number, index in enumerate(layers):
-            path = self._by_fft(index, number) if request.by_fft else self._directly(index)
+            path = self._by_fft(index, number) if request.by_fft else self._directly(index, number)
             for at, task, inputs in path:
                 self._add(
                     "correlation", (*index, *at), partial(_as_block, len(index), task), *inputs
@@ -151,7 +156,7 @@ class Graph:
                 )
                 yield (k, *tile.index), task, (values, upward, self.totals, far[cut])
 
-    def _directly(self, index: tuple[int, ...]) -> Iterator[tuple]:
+    def _directly(self, index: tuple[int, ...], number: int) -> Iterator[tuple]:
         request, values, total = self.request, self.survey.values[index], len(self.tiles)
         count = min(_GROUPS, total, max(4, math.ceil(values.size / _GROUP_CELLS)))
         groups = []
@@ -172,7 +177,7 @@ class Graph:
             for g, group in enumerate(groups):
                 task, at = partial(_add_group, part), (*index, *tile.index, g)
                 sums = self._add("direct", at, task, group, mask, self.totals, sums)
-            yield tile.index, partial(_correlation, part, values.dtype), (sums, mask)
+            yield tile.index, partial(_correlation, number, values.dtype), (sums, mask, self.totals)
 
 
 def _chunked(array: Array, chunks: Any) -> Array:
@@ -203,8 +208,8 @@ def _as_block(layers: int, function: Callable, *inputs: Any) -> np.ndarray:
     return function(*inputs)[(None,) * layers]
 
 
-def _summary(*stations: Any) -> Summary:
-    return Summary.of(*map(_plane, stations))
+def _summary(request: Request, *stations: Any) -> Summary:
+    return Summary.of(request, *map(_plane, stations))
 
 
 def _totals(request: Request, known: Totals | None, layers: list[list[Summary]]) -> Totals:
@@ -264,5 +269,8 @@ def _add_group(
     return before + direct.sums(request, stations, totals.datum, wanted)
 
 
-def _correlation(request: Request, dtype: Any, sums: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    return np.where(wanted, direct.correlation(request, sums), np.nan).astype(dtype, order="C")
+def _correlation(
+    layer: int, dtype: Any, sums: np.ndarray, wanted: np.ndarray, totals: Totals
+) -> np.ndarray:
+    image = direct.correlation(sums, totals.energies[layer])
+    return np.where(wanted, image, np.nan).astype(dtype, order="C")

@@ -25,7 +25,7 @@ class Request:
     gain: float  #: of height, by continuation
     in_nanotesla: bool
     progress: bool | None
-    water_level: float = 0.0  #: what is added to each node's Σ d²
+    water_level: float | None  #: in the data's unit; None leaves it to the data
 
     def levels(self, datum: float) -> np.ndarray:
         """The nodes' elevations, lowered by as much as continuation has raised the stations."""

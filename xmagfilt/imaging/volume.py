@@ -21,7 +21,7 @@ from ..core.values import is_lazy
 from ..parallel.memory import require_memory
 from ..sources import QUANTITIES, Kernel
 from . import in_memory
-from .checks import Summary, check, warn_if_slow
+from .checks import Summary, Totals, check, warn_if_slow
 from .chunks import SIDE, Chunks
 from .lazy import Graph
 from .request import Request
@@ -47,7 +47,8 @@ def correlation_volume(
     magnetization_inclination: float | None = None,
     magnetization_declination: float | None = None,
     quantity: str | None = None,
-    window: float | None = None,
+    window: float | str | None = None,
+    water_level: float | str | None = None,
     easting: ArrayLike | None = None,
     northing: ArrayLike | None = None,
     datum: float | None = None,
@@ -87,7 +88,13 @@ def correlation_volume(
     window
         Weigh each term of all three sums by (1 − x²/window²)² (1 − y²/window²)², for a station x
         metres east and y metres north of the node, and by 0 beyond. A weak body far from a strong
-        one then scores near 1 too. Use at least three times the depth of interest.
+        one then scores near 1 too. Use at least three times the depth of interest. ``"auto"``, for
+        a regional survey, takes three times the deepest node's distance and at least eight cells,
+        with an automatic `water_level`.
+    water_level
+        With a window: the size, in the data's unit, below which an anomaly counts for little. Its
+        square is added to each dᵢ² under the root, so that quiet ground scores near 0 whatever its
+        shape. ``"auto"`` is the data's typical size. By default 0, unless `window` is ``"auto"``.
     easting, northing
         The nodes' positions along each axis: metres, or degrees where the data are in degrees.
         Stations need both. A grid defaults to its own.
@@ -97,13 +104,18 @@ def correlation_volume(
     chunks
         Make the volume lazy, in chunks of this many nodes along each map axis, or of the sizes
         given by dimension. A lazy grid gives a lazy volume in any case.
-    progress
-        Whether to show a progress bar. By default, long work in a terminal or a notebook does.
 
     Returns
     -------
     xarray.DataArray
         C along ``depth`` and the two map axes, NaN under gaps. ``volume.datum`` is the datum.
+
+    References
+    ----------
+    Guo, Shi and Meng (2011). 3D correlation imaging of magnetic total field anomaly and its
+    vertical gradient. Journal of Geophysics and Engineering 8.
+
+    Ahmadi 2020
 
     Examples
     --------
@@ -131,16 +143,20 @@ def correlation_volume(
         east=survey.nodes[1].metres,
         spacing=survey.grid.spacing if survey.grid else None,
         by_fft=survey.own_nodes and (level or cells > MAX_DIRECT_CELLS),
-        window=_window(survey, window),
+        window=_window(survey, window, levels.max()),
+        water_level=_water_level(water_level, window),
         datum=None if datum is None else number("datum", datum),
         gain=survey.record.height,
         in_nanotesla=quantity == "total_field",
         progress=progress,
     )
-    values, found = _compute(survey, request, chunks)
+    values, found, totals = _compute(survey, request, chunks)
     chosen: dict[str, Any] = {"depths": levels, "quantity": quantity, **angles}
     for name, nodes in zip(("northing", "easting"), survey.nodes, strict=True):
         chosen[name] = nodes.given
+    if isinstance(window, str) or request.water_level is None:
+        water = totals.water_level if totals else request.water_level
+        chosen |= {"window": request.window, "water_level": "auto" if water is None else water}
     if not is_lazy(found):
         chosen["datum"] = found
     return _result(survey, request, values, found, chosen)
@@ -161,9 +177,24 @@ def _depths(grid: xr.DataArray, depths: ArrayLike) -> np.ndarray:
     return levels
 
 
-def _window(survey: Survey, window: float | None) -> float | None:
+def _water_level(level: float | str | None, window: float | str | None) -> float | None:
+    if level is None:
+        return None if isinstance(window, str) else 0.0
+    if window is None:
+        raise ValueError("water_level has no effect without a window. Pass window='auto' too.")
+    if isinstance(level, str):
+        one_of("water_level", level, ["auto"])
+        return None
+    return positive("water_level", level) if number("water_level", level) else 0.0
+
+
+def _window(survey: Survey, window: float | str | None, deepest: float) -> float | None:
     if window is None:
         return None
+    if isinstance(window, str):
+        one_of("window", window, ["auto"])
+        cell = max(survey.grid.spacing) if survey.grid else 0
+        window = max(3 * (deepest + max(survey.record.height, 0)), 8 * cell)
     window = positive("window", window)
     if survey.grid and window < 2 * max(survey.grid.spacing):
         raise ValueError(
@@ -248,8 +279,10 @@ def _kernel(
     return kernel.derivative() if order else kernel, angles
 
 
-def _compute(survey: Survey, request: Request, chunks: Any) -> tuple[Array, Array | float]:
-    """The values in standard form, and the datum."""
+def _compute(
+    survey: Survey, request: Request, chunks: Any
+) -> tuple[Array, Array | float, Totals | None]:
+    """The values in standard form, the datum, and the totals unless the data are lazy."""
     totals, datum = None, request.datum
     if is_lazy(survey.values):
         warn_if_slow(request, survey.values.size, warn)
@@ -260,14 +293,16 @@ def _compute(survey: Survey, request: Request, chunks: Any) -> tuple[Array, Arra
             sizes = *survey.values.shape[:-2], request.depths.size, request.north.size
             what = f"A volume of {math.prod(sizes) * request.east.size:,} nodes"
             require_memory(in_memory.memory_needed(survey, request), what, _USE_CHUNKS)
-        layers = [Summary.of(*survey.layer(at)) for at in np.ndindex(survey.values.shape[:-2])]
+        layers = [
+            Summary.of(request, *survey.layer(at)) for at in np.ndindex(survey.values.shape[:-2])
+        ]
         totals = check(request, layers, warn)
         warn_if_slow(request, sum(layer.count for layer in layers), warn)
         if chunks is None:
-            return in_memory.compute(survey, request, totals), totals.datum
+            return in_memory.compute(survey, request, totals), totals.datum, totals
         datum = totals.datum
     graph = Graph(survey, request, Chunks.of(survey, request, chunks), totals)
-    return graph.volume(), graph.datum() if datum is None else datum
+    return graph.volume(), graph.datum() if datum is None else datum, totals
 
 
 def _result(
