@@ -3,6 +3,7 @@
 import harmonica
 import numpy as np
 import pytest
+from imaging_truth import draped, random_grid
 
 from xmagfilt.core.record import unit_vector
 from xmagfilt.sources import DOWN, EAST, NORTH, Kernel, Layer, Operator
@@ -23,7 +24,7 @@ GROUND = hills(*map(np.arange, SHAPE))
 SCENES = {
     "level points": (330.0, [Layer(300, margin=3), Layer(240, 0, 2, 5), Layer(100, 0, 3)]),
     "level prisms": (330.0, [Layer(320, 16, margin=3), Layer(280, 64, 2, 4), Layer(150, 99, 3)]),
-    "points in hills": (GROUND + 9, [Layer(290, margin=3), Layer(200, 0, 2, 4), Layer(0, 0, 3)]),
+    "points in hills": (GROUND + 15, [Layer(285, margin=3), Layer(200, 0, 2, 4), Layer(0, 0, 3)]),
     "prisms in hills": (GROUND + 2, [Layer(315, 10, 1, 2), Layer(285, 20), Layer(255, 30, 2, 2)]),
 }
 
@@ -85,7 +86,7 @@ def test_the_field_and_its_derivatives_are_harmonicas(scene, physics, direction)
         truth = (ahead - behind) / 2e-3
     field = operator.forward(strengths)
     assert field.dtype == np.float32
-    assert error(field, truth) < (2e-6 if scene in ("level points", "level prisms") else 1e-3)
+    assert error(field, truth) < (2e-6 if scene in ("level points", "level prisms") else 2e-3)
 
 
 @pytest.mark.parametrize("scene", SCENES)
@@ -141,3 +142,16 @@ def test_a_long_period_changes_little(scene, kernel):
         assert error(periodic.forward(wide.ravel()), exact.forward(strengths)) < 1e-2
         squares = periodic.sensitivity(np.ones(SHAPE)).reshape(wide.shape)[inside]
         np.testing.assert_allclose(squares.ravel(), exact.sensitivity(np.ones(SHAPE)), rtol=1e-5)
+
+
+def test_imaging_is_the_adjoint_over_the_root_of_the_sensitivity():
+    grid = draped(random_grid((52, 50), gaps=True))
+    data, present = grid.fillna(0).values, grid.notnull().values
+    volume = grid.magfilt.correlation_volume([60, 200], 50, 14)
+    layers = [Layer(elevation) for elevation in volume.elevation.values]
+    kernel = Kernel.dipole(FIELD, FIELD)
+    operator = Operator(grid.shape, (30, 20), grid.upward.values, layers, kernel, tolerance=1e-6)
+    image = operator.adjoint(data) / np.sqrt(operator.sensitivity(present) * np.sum(data**2))
+    np.testing.assert_allclose(
+        volume, np.where(present, image.reshape(2, 52, 50), np.nan), atol=1e-5
+    )

@@ -29,7 +29,7 @@ _RESOLVED = 1e-6
 #: A series in height is summed until its terms have fallen by exp(_FALL). Each derivative in the
 #: kernel sharpens its pole and adds to that: more with the near cells than without them.
 #: benchmarks/draped_imaging.py shows the error that results.
-_FALL, _FALL_WITH_NEAR_CELLS, _FALL_WITHOUT = 10.0, 4.0, 2.4
+_FALL, _FALL_WITH_NEAR_CELLS, _FALL_WITHOUT = 11.0, 3.7, 2.1
 #: Where that takes more terms than this, the near cells are left out of the series.
 MOST_TERMS = 24
 

@@ -79,9 +79,15 @@ class Kernel:
 
     def numerator(self, y: np.ndarray, x: np.ndarray, height: float) -> np.ndarray:
         """Q on the mesh of north and east offsets."""
-        size = len(self.terms)
-        q = self.terms @ height ** np.arange(float(size))
-        return np.vander(y, size, True) @ (np.vander(x, size, True) @ q).T
+        q = self.terms @ height ** np.arange(float(len(self.terms)))
+        # Not a matrix product, whose own threads would fight the caller's.
+        rows = [np.polyval(column[::-1], x) for column in q.T[: max(self.power // 2 + 1, 2)]]
+        values = y[:, None] * rows.pop()
+        while len(rows) > 1:
+            values += rows.pop()
+            values *= y[:, None]
+        values += rows[0]
+        return values
 
     def spectrum(self, north: np.ndarray, east: np.ndarray) -> np.ndarray:
         """B's Fourier transform on the mesh of two axes of wavenumbers, but for exp(−k h)."""
@@ -89,10 +95,11 @@ class Kernel:
         slopes = (k * v[2] + 1j * (v[0] * east + v[1] * north[:, None]) for v in self.directions)
         return math.prod(slopes, start=2 * np.pi * self.scale / k)
 
-    def of_corner(self, y: np.ndarray, x: np.ndarray, height: float) -> np.ndarray:
+    def of_corner(self, y: np.ndarray, x: np.ndarray, height: np.ndarray) -> np.ndarray:
         """B's integral along all three axes, on the mesh of offsets from a prism's corner.
 
         A prism's field is its difference along each axis. Neither `y` nor `x` may hold a zero.
+        `height` has the shape (levels, 1, 1).
         """
         factors: Counter[tuple[int, ...]] = Counter()
         for axes in itertools.product(range(3), repeat=len(self.directions)):
@@ -102,17 +109,17 @@ class Kernel:
             factors[tuple(sorted(axes))] += self.scale * math.prod(parts)
         # Each term is even or odd along each axis, so one quadrant is enough.
         (north, rows), (east, columns) = (np.unique(abs(v), return_inverse=True) for v in (y, x))
-        position = east, north[:, None], np.float64(height or 1e-30)
+        position = east, north[:, None], np.where(height == 0, 1e-30, height)
         r = np.sqrt(east**2 + (north[:, None] ** 2 + height**2))
         by_parity: dict[tuple[int, int], np.ndarray] = {}
         for axes, factor in factors.items():
             if factor:
                 parity = 1 - axes.count(1) % 2, 1 - axes.count(0) % 2
                 by_parity[parity] = factor * _integral(axes, position, r) + by_parity.get(parity, 0)
-        whole = np.zeros((y.size, x.size))
+        whole = np.zeros((height.size, y.size, x.size))
         for (odd_y, odd_x), quadrant in by_parity.items():
-            half = quadrant[:, columns] * np.sign(x) ** odd_x
-            whole += half[rows] * np.sign(y)[:, None] ** odd_y
+            half = quadrant[..., columns] * np.sign(x) ** odd_x
+            whole += half[:, rows] * np.sign(y)[:, None] ** odd_y
         return whole
 
 

@@ -29,21 +29,22 @@ class Layer:
         return self.elevation + self.thickness / 2
 
     def field(
-        self, kernel: Kernel, cells: Sequence[range], spacing: Sequence[float], upward: float
+        self, kernel: Kernel, cells: Sequence[range], spacing: Sequence[float], upward: np.ndarray
     ) -> np.ndarray:
-        """The first source's field at these rows and columns of a level grid."""
+        """The first source's field at these rows and columns, on each of several levels."""
         if not self.thickness:
             y, x = ((np.array(at) - self.first) * d for at, d in zip(cells, spacing, strict=True))
-            return kernel.of_point(y, x, upward - self.elevation)
+            return np.array([kernel.of_point(y, x, h) for h in upward - self.elevation])
         wide = self.coarsening
         y, x = (
             (np.arange(at.start - wide, at.stop) + self.margin + 0.5) * step
             for at, step in zip(cells, spacing, strict=True)
         )
-        corners = kernel.of_corner(y, x, upward - self.top + self.thickness)
-        corners -= kernel.of_corner(y, x, upward - self.top)
-        edges = corners[wide:] - corners[:-wide]
-        return edges[:, wide:] - edges[:, :-wide]
+        above = (upward - self.top)[:, None, None]
+        corners = kernel.of_corner(y, x, above + self.thickness)
+        corners -= kernel.of_corner(y, x, above)
+        edges = corners[:, wide:] - corners[:, :-wide]
+        return edges[..., wide:] - edges[..., :-wide]
 
     def spectrum(
         self, kernel: Kernel, shape: Sequence[int], spacing: Sequence[float], upward: np.ndarray

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..parallel.memory import require_memory
+from ..parallel.tiles import spans
 from .convolution import fast_shape, to_spectrum, to_values
 from .kernels import Kernel
 from .layers import Layer
@@ -106,7 +107,7 @@ class Operator:
         spectra = to_spectrum(self._basis(waiting) * weights, self.period).conj()
         for part in self.split(squares):
             waiting.pop(0).adjoint(spectra, weights, part)
-            np.maximum(part, 1e-14 * part.max(), out=part)
+            np.maximum(part, 1e-14 * np.percentile(part, 99), out=part)
         return squares
 
     def power(self, shape: Sequence[int] | None = None) -> np.ndarray:
@@ -183,9 +184,10 @@ class _LayerSums:
     def _fields(self, cells: Sequence[range], levels: np.ndarray) -> np.ndarray:
         """The first source's fields, as (kernel, level, north, east)."""
         fields = np.empty((len(self.kernels), levels.size, *map(len, cells)), self.dtype)
-        for k, level in np.ndindex(fields.shape[:2]):
-            field = self.layer.field(self.kernels[k], cells, self.spacing, levels[level])
-            fields[k, level] = field**self.exponent
+        for part in spans(levels.size, 2**16 // fields[0, 0].size):
+            for field, kernel in zip(fields, self.kernels, strict=True):
+                values = self.layer.field(kernel, cells, self.spacing, levels[part])
+                field[part] = values**self.exponent
         return fields
 
     @functools.cached_property
