@@ -33,9 +33,8 @@ def main():
         flat, hilly = fastest(lambda: image(level), lambda: image(draped), repeats=1)
         direct = image(draped, **sample).values
         error = abs(image(draped).sel(sample).values - direct).max() / abs(direct).max()
-        print(
-            f"| {quantity} | {window} | {flat:.2f} | {hilly:.2f} | {hilly / flat:.1f} | {error:.0e} |"
-        )
+        times = f"{flat:.2f} | {hilly:.2f} | {hilly / flat:.1f}"
+        print(f"| {quantity} | {window} | {times} | {error:.0e} |")
 
 
 if __name__ == "__main__":
