@@ -201,7 +201,7 @@ class Detector:
         uphill, sharp = gradient / length, np.minimum(self.tuning.sharp * relief, length) / length
         bend = -sum(np.gradient(uphill[axis], self._cell[axis], axis=axis) for axis in (0, 1))
         most = self.tuning.curvature
-        return 1 + self.tuning.inward * np.nan_to_num(sharp**2 * bend.clip(-most, most)).ravel()
+        return 1 + self.tuning.inward * np.nan_to_num(sharp**2 * np.clip(bend, -most, most)).ravel()
 
     def _maxima(
         self,
@@ -261,7 +261,8 @@ class Detector:
                 there += (column[going] + np.rint(side * distance * east[going]).astype(int)).clip(
                     0, columns - 1
                 )
-                sample = sum(g.take(there) * a[going] for g, a in zip(gradient, along, strict=True))
+                sample = gradient[0].take(there) * along[0][going]
+                sample += gradient[1].take(there) * along[1][going]
                 lower = sample <= 1.1 * height[going]
                 going, sample = going[lower], sample[lower]
                 trough[going] = np.minimum(trough[going], sample)

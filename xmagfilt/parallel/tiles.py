@@ -213,7 +213,7 @@ def _task(run: Any, box: Box, only: Any, own: np.ndarray, *mosaics: list[Any]) -
 
 
 def _cut_out(part: Box, block: np.ndarray) -> np.ndarray:
-    return block[..., *part].copy()
+    return block[..., part[0], part[1]].copy()
 
 
 def _within(part: slice, whole: slice) -> slice:
