@@ -1,6 +1,6 @@
 """Filters on a drape: their errors on the hills scene, and their speed.
 
-python benchmarks/heights.py            errors, and the time against Harmonica on 100 × 100 cells
+python benchmarks/heights.py            errors, and the time against Harmonica on 60 × 60 cells
 python benchmarks/heights.py rival 200  only that race. At 200 × 200 Harmonica needs 13 GB or more
 python benchmarks/heights.py osborne    time and memory on Osborne, found by XMAGFILT_SURVEYS
 """
@@ -68,7 +68,7 @@ def accuracy():
     )
 
 
-def rival(size=100):
+def rival(size=60):
     import harmonica
 
     scene = hills(SEEDS[0])

@@ -72,7 +72,7 @@ def with_ground(
         if upward is None:
             upward = xr.Variable((), float(data.coords.get("datum", 0)))
             result = _assigned(result, "upward", upward)
-        ground = upward - clearance
+        ground = upward - (clearance or 0.0)
     else:
         ground = _elevations("elevation", elevation, data)
         if clearance is not None:
@@ -201,7 +201,7 @@ def _upward(data: xr.DataArray) -> xr.Variable | None:
     if name is None:
         return None
     metres = heights(data[name], "upward")
-    return xr.Variable(data[name].dims if np.ndim(metres) else (), metres)
+    return xr.Variable(() if isinstance(metres, float) else data[name].dims, metres)
 
 
 def _assigned(data: xr.DataArray, word: str, metres: xr.Variable) -> xr.DataArray:
@@ -279,7 +279,7 @@ def _with_elevation(volume: xr.DataArray, measured: xr.Variable | None) -> xr.Da
     datum = volume.coords.get("datum")
     if measured is None and not datum and "upward" in volume.coords:
         # It was imaged as if level, so its depths count from the sensor, which is now known.
-        if np.ndim(datum := heights(volume, "upward")):
+        if not isinstance(datum := heights(volume, "upward"), float):
             raise ValueError(
                 "This volume was made as if the survey were level, and cannot be hung from uneven "
                 "ground. Call with_ground on the grid, and make the volume again."

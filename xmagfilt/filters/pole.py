@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -100,7 +101,8 @@ def rtp(
     if method == "auto":
         method = chosen["method"] = "fourier" if weakest >= DEFAULT_DAMPING else "damped"
         _warn_if_damped("rtp", weakest, "rtp(method='layer') is more accurate here")
-    gain, setting = _reduction, DEFAULT_DAMPING if damping is None else damping
+    gain: Callable[..., np.ndarray] = _reduction
+    setting = DEFAULT_DAMPING if damping is None else damping
     if method == "fourier":
         _check_exact(weakest)
         setting = 0.0

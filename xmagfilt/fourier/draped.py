@@ -98,7 +98,7 @@ class DrapedTransform:
             fit = EquivalentSources(self.padding, values, upward, self.lines), {key: ()}
             fits = [fit, *_FITS][:_KEPT_FITS]
             cells = np.cumsum([math.prod(sources.shape) for sources, _ in fits])
-            _FITS[:] = fits[: max(np.count_nonzero(cells <= _KEPT_CELLS), 1)]
+            _FITS[:] = fits[: max(int(np.sum(cells <= _KEPT_CELLS)), 1)]
         sources, derived = fit
         for message in () if derived[key] else sources.warnings:
             warn(message)

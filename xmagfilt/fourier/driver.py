@@ -89,7 +89,8 @@ def for_the_drape(
 
 def to_level(grid: Grid, elevation: Array, pad: Pad) -> Array:
     """The field of a grid with uneven heights at one `elevation`, which may be lazy."""
-    layers, upward = iter(np.ndindex(grid.values.shape[:-2])), grid.upward
+    layers = iter(np.ndindex(grid.values.shape[:-2]))
+    upward: Array = grid.upward
 
     def layer(values: Array) -> list[Array]:
         return [_draped(grid, pad, ()).on_level(values, upward[next(layers)], elevation)]
@@ -120,7 +121,7 @@ def _uneven_heights(grid: Grid) -> Array | None:
         return None
     # Heights that cannot be read stop only a chain that asked for them.
     with contextlib.suppress(*(() if asked else (ValueError, TypeError))):
-        if grid.record.kind in HARMONIC and np.ndim(upward := grid.upward):
+        if grid.record.kind in HARMONIC and not isinstance(upward := grid.upward, float):
             return upward
     return None
 
