@@ -245,6 +245,10 @@ def _ensembles(k: np.ndarray, log_power: np.ndarray, scatter: np.ndarray) -> lis
     def misfits(guess: np.ndarray) -> np.ndarray:
         return (np.logaddexp.reduce(terms(guess)) - log_power) / scatter
 
+    def jacobian(guess: np.ndarray) -> np.ndarray:
+        shares = scipy.special.softmax(terms(guess), axis=0) / scatter
+        return np.stack([shares, -shares * k / k[-1]], axis=1).reshape(-1, k.size)[:-1].T
+
     best = None
     for count in range(1, min(MOST_ENSEMBLES, k.size // FEWEST_RINGS) + 1):
         tries = []
@@ -257,10 +261,14 @@ def _ensembles(k: np.ndarray, log_power: np.ndarray, scatter: np.ndarray) -> lis
                 start += [level, max(-slope, 0.1)]
             lower = [-np.inf, 0] * count + [log_power.min() - 10]
             start.append(log_power.min() - 1)
-            tries.append(scipy.optimize.least_squares(misfits, start, bounds=(lower, np.inf)))
+            tries.append(
+                scipy.optimize.least_squares(misfits, start, jacobian, (lower, np.inf), max_nfev=60)
+            )
         fit = min(tries, key=lambda each: each.cost)
-        if best is None or (2 * best.cost > k.size / 2 and fit.cost < NEEDED_GAIN * best.cost):
+        if best is None or fit.cost < NEEDED_GAIN * best.cost:
             best = fit
+        if 2 * best.cost <= k.size / 2:  # well within the rings' scatter
+            break
     if best is None:
         return []
     variances = np.diag(np.linalg.pinv(best.jac.T @ best.jac)) * max(2 * best.cost / k.size, 1)
