@@ -84,7 +84,7 @@ class CoarseGrid:
             height = upward - level
             radial = inverse_power((y * y + height * height)[:, None] + x * x, kernel.power)
             first, second = self.smooth(radial, y, x, height, kernel.power)
-            numerator = kernel.numerator(y, x, height)
+            numerator = kernel.mirrored(y, x, height, 1.0)
             return first * numerator, second * numerator**2
 
         def correlate(level: float, out: np.ndarray) -> None:

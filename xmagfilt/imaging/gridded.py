@@ -118,24 +118,21 @@ def _fields(
     x: np.ndarray,
     upward: float,
 ) -> Pair:
-    """The weights of Σ d B and Σ B², less the near cells and the far field.
-
-    The second half of the offsets `y` mirrors the first.
-    """
-    kernel, window, height, north = request.kernel, request.window, upward - level, y[: y.size // 2]
-    radial = inverse_power((north * north + height * height)[:, None] + x * x, kernel.power)
-    numerator = kernel.numerator(y, x, height).reshape(2, *radial.shape)
+    """The weights of Σ d B and Σ B², less the near cells and the far field."""
+    kernel, window, height = request.kernel, request.window, upward - level
+    radial = inverse_power((y * y + height * height)[:, None] + x * x, kernel.power)
     if coarse:
-        smooth = coarse.smooth(radial, north, x, height, kernel.power)
+        smooth = coarse.smooth(radial, y, x, height, kernel.power)
     if near is not None:
-        radial[np.ix_(abs(north) < near[0], abs(x) < near[1])] = 0
+        radial[np.ix_(abs(y) < near[0], abs(x) < near[1])] = 0
     if coarse:
+        numerator = kernel.mirrored(y, x, height, 1.0)
         first, second = numerator * (radial - smooth[0]), numerator**2 * (radial**2 - smooth[1])
     else:
-        field = np.multiply(numerator, radial, out=numerator)
-        first = field * (taper(north, window)[:, None] * taper(x, window)) if window else field
+        field = kernel.mirrored(y, x, height, radial)
+        first = field * (taper(y, window)[:, None] * taper(x, window)) if window else field
         second = first * field
-    return first.reshape(y.size, -1), second.reshape(y.size, -1)
+    return first, second
 
 
 def _around(box: Box, reach: Sequence[int], shape: Sequence[int]) -> Tile:
@@ -200,8 +197,8 @@ class _Patch:
         """The sums that sink below the FFT's rounding, as at a lone cell far inside a gap."""
         y, x = self._sums.y, self._sums.x
         north = np.arange(y.reach + 1)
-        halves = fields(y.step * np.r_[north, -north], x.step * np.arange(-x.reach, x.reach + 1))
-        weights = [part[:, np.r_[-north[1:], north]] for part in halves]
+        halves = fields(y.step * north, x.step * np.arange(-x.reach, x.reach + 1))
+        weights = [np.concatenate([part[:, 1, :0:-1], part[:, 0]], axis=1) for part in halves]
         sums = np.empty((2, nodes[0].size))
         cells = (index + part.start for index, part in zip(nodes, self._target, strict=True))
         for number, cell in enumerate(zip(*cells, strict=True)):

@@ -19,8 +19,8 @@ from ..parallel.tiles import Box, spans
 from .convolution import to_spectrum
 
 Pair = tuple[np.ndarray, np.ndarray]
-#: B and B² on the mesh of north and east offsets from a source, as (term, north, east). The terms
-#: are those of their series in the station's height.
+#: B and B² on the mesh of north and east offsets from a source, as (term, side, north, east). The
+#: terms are those of their series in the station's height, and the second side mirrors the first.
 Fields = Callable[[np.ndarray, np.ndarray], Pair]
 
 #: Cells in one piece of work.
@@ -89,13 +89,13 @@ class Correlator:
         east = x.step * (x.reach - np.arange(width))
 
         def along_rows(rows: slice) -> float:
-            both = fields(np.concatenate([north[rows], -north[rows]]), east)
-            parts = [part.reshape(count, 2, -1, width).swapaxes(0, 1) for part in both]
+            both = fields(north[rows], east)
+            parts = [part.swapaxes(0, 1) for part in both]
             for work, part in zip(self._work[:, :count], parts, strict=False):
                 ahead, behind = work[:, y.reach :: -1], work[:, y.reach :]
                 ahead[:, rows], behind[:, rows] = scipy.fft.rfft(part, x.length)
             if squares is not None:
-                squares[:, rows] = parts[1][:, 0, :, : squares.shape[2]]
+                squares[:, rows] = both[1][0, ..., : squares.shape[2]]
             return float(both[1][0].sum())
 
         def along_columns(number: int) -> None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Kernel:
     def terms(self) -> np.ndarray:
         """The coefficient of x**i y**j h**k in Q."""
         size = max(4, len(self.directions) + 1)
-        q = np.zeros((size,) * 3)
+        q: Any = np.zeros((size,) * 3)
         q[0, 0, 0] = self.scale
         exponents = np.indices(q.shape)
         for order, direction in enumerate(self.directions):
@@ -74,20 +75,22 @@ class Kernel:
     def of_point(self, y: np.ndarray, x: np.ndarray, height: float) -> np.ndarray:
         """B on the mesh of north and east offsets from a point source."""
         radial = inverse_power((y * y + height * height)[:, None] + x * x, self.power)
-        radial *= self.numerator(y, x, height)
-        return radial
+        return self.mirrored(y, x, height, radial)[0]
 
-    def numerator(self, y: np.ndarray, x: np.ndarray, height: float) -> np.ndarray:
-        """Q on the mesh of north and east offsets."""
-        q = self.terms @ height ** np.arange(float(len(self.terms)))
-        # Not a matrix product, whose own threads would fight the caller's.
-        rows = [np.polyval(column[::-1], x) for column in q.T[: max(self.power // 2 + 1, 2)]]
-        values = y[:, None] * rows.pop()
-        while len(rows) > 1:
-            values += rows.pop()
-            values *= y[:, None]
-        values += rows[0]
-        return values
+    def mirrored(
+        self, y: np.ndarray, x: np.ndarray, height: float, radial: np.ndarray | float
+    ) -> np.ndarray:
+        """Q times `radial` on the mesh of north and east offsets, stacked for y and for −y."""
+        # No matrix product, whose own threads would fight the caller's.
+        q, y = (self.terms * height ** np.arange(float(len(self.terms)))).sum(axis=2), y[:, None]
+        along_x = [np.polyval(part[::-1], x) if part[1:].any() else part[0] for part in q.T]
+        degree = max(len(self.directions), 1)
+        terms = [along_x[0], *(y**j * along_x[j] for j in range(1, degree + 1))]
+        even, odd = (functools.reduce(np.add, terms[j::2]) * radial for j in (0, 1))
+        both = np.empty((2, y.size, x.size))
+        np.add(even, odd, out=both[0])
+        np.subtract(even, odd, out=both[1])
+        return both
 
     def spectrum(self, north: np.ndarray, east: np.ndarray) -> np.ndarray:
         """B's Fourier transform on the mesh of two axes of wavenumbers, but for exp(−k h)."""
@@ -101,7 +104,7 @@ class Kernel:
         A prism's field is its difference along each axis. Neither `y` nor `x` may hold a zero.
         `height` has the shape (levels, 1, 1).
         """
-        factors: Counter[tuple[int, ...]] = Counter()
+        factors: dict[tuple[int, ...], float] = defaultdict(float)
         for axes in itertools.product(range(3), repeat=len(self.directions)):
             parts = (
                 v[axis] * (1, 1, -1)[axis] for v, axis in zip(self.directions, axes, strict=True)

@@ -161,7 +161,7 @@ class _LayerSums:
         self.band_limited = band > 0
         self.period = tuple(size // (band or 1) for size in operator.period)
         self.stride = 1 if band else layer.coarsening
-        self.waves = _low_waves(self.period) if band > 1 else (slice(None), slice(None))
+        self.waves: Any = _low_waves(self.period) if band > 1 else (slice(None), slice(None))
         self.share = 1 / (band or 1) ** 2
 
     def _plan(self, radius: float, fall: float) -> tuple[float, Any, list[range]]:
