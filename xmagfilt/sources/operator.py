@@ -203,7 +203,8 @@ class _LayerSums:
                 ends = tuple(math.ceil(self.layer.first + size / 2) for size in self.period)
             cells = [range(end - size, end) for end, size in zip(ends, self.period, strict=True)]
             fields = self._fields(cells, levels)
-            fields[:, :, *np.ix_(*map(np.isin, cells, self.near))] = 0
+            rows, columns = map(np.isin, cells, self.near)
+            fields[:, :, np.outer(rows, columns)] = 0
             spectra = to_spectrum(np.roll(fields, ends, (2, 3)), self.period)
         kind = np.result_type(self.dtype, np.complex64)
         series = np.tensordot(to_series.astype(self.dtype), spectra, (1, 1)).astype(
