@@ -13,6 +13,7 @@ from ..core.grid import to_standard
 from ..core.record import unit_vector
 from ..core.units import unit_size
 from ..sources import DOWN, EAST, NORTH, Kernel, Layer, Operator
+from .forward import TOLERANCE
 from .tiling import blend_tiles
 
 #: Each kind of model's long name and unit.
@@ -82,6 +83,7 @@ def predict(volume: xr.DataArray) -> xr.DataArray:
         )
     regional = volume["regional"].reset_coords(drop=True)
     surface = volume.isel(depth=0).drop_vars(OWN_COORDINATES, errors="ignore")
+    surface.attrs = {k: v for k, v in volume.attrs.items() if k not in OWN_COORDINATES}
     grid = Grid.of(surface, quiet=True)
     parts = [cells.values]
     if remanent:
@@ -158,7 +160,8 @@ def _field(
     for (top, bottom), values in zip(itertools.pairwise(faces), by_layer, strict=True):
         if (values := np.nan_to_num(values)).any() and not np.isnan(upward).all():
             layer = Layer((top + bottom) / 2, top - bottom)
-            field += Operator(upward.shape, spacing, upward + gain, [layer], kernels).forward(
-                values.ravel()
+            operator = Operator(
+                upward.shape, spacing, upward + gain, [layer], kernels, tolerance=TOLERANCE
             )
+            field += operator.forward(values.ravel())
     return field

@@ -46,7 +46,9 @@ def blend_tiles(
         import dask.array as da
 
         def window(array: Array, tile: Tile) -> Array:
-            return recut(da.asarray(array)[..., *tile.outer], -1).to_delayed().item()
+            # Optimizing would rename the tasks behind `array`, which would then run twice.
+            whole = recut(da.asarray(array)[..., *tile.outer], -1)
+            return whole.to_delayed(optimize_graph=False).item()
 
         task = dask.delayed(one_thread()(function), pure=True)
         results = [task(*(window(array, tile) for array in arrays)) for tile in every]
