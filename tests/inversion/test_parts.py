@@ -78,6 +78,16 @@ def test_the_adjoint_and_the_sensitivity():
     assert forward.sensitivity(weights, everywhere)[cell] == pytest.approx(expected, rel=0.08)
 
 
+def test_no_layer_under_a_hill_is_cheaper_than_it_should_be():
+    upward = 120 * np.exp(-((np.indices((40, 40)) - 20) ** 2).sum(axis=0) / 200)
+    mesh = Mesh(upward.shape, [Layer(elevation, 10, 1, 8) for elevation in (15, -5, -15, -25)])
+    forward, cells = Forward(mesh, (10, 10), upward, KERNELS[:1]), np.arange(mesh.starts[-1])
+    found = forward.sensitivity(np.ones(upward.shape), cells >= 0)
+    for layer in mesh.split(cells):
+        field = forward.field((cells == layer[28, 28])[None])
+        assert found[layer[28, 28]] == pytest.approx(np.linalg.norm(field), rel=0.015)
+
+
 def test_the_solver_agrees_with_bounded_least_squares():
     random, mesh = np.random.default_rng(1), small_mesh()
     forward, size = Forward(mesh, (10, 12), 0.0, KERNELS[:1]), mesh.starts[-1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,9 @@ from .mesh import Mesh
 
 #: Of the operator on a draped grid, as a share of a cell's field.
 TOLERANCE = 1e-2
+#: Of the sensitivities. Their errors are largest under hills, and a layer that seems a few per cent
+#: cheaper than its neighbours draws whole bodies into itself.
+_SENSITIVITY_TOLERANCE = 1e-4
 #: No cell beside the data counts as less sensitive than this share of those under them. Far out,
 #: the transforms' ripple outweighs a shallow cell's true field, and huge values would exploit it.
 LEAST_SENSITIVITY = 0.05
@@ -27,15 +31,10 @@ class Forward:
         kernels: Sequence[Kernel],
     ) -> None:
         self.mesh, self.components = mesh, len(kernels)
-        self.operator = Operator(
-            mesh.shape,
-            spacing,
-            upward,
-            mesh.layers,
-            kernels,
-            period=mesh.period,
-            tolerance=TOLERANCE,
+        self._within = functools.partial(
+            Operator, mesh.shape, spacing, upward, mesh.layers, kernels, period=mesh.period
         )
+        self.operator = self._within(tolerance=TOLERANCE)
 
     def field(self, model: np.ndarray) -> np.ndarray:
         """G m, at every cell of the grid."""
@@ -52,7 +51,8 @@ class Forward:
 
         `under` marks the cells of rock that lie under the data.
         """
-        squares = self._as_model(self.operator.sensitivity(weights.astype(float) ** 2))
+        operator = self._within(tolerance=_SENSITIVITY_TOLERANCE)
+        squares = self._as_model(operator.sensitivity(weights.astype(float) ** 2))
         lengths = np.sqrt(squares.mean(axis=0)).astype(np.float32)
         for layer, inside in zip(*map(self.mesh.split, (lengths, under)), strict=True):
             usual = np.median(layer[inside]) if inside.any() else layer.max()
