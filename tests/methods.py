@@ -62,25 +62,12 @@ CALLS = {
     "decorrugate": lambda m: m.decorrugate(20, 100),
     "edge_strength": lambda m: m.edge_strength(),
 }
-#: Methods that return no map. Their own test files cover them.
+#: Methods that take stations or return no map. Their own test files cover them.
 OTHERS = {
-    "worms",
-    "bouguer",
-    "free_air",
-    "remove_drift",
-    "remove_diurnal",
-    "predict",
-    "invert",
-    "level_lines",
-    "crossovers",
-    "despike",
-    "spectral_depth",
-    "power_spectrum",
-    "contacts",
-    "euler",
-    "targets",
-    *("peaks", "bodies", "tilt_depth", "edge_lines", "plot", "plot_section", "plot_isosurface"),
-    *("to_grid", "save", "recipe", "replay"),
+    *("despike", "remove_diurnal", "remove_drift", "crossovers", "level_lines", "to_grid"),
+    *("free_air", "bouguer", "invert", "predict", "targets", "peaks", "bodies"),
+    *("tilt_depth", "euler", "contacts", "power_spectrum", "spectral_depth", "edge_lines", "worms"),
+    *("plot", "plot_section", "plot_isosurface", "save", "recipe", "replay"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Filters, edge maps and 3-D imaging for magnetic and gravity surveys."""
+"""From a magnetic or gravity survey to drill targets."""
 
 from . import accessor as accessor
 from . import grid as grid

@@ -25,15 +25,33 @@ def _method(function: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[
 
 @xr.register_dataarray_accessor("magfilt")
 class MagfiltAccessor:
-    """Filters, edge maps and imaging for magnetic and gravity surveys."""
+    """Every step from readings to targets, on stations, grids and volumes."""
 
     def __init__(self, array: xr.DataArray) -> None:
         self._data = array
+
+    # Readings
+    despike = _method(stations.despike)
+    remove_diurnal = _method(stations.remove_diurnal)
+    remove_drift = _method(stations.remove_drift)
+    crossovers = _method(stations.crossovers)
+    level_lines = _method(stations.level_lines)
+    to_grid = _method(stations.to_grid)
+    decorrugate = _method(filters.decorrugate)
+
+    # Gravity
+    free_air = _method(stations.free_air)
+    bouguer = _method(stations.bouguer)
 
     # Field
     with_field = _method(filters.with_field)
     igrf = _method(filters.igrf)
     remove_igrf = _method(filters.remove_igrf)
+
+    # Heights
+    with_ground = _method(filters.with_ground)
+    with_drape = _method(filters.with_drape)
+    continue_to = _method(filters.continue_to)
 
     # Pole
     rtp = _method(filters.rtp)
@@ -44,11 +62,13 @@ class MagfiltAccessor:
     # Level and scale
     upward = _method(filters.upward)
     downward = _method(filters.downward)
+    residual = _method(filters.residual)
     trend = _method(filters.trend)
     detrend = _method(filters.detrend)
     lowpass = _method(filters.lowpass)
     highpass = _method(filters.highpass)
     bandpass = _method(filters.bandpass)
+    gain_control = _method(filters.gain_control)
     fill_gaps = _method(filters.fill_gaps)
 
     # Derivatives
@@ -80,60 +100,36 @@ class MagfiltAccessor:
     prewitt = _method(filters.prewitt)
     roberts = _method(filters.roberts)
     laplacian = _method(filters.laplacian)
+
+    # Edges
     canny = _method(edges.canny)
+    edge_strength = _method(edges.edge_strength)
+    edge_lines = _method(edges.edge_lines)
+    worms = _method(edges.worms)
 
     # Imaging
     correlation_volume = _method(imaging.correlation_volume)
     peaks = _method(imaging.peaks)
     bodies = _method(imaging.bodies)
 
-    # Picks
-    tilt_depth = _method(depths.tilt_depth)
-    edge_lines = _method(edges.edge_lines)
-
-    # Maps
-    residual = _method(filters.residual)
-    gain_control = _method(filters.gain_control)
-    edge_strength = _method(edges.edge_strength)
-    worms = _method(edges.worms)
-
-    # Heights
-    with_ground = _method(filters.with_ground)
-    with_drape = _method(filters.with_drape)
-    continue_to = _method(filters.continue_to)
-
-    # Targets
+    # Models and targets
+    invert = _method(inversion.invert)
+    predict = _method(inversion.predict)
     targets = _method(inversion.targets)
 
     # Depths
+    tilt_depth = _method(depths.tilt_depth)
     euler = _method(depths.euler)
     contacts = _method(depths.contacts)
     power_spectrum = _method(depths.power_spectrum)
     spectral_depth = _method(depths.spectral_depth)
-
-    # Readings
-    despike = _method(stations.despike)
-    crossovers = _method(stations.crossovers)
-    level_lines = _method(stations.level_lines)
-    remove_diurnal = _method(stations.remove_diurnal)
-    remove_drift = _method(stations.remove_drift)
-    decorrugate = _method(filters.decorrugate)
-
-    # Models
-    invert = _method(inversion.invert)
-    predict = _method(inversion.predict)
-
-    # Gravity
-    free_air = _method(stations.free_air)
-    bouguer = _method(stations.bouguer)
 
     # Pictures
     plot = _method(plotting.plot)
     plot_section = _method(plotting.plot_section)
     plot_isosurface = _method(plotting.plot_isosurface)
 
-    # Data
-    to_grid = _method(stations.to_grid)
+    # Files and recipes
     save = _method(io.save)
     recipe = property(_method(recipes.recipe))
     replay = _method(recipes.replay)
