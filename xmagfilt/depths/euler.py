@@ -92,10 +92,10 @@ def euler(
         bounds = index, index
 
     def find(layer: Grid) -> pd.DataFrame:
-        found, lowest_signal = [], None
+        found, lowest_signal = [], np.empty(0)
         for level in continued(layer, HEIGHTS):
             centres = _maxima(level)
-            if lowest_signal is None:
+            if not lowest_signal.size:
                 lowest_signal = level.signal
             for batch in np.array_split(centres, centres.shape[1] // BATCH + 1, axis=1):
                 found += [_solutions(level, batch, bounds, *window) for window in WINDOWS]

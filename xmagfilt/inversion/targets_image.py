@@ -32,7 +32,7 @@ def image_targets(site: Site, cells: Cells) -> Iterator[dict[str, Any]]:
     C² is the share of the data that a point source at the node explains. Each source also has an
     image at every other node, which is taken off the weaker peaks in turn.
     """
-    options = next(
+    options: dict[str, Any] = next(
         (
             s["parameters"]
             for s in steps_of(site.volume.source)
