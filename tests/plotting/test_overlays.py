@@ -115,6 +115,12 @@ def test_profiles_show_what_a_step_did():
         raw.magfilt.plot(lines=99)
 
 
+def test_a_dropout_does_not_flatten_a_profile():
+    clean = hills().stations()
+    curve = clean.magfilt.plot(lines=0, before=clean.where(clean.northing != 500, -48000))
+    assert np.ptp(curve.axes.get_ylim()) <= 3.001 * np.ptp(curve.get_ydata())
+
+
 def test_a_base_stations_record_is_a_curve():
     time = np.arange(8, 12).astype("m8[h]").astype("m8[ns]")
     curve = xr.DataArray([1.0, 3, 2, 4], {"time": time}).magfilt.plot()

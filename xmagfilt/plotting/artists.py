@@ -118,7 +118,7 @@ def draw_targets(ax: Axes, targets: pd.DataFrame) -> None:
         ax.annotate(
             str(rank),
             (east, north),
-            (7, 7),
+            ((7, 7), (-7, 7), (7, -7), (-7, -7))[(rank - 1) % 4],  # neighbours hide each other less
             textcoords="offset points",
             ha="center",
             va="center",

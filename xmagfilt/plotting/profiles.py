@@ -45,6 +45,12 @@ def draw_lines(
             old = np.asarray(float_values(before))[on]
             place.plot(along, old, color="0.65", linewidth=1, label="before")
         curves += place.plot(along, stations.values[on], **{"linewidth": 1, "label": "now"} | style)
+        if before is not None and np.isfinite(stations.values[on]).any():
+            # A dropout runs off the picture, so that it does not flatten the rest.
+            low, high = np.nanmin(stations.values[on]), np.nanmax(stations.values[on])
+            bottom, top = place.get_ylim()
+            if np.nanmedian(abs(old - stations.values[on])) < high - low:
+                place.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
         frames.length_axis(place.xaxis, axis, np.ptp(along))
         _label(place, data, f"Line {name}")
     if before is not None:
