@@ -48,8 +48,7 @@ def test_a_long_source_gives_a_row_of_solutions(width, index):
     across = (picks.easting - 800) * np.cos(0.5) - (picks.northing - 700) * np.sin(0.5)
     assert 3 <= len(picks) <= 16
     np.testing.assert_allclose(across, 5 * index, atol=10)
-    inner = picks.northing.between(250, 1130)
-    np.testing.assert_allclose(picks.depth[inner], 100, rtol=0.1)
+    np.testing.assert_allclose(picks.depth, 100, rtol=0.15)
     assert picks.depth.median() == pytest.approx(100, rel=0.03)
     np.testing.assert_allclose(picks.structural_index, index, atol=0.15)
 

@@ -185,13 +185,10 @@ def _principal_gradients(
 
 
 def _best_within_a_depth(picks: pd.DataFrame, place: list[str]) -> pd.DataFrame:
-    """The best of the solutions whose places lie closer than the shallower one's distance."""
+    """The solutions that have no better one as close by on the map as they lie deep."""
     picks = picks.iloc[np.argsort(picks.depth_error / picks.distance, kind="stable")]
     places, distances = picks[place].to_numpy(), picks.distance.to_numpy()
-    tree, kept = scipy.spatial.KDTree(places), np.ones(len(picks), bool)
+    tree, kept = scipy.spatial.KDTree(places), np.zeros(len(picks), bool)
     for at in range(len(picks)):
-        if kept[at]:
-            near = np.array(tree.query_ball_point(places[at], distances[at]))
-            apart = np.linalg.norm(places[near] - places[at], axis=1)
-            kept[near[(near > at) & (apart <= distances[near])]] = False
+        kept[at] = not kept[tree.query_ball_point(places[at], distances[at])].any()
     return picks[kept]
