@@ -80,7 +80,7 @@ def hurried(monkeypatch):
 def test_a_prism_is_found_with_its_susceptibility(grid, model):
     assert_found(model, 0.1, rel=0.08, metres=6)
     assert model.min() == 0
-    assert 0.09 < model.max() < 0.19
+    assert 0.09 < model.max() < 0.21
     assert (model.name, model.units, model.dims) == ("susceptibility", "SI", ("depth", *grid.dims))
     assert model.attrs["noise"] == pytest.approx(0.01 * grid.values.std(), rel=0.15)
     assert model.attrs["misfit"] == pytest.approx(

@@ -131,7 +131,7 @@ def test_an_outlier_counts_by_its_size():
 
 
 @pytest.mark.parametrize(
-    ("kind", "edge"), [("susceptibility", 0.53), ("magnetization", 0.7), ("density", 0.8)]
+    ("kind", "edge"), [("susceptibility", 0.57), ("magnetization", 0.7), ("density", 0.8)]
 )
 def test_the_priors_inside_an_even_body(kind, edge):
     mesh = small_mesh()

@@ -27,7 +27,7 @@ FLOOR = 1e-4
 REACH = 4
 #: A body's edge lies at this share of its peak. Cells above it grow, and those below it fade, with
 #: this steepness. The less the data resolve a kind of model, the more its bodies spread.
-EDGES = {"susceptibility": 0.53, "magnetization": 0.7, "density": 0.8}
+EDGES = {"susceptibility": 0.57, "magnetization": 0.7, "density": 0.8}
 STEEPNESS = 2.5
 #: Strong bodies are preferred to weak ones, by this power of their peaks.
 PREFERENCE = 0.15
