@@ -18,6 +18,12 @@ _ADVICE = {
         "Give the angles, as in rtp:-53,7, or first the step with_field:date=2020-01-15. "
     ),
     r"Set the 'units' attribute .* to 'degrees'.*": "If they are degrees, pass --crs EPSG:4326.",
+    r"call open_stations with": "give",
+    r"Call open_stations with": "Give",
+    r"^to_crs must": "--to-crs must",
+    r"Open a base station's record with open_base|A base station's record opens with open_base": (
+        "A base station's record goes after the step, as in remove_diurnal:FILE, or after --base"
+    ),
     r"replay\(recipe, (\w+)=\.\.\.\)": r"--input \1=FILE",
     r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(\)": r"the step \1",
     r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(([\w=.]+)\)": r"the step \1:\2",

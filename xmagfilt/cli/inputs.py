@@ -16,7 +16,7 @@ from ..filters import with_ground
 from ..io import open_base, open_grid, open_stations
 from ..io.files import existing, format_of, reading
 from .chain import NUMBER
-from .options import COLUMNS, HEIGHTS, SHARED, STATIONS
+from .options import BASE, COLUMNS, HEIGHTS, SHARED, STATIONS
 
 #: Whether a file is being opened, so that a message's keywords are the options of the same names.
 OPENING = contextvars.ContextVar("opening", default=False)
@@ -37,7 +37,7 @@ def open_survey(options: argparse.Namespace, stations: bool = False) -> xr.DataA
                 chunks = getattr(options, "chunks", None)
                 grid = open_grid(path, variable=variable, chunks=chunks, **shared)
             except ValueError as error:
-                if "open_stations" not in str(error):
+                if not re.search("open_(stations|base)", str(error)):
                     raise
             else:
                 if stray := next(iter(given), None):
@@ -47,12 +47,15 @@ def open_survey(options: argparse.Namespace, stations: bool = False) -> xr.DataA
                         f"{path} is none. Correct or drop it."
                     )
                 return grid
-        for name, text in given.items():
-            if name in ("time", "keep") and "," in text:
-                given[name] = [_column(part, True) for part in text.split(",")]
-            elif name in COLUMNS | HEIGHTS:
-                given[name] = _column(text, True)
-        return open_stations(path, value=variable, **given | _dates(options), **shared)
+        for name in given.keys() & (COLUMNS | HEIGHTS):
+            given[name] = _columns(name, given[name])
+        try:
+            return open_stations(path, value=variable, **given | _dates(options), **shared)
+        except ValueError as error:
+            if options.command != "info" or "Open a base station's record" not in str(error):
+                raise
+            picked = {name: given[name] for name in ("time", "sheet") if name in given}
+            return _base(path, options, value=variable, **picked)
 
 
 def with_heights(data: xr.DataArray, options: argparse.Namespace) -> xr.DataArray:
@@ -71,8 +74,18 @@ def open_second(name: str, path: str, options: argparse.Namespace) -> xr.DataArr
     """The file that stands for a step's parameter `name`."""
     if not re.fullmatch(r"base(_\d+)?", name):
         return open_grid(path)
+    given = {name.removeprefix("base_"): getattr(options, name) for name in BASE}
     with _opening():
-        return open_base(path, decimal=options.decimal, **_dates(options))
+        try:
+            picked = {name: _columns(name, text) for name, text in given.items() if text}
+            return _base(path, options, **picked)
+        except ValueError as error:
+            raise ValueError(re.sub(rf"\b({'|'.join(given)})=", r"base_\1=", str(error))) from None
+
+
+def _base(path: str | Path, options: argparse.Namespace, **picked: Any) -> xr.DataArray:
+    shared = {name: getattr(options, name) for name in ("nodata", "decimal", "encoding")}
+    return open_base(path, **picked, **shared, **_dates(options))
 
 
 @contextlib.contextmanager
@@ -85,6 +98,12 @@ def _opening() -> Iterator[None]:
 def _dates(options: argparse.Namespace) -> dict[str, Any]:
     day = re.fullmatch(r"\d{4}-\d\d-\d\d", options.date or "")
     return {"dayfirst": options.dayfirst and options.dayfirst == "yes", "date": day and day[0]}
+
+
+def _columns(option: str, text: str) -> Any:
+    if option in ("time", "keep") and "," in text:
+        return [_column(part, True) for part in text.split(",")]
+    return _column(text, True)
 
 
 def _column(text: str | None, in_a_table: bool) -> Any:

@@ -42,7 +42,12 @@ HEIGHTS = {
     "ground": "the ground's elevation: metres, a terrain grid's file, or a column",
     "clearance": "the sensor's height above the ground: metres, or a column",
 }
-READING = SHARED | STATIONS | HEIGHTS
+BASE = {
+    "base_value": "the column of readings",
+    "base_time": "the column of times, or DATE,TIME for two",
+    "base_sheet": "of a workbook",
+}
+READING = SHARED | STATIONS | HEIGHTS | BASE
 SKIPPABLE = ("despike", "level_lines", "with_drape", "invert")
 
 _SPECIAL: dict[str, dict[str, Any]] = {
@@ -87,7 +92,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 def _parser() -> argparse.ArgumentParser:
     source = _Parser(add_help=False)
-    for title, texts in ("the input", SHARED | HEIGHTS), ("stations", STATIONS):
+    groups = {"the input": SHARED | HEIGHTS, "stations": STATIONS, "a base station's record": BASE}
+    for title, texts in groups.items():
         group = source.add_argument_group(f"reading {title}")
         for name, text in texts.items():
             flags = [f"--{name.replace('_', '-')}", *["--value"] * (name == "variable")]
@@ -128,7 +134,7 @@ def _parser() -> argparse.ArgumentParser:
     apply.add_argument("--compress", action="store_true", help="compress netCDF or GeoTIFF")
 
     info = command("info", "show what is understood of a file")
-    info.add_argument("input", metavar="FILE", help="a grid, a saved result, or stations")
+    info.add_argument("input", metavar="FILE", help="a grid, a result, stations or a base's record")
     info.add_argument("--chunks", type=int, help="read this many cells a side at a time")
 
     report = command("report", "take a survey to maps, a model, ranked targets and one page")

@@ -26,6 +26,7 @@ _WHOLE_FIELDS = {
     "gravity": {"mGal": (975e3, 984e3), "um/s2": (975e4, 984e4), "m/s2": (9.75, 9.84)},
 }
 _HEIGHT_ROLES = ("upward", "z", "ground", "clearance", "depth")
+_ZONE = r"(utm|mga|amg|map|grid)?zone"
 _POSITION_ROLES = ("easting", "northing", "longitude", "latitude")
 
 
@@ -50,7 +51,8 @@ def find(table: Table, given: dict[str, Any], *, keyword: str, degrees: bool = F
     chosen = claim(table, given, keyword)
     named = any(table.names)
     x, y, geographic = _position(table, chosen, degrees)
-    table.roles[x] = table.roles[y] = "position"
+    for at in (x, y):
+        table.roles[at] = "line" if table.roles[at] == "line" else "position"
     unknown = [at for at in table.having(None) if table.is_numeric(at)]
     value, upward = chosen.get("value"), chosen.get("upward")
     wants_height = upward is None and given.get("upward") is not False
@@ -64,7 +66,8 @@ def find(table: Table, given: dict[str, Any], *, keyword: str, degrees: bool = F
     if wants_height:
         upward = _sensor_height(table, "clearance" in chosen)
     by_name = not named or chosen.keys() & set(_POSITION_ROLES) or table.instrument
-    guess = None if by_name or headings.has_position(table.names) else "x, y and value"
+    by_name = by_name or headings.has_position(table.names) or table.mostly(x, numerals.is_picket)
+    guess = None if by_name else "x, y and value"
     return Columns(x, y, value, upward, geographic, guess)
 
 
@@ -232,6 +235,15 @@ def _position(table: Table, chosen: dict[str, int], degrees: bool) -> tuple[int,
     present = [pair for pair in pairs if all(table.having(role) for role in pair)]
     # An export may keep the columns of one pair empty, or zero.
     present.sort(key=lambda pair: not any(_is_used(table, role) for role in pair))
+    if not (degrees or table.having("longitude")) and (pickets := _pickets(table)):
+        return *pickets, False
+    if not asked and present and present[0][0] == "easting" and _in_several_zones(table):
+        present = present[1:]
+        if not present:
+            raise FileError(
+                "its eastings are in several zones, which makes no map. Split the file by its "
+                "column of zones, or add longitudes and latitudes."
+            )
     if not asked and len(present) == 2 and present[0][0] == "easting" and _is_no_map(table):
         present.reverse()
         if not any(0 < abs(np.nanmedian(table.sampled(at))) < 9e3 for at in table.having("z")):
@@ -250,6 +262,10 @@ def _position(table: Table, chosen: dict[str, int], degrees: bool) -> tuple[int,
     most = 3 if any(table.names) else 4
     in_order = 2 <= len(numeric) <= most - len(chosen.keys() & {"value", "upward"})
     if not in_order or any(table.roles[at] for at in numeric[:2]) or _is_label(table, numeric):
+        if table.having("time") and len(table.having(None, "value", "other")) < 3:
+            raise FileError(
+                "it has times, but no positions. Open a base station's record with open_base."
+            )
         base = " A base station's record opens with open_base." * bool(table.having("time"))
         raise FileError(
             "cannot tell which columns hold the positions. Name them x and y in a header, or call "
@@ -257,6 +273,33 @@ def _position(table: Table, chosen: dict[str, int], degrees: bool) -> tuple[int,
             f"each one of {table.listing()}.{base}"
         )
     return numeric[0], numeric[1], None
+
+
+def _pickets(table: Table) -> tuple[int, int] | None:
+    """The columns of a local grid's eastings and northings, such as 100E and 25S."""
+    sides: dict[bool, tuple[int, np.ndarray]] = {}
+    columns = table.having("easting", "northing")
+    for at in columns if len(columns) > 1 else columns + table.having("line", "site"):
+        if table.mostly(at, numerals.is_picket) and not names.is_degrees(table.units[at]):
+            texts = list(filter(numerals.is_picket, table.filled(at)))
+            sides.setdefault(texts[0][-1] in "NS", (at, np.array([*map(numerals.picket, texts)])))
+    if len(sides) < 2:
+        return None
+    (x, east), (y, north) = sides[False], sides[True]
+    # Under the names x and y they may be degrees, which are neither as round nor as far apart.
+    even = not (np.append(east, north) % 0.25).any() and max(np.ptp(east), np.ptp(north)) >= 10
+    return (x, y) if even or table.having("line") in ([x], [y]) else None
+
+
+def _in_several_zones(table: Table) -> bool:
+    """Whether a column of UTM zones changes, and the eastings start again where it does."""
+    columns = [at for at, name in enumerate(table.names) if re.fullmatch(_ZONE, names.plain(name))]
+    if not columns:
+        return False
+    zones = np.array([int("0" + re.sub(r"\D.*", "", text)) for text in table.sample[columns[0]]])
+    east = table.sampled(table.having("easting")[0])
+    known = (zones > 0) & (zones <= 60) & (east > 1e5) & (east < 9e5)
+    return bool(known.any() and np.ptp(zones[known]) and np.ptp(east[known]) > 3e5)
 
 
 def _is_used(table: Table, role: str) -> bool:

@@ -35,7 +35,7 @@ _DATE = (
 )
 _CLOCK = (
     r"(?P<h>\d\d?)(?:[:h]|\.(?=\d\d\.\d\d)|(?=\d{4}(?!\d))(?<=[T _]\d\d))(?P<m>\d\d?)"
-    r"(?:[:m.]?(?P<s>\d\d?(?:[.,]\d+)?)s?)? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r"(?:(?:[:m]|(?<=\.\d\d)\.|(?<=\d\d))(?P<s>\d\d?(?:[.,]\d+)?)s?)? ?(?:(?P<half>[ap])\.?m\.?)?"
     r" ?(?:Z|UTC?|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
 )
 _PLAIN_CLOCK = r"\d\d?:[0-5]\d:[0-5]\d(?:\.\d+)?"
@@ -178,13 +178,27 @@ def from_numbers(numbers: np.ndarray, name: str, six_digits: bool) -> tuple[np.n
     # Seconds that count on through a whole minute show 60 to 99 in their last two digits.
     fits = np.mean(np.isnan(_from_hhmmss(known))) < 0.01
     skips = low // 100 < high // 100 and (known % 100).any() and np.unique(known).size > 5
+    # A field book's 0955 is no time in the first 24 minutes of the day.
+    by_hand = not (six_digits or "hhmm" in name or (known % 1).any()) and 400 <= low <= high < 2400
+    if fits and skips and by_hand:
+        return _from_hhmmss(100 * numbers), "hhmm"
     if "hhmm" in name or (fits and (six_digits or skips or high > DAY)):
         return _from_hhmmss(numbers), "hhmmss"
     if (low >= 1 or high > 23.5) and high <= 24 and (known % 1).any():
+        if _has_minutes_for_decimals(known):
+            return _from_hhmmss(np.round(1e4 * numbers)), "hh.mm"
         return np.round(numbers * HOUR, 3), "hours"
     if low > 0.04 and high < 1:
         return np.round(numbers * DAY, 3), "fractions of a day"
     return numbers, "seconds"
+
+
+def _has_minutes_for_decimals(hours: np.ndarray) -> bool:
+    """Whether 9.55 is five to ten: decimal hours would show .60 to .99 before the next hour."""
+    digits = np.round(1e4 * hours, 3)
+    if (digits % 1).any() or np.isnan(_from_hhmmss(digits)).any():
+        return False
+    return bool(np.ptp(hours // 1) and np.unique(digits % 1e4).size > 5)
 
 
 def _from_hhmmss(numbers: np.ndarray) -> np.ndarray:

@@ -103,7 +103,9 @@ def unit_of(name: str) -> str | None:
     for word in reversed(words[1:] or [word for word in words if word in ("nt", "mgal", "gamma")]):
         if is_unit(word):
             return _VALUE_UNITS.get(word, word)
-    return None
+    # As in OBSG84MGAL and CBA267GU, which a gravity contractor's files have.
+    joined = re.search(r"(mgal|(?<=\d)gu)$", "".join(words))
+    return _VALUE_UNITS[joined[1]] if joined else None
 
 
 def role_of(name: str) -> str | None:

@@ -20,6 +20,7 @@ _FORMS = {
     for mark, group in (".,", ",.")
 }
 _DUMMY = re.compile(r"(?i)\*+|-+|\?|[-+]?nan|#?n/?a|null|none")
+_PICKET = re.compile(r"(-?\d+(?:\.\d{0,2})?) ?([NSEW])")
 _PART = r"(\d+(?:[.,]\d*)?)"
 _ANGLE = re.compile(
     rf"""(?ix)([NSEW]?)\s*([-+]?)\s*{_PART}
@@ -86,6 +87,18 @@ def parse(texts: Sequence[str], mark: str) -> np.ndarray:
     return np.array(
         [float(text.translate(plain)) if form.fullmatch(text) else math.nan for text in stripped]
     )
+
+
+def is_picket(text: str) -> bool:
+    """Whether a text is a distance from the origin of a local grid, such as ``00125.00N``."""
+    return bool(_PICKET.fullmatch(text))
+
+
+def picket(text: str) -> float:
+    """That distance, negative to the south and the west; else NaN."""
+    if not (match := _PICKET.fullmatch(text)):
+        return 0.0 if text == "0" else math.nan
+    return 0 - float(match[1]) if match[2] in "SW" else float(match[1])
 
 
 def is_angle(text: str) -> bool:

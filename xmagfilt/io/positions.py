@@ -25,9 +25,15 @@ MAX_MISSED_FIXES = 5
 
 def horizontal(table: Table, x: int, y: int, geographic: bool | None) -> np.ndarray:
     """Two columns of positions, with NaN for a lost fix."""
-    pair = np.array([_degrees(table, at) if geographic else table.numbers(at) for at in (x, y)])
+    pair = np.array([(_degrees if geographic else _distances)(table, at) for at in (x, y)])
     pair[:, projection.lost_fixes(pair[0], pair[1], geographic)] = np.nan
     return pair
+
+
+def _distances(table: Table, column: int) -> np.ndarray:
+    if any(map(numerals.is_picket, table.filled(column))) and not table.is_numeric(column):
+        return np.array([numerals.picket(text) for text in table.cells(column)])
+    return table.numbers(column)
 
 
 def _degrees(table: Table, column: int) -> np.ndarray:
@@ -103,7 +109,7 @@ def is_geographic(
         if geographic is False and np.abs(y).max() > 90:
             raise FileError(f"its positions are projected, but {crs.name} is not. Correct crs=.")
         return True
-    if geographic is not None or crs is not None:
+    if geographic is not None or (crs is not None and not _has_false_origin(crs)):
         return bool(geographic)
     if projection.look_like_degrees(x, y):
         table.doubts.append(
@@ -117,6 +123,12 @@ def is_geographic(
             "longitude= and latitude=, or pass units='m'."
         )
     return False
+
+
+def _has_false_origin(crs: pyproj.CRS) -> bool:
+    """Whether small numbers lie far outside a projection's area, as they do in UTM."""
+    parameters = crs.coordinate_operation.params if crs.coordinate_operation else []
+    return any("false" in each.name.lower() and abs(each.value) >= 1e4 for each in parameters)
 
 
 def evident_units(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import functools
 import io
-import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -84,9 +83,10 @@ class Table:
         return [at for at, role in enumerate(self.roles) if role in roles]
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
-        """Columns as the caller would name them."""
+        """Columns as the caller would give them: by position if they have no name of their own."""
+        own = [name and self.names.count(name) == 1 for name in self.names]
         return ", ".join(
-            repr(self.names[at]) if self.names[at] else f"{at} (such as {self.sample[at][0]})"
+            repr(self.names[at]) if own[at] else f"{at} (such as {self.sample[at][0]})"
             for at in (range(len(self.names)) if columns is None else columns)
         )
 
@@ -197,7 +197,7 @@ class Table:
     @functools.cached_property
     def _proven_marks(self) -> set[str]:
         numeric = (self.sample[at] for at in range(self.width) if self.is_numeric(at))
-        return set(numerals.marks_in(itertools.chain.from_iterable(numeric)))
+        return set(numerals.marks_in(set().union(*numeric)))
 
     @property
     def _plain_mark(self) -> str | None:
@@ -207,8 +207,10 @@ class Table:
 
     def _is_plain(self, column: int) -> bool:
         form = rf"[-+]?\d*[{self._plain_mark or '.'}]?\d*([eE][-+]?\d+)?"
-        texts = self.filled(column)
-        return bool(self._plain_mark) and all(re.fullmatch(form, text) for text in texts)
+        texts = set(self.filled(column))
+        if self.roles[column] in ("line", "site") and _differ_in_zeros(texts):
+            return False
+        return bool(self._plain_mark) and all(map(re.compile(form).fullmatch, texts))
 
     @functools.cached_property
     def _checked_rows(self) -> tuple[bytes, np.ndarray]:
@@ -245,9 +247,16 @@ class Table:
 def as_labels(texts: Sequence[str] | np.ndarray) -> np.ndarray:
     """Texts as integers or floats if all of them are such."""
     codes, distinct = pd.factorize(np.asarray(texts, object))
-    if all(re.fullmatch(r"(-?\d{1,15}(\.\d*)?)?", text) for text in distinct):
+    numeric = all(re.fullmatch(r"(-?\d{1,15}(\.\d*)?)?", text) for text in distinct)
+    if numeric and not _differ_in_zeros(distinct):
         return _whole(np.array([float(text or "nan") for text in distinct]))[codes]
     return distinct.astype(str)[codes]
+
+
+def _differ_in_zeros(labels: Iterable[str]) -> bool:
+    """Whether two labels would be one as numbers, as the lines 10.1 and 10.10."""
+    parted = {text for text in labels if re.fullmatch(r"\d+\.0*[1-9]\d*", text)}
+    return len({text.rstrip("0") for text in parted}) < len(parted)
 
 
 def _whole(numbers: np.ndarray) -> np.ndarray:

@@ -83,6 +83,8 @@ def read(table: Table, given: Any, start: float | None, dayfirst: bool | None) -
         used += [source] if source else []
     if days is not None:  # people write a date once, beside the day's first reading
         days = pd.Series(days).ffill().to_numpy()
+    if clock is not None and days is not None and own_dates and _counts_the_days(clock, days):
+        clock = clock % DAY
     if clock is not None:
         clock = clock + DAY * _midnights_passed(table, clock, days, own_dates)
     if not used:
@@ -98,6 +100,17 @@ def read(table: Table, given: Any, start: float | None, dayfirst: bool | None) -
 def seconds(time: np.ndarray) -> np.ndarray:
     """Times as seconds from the earliest."""
     return (time - np.nanmin(time)) / np.timedelta64(1, "s")
+
+
+def _counts_the_days(clock: np.ndarray, days: np.ndarray) -> bool:
+    """Whether a clock holds days that the dates hold too, as the seconds of a GPS week do."""
+    known = ~np.isnan(clock + days)
+    passed, days = clock[known] // DAY, days[known] // DAY
+    if not passed.size or passed.max() < 1:
+        return False
+    weekdays = (days + 4) % 7  # from Sunday, and 1970 began on a Thursday
+    in_step = np.ptp(passed) and not np.ptp(days - passed)
+    return bool(in_step or passed.min() > 1 or (passed == weekdays).all())
 
 
 def _midnights_passed(
@@ -117,7 +130,14 @@ def _midnights_passed(
     # One stray time leaps away and back again.
     stray = (np.abs(steps[1:]) > HOUR) & (np.abs(steps[1:] + steps[:-1]) < 0.1 * HOUR)
     steps[np.append(stray, False)[: steps.size] | np.append(False, stray)[: steps.size]] = 0
-    if not own_dates and (back := ~leaps & (steps < -HOUR)).any():
+    on_a_dial = np.nanmin(clock) >= HOUR and np.nanmax(clock) < 13 * HOUR
+    if on_a_dial and (back := ~leaps & (steps < -10 * HOUR)).any():
+        table.doubts.append(
+            f"Its clock seems to start again after noon, at the row "
+            f"{table.row(known[back.argmax() + 1])!r}, but is read as one of 24 hours. Write 13:00 "
+            "or 1:00 PM for the afternoon."
+        )
+    elif not own_dates and (back := ~leaps & (steps < -HOUR)).any():
         table.doubts.append(
             f"Its clock is set back by {-steps[back][0] / HOUR:.1f} hours at the row "
             f"{table.row(known[back.argmax() + 1])!r}, which is taken as the same day. If it is "

@@ -10,16 +10,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...core.crs import parse_crs
 from .. import headings
 from ..files import FileError, sidecar
 from ..table import Table, split, spread
 from ..text import text_of
 
-_FIELD = re.compile(r"(?i)\s*([^:;]+?)\s*:\s*(\d*)([AIFEDLX])(\d+)(?:\.\d+)?\s*(?:[:,](.*))?$")
+_FIELD = re.compile(r"(?i)\s*([^:;]+?)\s*:\s*(\d*)([AIFEDGLX])(\d+)(?:\.(\d+))?\s*(?:[:,](.*))?$")
 _NUMBER = re.compile(r"(?i)[-+]?[\d.]+([ED][-+]?\d+)?|\*+|nan|[\d:/.-]+")
 #: The EPSG codes of each datum's zone 0.
 _ZONES = {"GDA94": 28300, "GDA2020": 7800, "AGD66": 20200, "AGD84": 20300}
+_CLEARANCE = r"(?i)above (the )?ground|clearance|radar|(laser|lidar) alt"
 _FINAL = r"(mag|tmi)?(final|[mt]?lev(el(l?ed)?)?)(mag|tmi)?"
 
 
@@ -28,6 +31,7 @@ class Field:
     name: str
     width: int
     numeric: bool
+    decimals: int | None  #: of a number in fixed notation
     notes: str  #: the attributes, such as ``UNIT=nT,NULL=-9999``, and any description
     in_array: bool
 
@@ -64,10 +68,11 @@ def read(path: Path, definition: Path, encoding: str | None) -> Table:
     names = [field.name for field in fields]
     table = Table.of_rows(names, (cut(row) or row for row in rows), "ASEG-GDF2")
     table.cut_off = cut(rows[-1]) is None
-    table.crs = _crs(path, defined + text[:2000])
     for at, field in enumerate(fields):
         _describe(table, at, field)
     _choose(table)
+    notes = "".join(fields[at].notes for at in table.having("easting"))
+    table.crs = _crs(path, defined + text[:2000], notes)
     return table
 
 
@@ -79,11 +84,12 @@ def _fields(definition: str) -> tuple[list[Field], tuple[str, ...]]:
             others.add(kind)
             continue
         for match in filter(None, map(_FIELD.match, entries.split(";"))):
-            name, count, letter, width, notes = match.groups("")
+            name, count, letter, width, places, notes = match.groups("")
             if name.upper() != "RT":
-                size, numeric = int(count or 1), letter.upper() in "IFED"
+                size, numeric = int(count or 1), letter.upper() in "IFEDG"
+                decimals = int(places or 0) if letter.upper() in "IF" else None
                 names = [name] if size == 1 else [f"{name}_{n}" for n in range(1, size + 1)]
-                fields += [Field(each, int(width), numeric, notes, size > 1) for each in names]
+                fields += [Field(n, int(width), numeric, decimals, notes, size > 1) for n in names]
     return fields, tuple(others)
 
 
@@ -127,10 +133,14 @@ def _describe(table: Table, at: int, field: Field) -> None:
     if unit := field.attribute("UNITS?"):
         table.units[at] = headings.unit_of(f"({unit})") or unit
     with contextlib.suppress(ValueError):
-        table.nulls[at] = [float(field.attribute("NULL"))]
+        null = float(field.attribute("NULL").upper().replace("D", "E"))
+        table.nulls[at] = [null]
+        if field.decimals is not None and abs(null) > 9000:  # as the format rounds or cuts it
+            scale = 10**field.decimals
+            table.nulls[at] += [round(null, field.decimals), int(null * scale) / scale]
     role = table.roles[at] or headings.role_of(field.attribute("NAME"))
     role = role or headings.role_of(f"{field.name} ({unit})")
-    if role == "upward" and re.search(r"(?i)above (the )?ground|clearance|radar", field.notes):
+    if role == "upward" and re.search(_CLEARANCE, field.notes):
         role = "clearance"
     if unit.lower().startswith("deg"):
         role = {"easting": "longitude", "northing": "latitude"}.get(role or "", role)
@@ -142,7 +152,9 @@ def _choose(table: Table) -> None:
     for role in ("easting", "northing", "longitude", "latitude"):
         if columns := table.having(role):
             table.assign(**{role: table.names[columns[0]]})
-    if any(map(table.is_numeric, table.having("date"))):
+    if any(
+        np.nanmax(table.sampled(at)) < 1e6 for at in table.having("date") if table.is_numeric(at)
+    ):
         table.dayfirst = False  # six digits are yymmdd
     stages = table.having("value")
     final = [at for at in stages if headings.says(table.names[at], _FINAL)]
@@ -150,8 +162,8 @@ def _choose(table: Table) -> None:
         table.assign(value=table.names[final[0]])
 
 
-def _crs(path: Path, text: str) -> Any:
-    """The projection in a PROJ record, which may stand in any of the files."""
+def _crs(path: Path, text: str, notes: str) -> Any:
+    """The projection in a PROJ record, which may stand in any of the files, or in `notes`."""
     for ending in (".prj", ".met"):
         if file := sidecar(path.with_suffix(""), ending):
             stated = file.read_text("latin-1")
@@ -159,7 +171,8 @@ def _crs(path: Path, text: str) -> Any:
                 return parse_crs(stated)
             text += "\n" + stated
     pattern = rf"(?im)^PROJ\s*({'|'.join(_ZONES)}|WGS ?84) */.*?zone (\d\d?)([NS]?)"
-    if not (match := re.search(pattern, text)):
+    described = r"(?i)\b(GDA ?94|GDA ?2020)\W+MGA\W*zone (\d\d)()"
+    if not (match := re.search(pattern, text) or re.search(described, notes)):
         return None
     utm = 32600 if match[3].upper() == "N" else 32700
-    return _ZONES.get(match[1].upper(), utm) + int(match[2])
+    return _ZONES.get(match[1].upper().replace(" ", ""), utm) + int(match[2])

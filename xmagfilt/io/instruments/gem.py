@@ -15,8 +15,8 @@ _MONTHS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "X
 #: The survey's date follows the file's name. That in the first row is the firmware's.
 _FILE = re.compile(r"file.*?\.\s*[a-z]+\s*(\d\d?)\s*([IVX]+)\s*(\d{4}|\d\d)\b")
 _ZONE = re.compile(r"(?:zone\s*)?(\d\d?) ?([C-HJ-NP-X])")
-#: A distance from the origin of a local grid, such as 00125.00N.
-_PICKET = re.compile(r"(-?[\d.]+)([NSEW])")
+#: The last name of a dump with VLF readings, which follow some rows only and are left out.
+_VLF = "vlf"
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Survey:
 
 
 def is_dump(head: str) -> bool:
-    return bool(re.search(r"(?im)^\W*Gem Systems,? +GSM-?19|^/ID +\d+ +file ", head))
+    return bool(re.search(r"(?im)^\W*Gem Systems,? +GSM-?19|^/ID +\d+ +file | sq cor-nT ", head))
 
 
 def read(text: str, base: bool) -> Table:
@@ -66,7 +66,8 @@ def read(text: str, base: bool) -> Table:
 def _surveys(text: str) -> tuple[list[Survey], int | None]:
     """The files in a dump, and the EPSG code of the UTM zone that it states."""
     surveys, line, zone = [Survey()], "", None
-    for row in text.split("\n"):
+    text = re.sub(r"(?<=\d) +(?=[NSEW] )", "", text)  # the side of a picket may stand apart
+    for row in re.sub(r"(slope +)?n\*\[.*", _VLF, text).split("\n"):
         words, survey = row.replace(",", " ").split(), surveys[-1]
         if not words:
             continue
@@ -103,8 +104,8 @@ def _names(row: list[str]) -> list[str]:
 
 def _arranged(row: list[str], own: list[str], names: list[str]) -> list[str] | str:
     """A row's fields under the names of the whole dump."""
-    if len(row) > len(own):  # the side of a picket may stand apart
-        row = re.sub(r"(?<=\d) (?=[NSEW] )", "", " ".join(row), count=len(row) - len(own)).split()
+    if own[-1] == _VLF:
+        row = [*row[: len(own) - 1], ""]
     if len(row) != len(own):  # as without a fix
         return " ".join(row)
     cells = dict(zip(own, row, strict=True))
@@ -112,22 +113,19 @@ def _arranged(row: list[str], own: list[str], names: list[str]) -> list[str] | s
 
 
 def _place(table: Table, zone: int | None) -> None:
-    """X and Y are latitude and longitude in that order, UTM metres, or a line and a station."""
+    """X and Y are latitude and longitude, UTM metres, or a line and a station."""
     if not {"X", "Y"} <= set(table.names):
         table.crs = zone
         return
     x, y = table.names.index("X"), table.names.index("Y")
-    if table.mostly(x, _PICKET.fullmatch) and table.mostly(y, _PICKET.fullmatch):
-        east, north = (x, y) if table.filled(x)[0][-1] in "EW" else (y, x)
-        for name, at in (("easting", east), ("northing", north)):
-            cells = table.cells(at)
-            metres = numerals.parse([text[:-1] for text in cells], ".")
-            table.add(
-                name, np.where([text.endswith(("S", "W")) for text in cells], -metres, metres)
-            )
-        table.assign(easting="easting", northing="northing", line="X")
+    if table.mostly(x, numerals.is_picket):
+        table.assign(line="X")
     elif table.mostly(x, re.compile(r"-?\d{1,3}\.\d{5,}").fullmatch):
-        table.assign(latitude="X", longitude="Y")
+        # The instrument writes the latitude first, but a program may have turned them.
+        first, second = (np.nanmedian(table.sampled(at)) for at in (x, y))
+        fits = [zone and abs(6 * (zone % 100) - 183 - angle) < 4 for angle in (first, second)]
+        turned = abs(first) > 90 or (fits[0] and not fits[1])
+        table.assign(latitude="Y" if turned else "X", longitude="X" if turned else "Y")
     else:
         table.units[x] = table.units[y] = "m"
         table.crs = zone if (table.sampled(x) > 1e5).any() else None

@@ -21,15 +21,17 @@ def read(text: str, suffix: str) -> Table | None:
     """
     top = [row.split() for row in _rows(text[:4096])[:4]]
     try:
-        numbers = [[float(word) for word in row] for row in top]
+        numbers = [[float(word.upper().replace("D", "E")) for word in row] for row in top]
     except ValueError:
         return None
     shape = [len(row) for row in numbers]
     if len(shape) == 4 and shape[:3] in ([3, 3, 1], [3, 2, 1]) and abs(numbers[0][0]) <= 90:
         return _magnetic(_rows(text)[3:], *numbers[:3])
-    if shape[:2] == [1, 5] or (shape[:2] == [1, 4] and suffix.lower() in (".obs", ".grv")):
+    # Fewer columns may be any table's, so that they need the ending of such a file.
+    fewest = {".obs": 4, ".grv": 4, ".loc": 3}.get(suffix.lower(), 5)
+    if len(shape) > 1 and shape[0] == 1 and fewest <= shape[1] <= 5:
         rows = _rows(text)[1:]
-        if numbers[0][0] == len(rows) or suffix.lower() in (".obs", ".grv"):
+        if numbers[0][0] == len(rows) or fewest < 5:
             return _table(rows, numbers[0][0], ["gravity"], "mGal")
     return None
 
