@@ -235,3 +235,21 @@ def test_a_result_too_large_for_the_disk_is_refused_before_any_work(tmp_path, en
     with pytest.raises(OSError, match="GB on disk"), no_compute():
         xr.DataArray(values, {"y": axis, "x": axis}).magfilt.save(tmp_path / f"a{ending}")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("ending", [".nc", ".tif"])
+def test_lazy_scalars_are_computed_with_the_values(tmp_path, ending):
+    import dask.array as da
+
+    calls = []
+
+    def work(block):
+        calls.append(block.size)
+        return block + 1
+
+    values = da.zeros((4, 5)).map_blocks(work, meta=np.empty((0, 0)))
+    coords = {"y": 10.0 * np.arange(4), "x": 10.0 * np.arange(5), "misfit": ((), values.sum())}
+    grid = xr.DataArray(values, coords, ("y", "x"), "model")
+    assert xmagfilt.open_grid(grid.magfilt.save(tmp_path / f"a{ending}")).misfit == 20
+    assert calls == [20]
+    assert grid.misfit.chunks is not None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from .options import READING
+from .options import COMMAND, READING
 
 _KEYWORD = re.compile(
     rf"(?<![\w(.])(value|chunks|choose_again|date|{'|'.join(READING)})"
@@ -24,10 +24,20 @@ _ADVICE = {
     r"Open a base station's record with open_base|A base station's record opens with open_base": (
         "A base station's record goes after the step, as in remove_diurnal:FILE, or after --base"
     ),
+    r"Map grid - model\.magfilt\.predict\(\)": "Compare the grid with the model's step predict",
     r"replay\(recipe, (\w+)=\.\.\.\)": r"--input \1=FILE",
     r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(\)": r"the step \1",
     r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(([\w=.]+)\)": r"the step \1:\2",
     r"(?:xmagfilt\.)?open_(?:grid|stations)\(path, (\w+=[^()]*)\)": r"\1",
+}
+#: The same in a report, whose steps take their arguments from options.
+_REPORT_ADVICE = {
+    r"invert\(remanent=True\)|remanent=True": "--remanent",
+    r"tie_lines=True": "--tie-lines yes",
+    r"tie_lines=False": "--tie-lines no",
+    r"clock_offset=(?= )": "--clock-offset",
+    r"clock_offset=": "--clock-offset=",
+    r"keep_spikes=True": "the step to_grid:SPACING,keep_spikes=true of xmagfilt apply",
 }
 
 
@@ -35,7 +45,9 @@ def for_a_shell(message: object, *, reading: bool = False) -> str:
     """One line. `reading` says that it arose while a file was being opened."""
     text = " ".join(str(message).splitlines())
     reading = reading or bool(_ABOUT_READING.search(text) or "(path, " in text)
-    for pattern, advice in _ADVICE.items():
+    for pattern, advice in (
+        _ADVICE | (_REPORT_ADVICE if COMMAND.get() == "report" else {})
+    ).items():
         text = re.sub(pattern, advice, text)
     return (_KEYWORD.sub(_as_option, text) if reading else text).strip()
 

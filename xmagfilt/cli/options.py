@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextvars
 import re
 import textwrap
 from collections.abc import Sequence
@@ -50,6 +51,9 @@ BASE = {
 READING = SHARED | STATIONS | HEIGHTS | BASE
 SKIPPABLE = ("despike", "level_lines", "with_drape", "invert")
 
+#: The command that was parsed last, whose options the advice in messages has to name.
+COMMAND = contextvars.ContextVar("command", default="")
+
 _SPECIAL: dict[str, dict[str, Any]] = {
     "nodata": {"type": float, "action": "append"},
     "dayfirst": {"choices": ("yes", "no"), "nargs": "?", "const": "yes"},
@@ -87,6 +91,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         options.steps += rest  # those that follow an option
     elif rest:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    COMMAND.set(options.command)
     return options
 
 
@@ -143,6 +148,8 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("--declination", type=float, help="in degrees, clockwise from grid north")
     report.add_argument("--intensity", type=float, help="of the field, in nT")
     report.add_argument("--base", metavar="FILE", help="a base station's record, for the diurnal")
+    report.add_argument("--clock-offset", type=float, help="hours to add to the base's times")
+    report.add_argument("--tie-lines", choices=("yes", "no"), help="whether to grid them too")
     report.add_argument("--density", type=float, help="for the Bouguer anomaly; by default 2670")
     report.add_argument("--spacing", type=float, help="the cell size in metres, for stations")
     report.add_argument(

@@ -39,10 +39,10 @@ def write_netcdf(dataset: xr.Dataset, path: Path, compress: bool, progress: bool
         for name, at in dataset.variables.items()
         if at.ndim > 1 and at.dtype.kind in "fiub"
     }
-    computed = streaming.spilled([at.data for at in maps.values()], path.parent, progress)
-    for name, variable in dataset.variables.items():
-        if name not in maps:
-            variable.load()
+    small = [variable for name, variable in dataset.variables.items() if name not in maps]
+    computed = streaming.spilled([at.data for at in maps.values()], path.parent, progress, small)
+    for variable in small:
+        variable.load()
     with streaming.interrupts_held() as release:
         for (name, variable), values in zip(maps.items(), computed, strict=True):
             if name in dataset.data_vars:

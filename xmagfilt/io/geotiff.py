@@ -64,7 +64,8 @@ def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None
         "tiled": min(y.size, x.size) > 512,
         "bigtiff": "if_safer",
     } | ({"compress": "deflate", "predictor": 1 if boolean else 3} if compress else {})
-    (values,) = spilled([values], path.parent, progress)
+    small = [variable for variable in array.coords.variables.values() if variable.ndim < 2]
+    (values,) = spilled([values], path.parent, progress, small)
     with rasterio.Env(GDAL_CACHEMAX=64 * 2**20), rasterio.open(path, "w", **profile) as file:
         _describe(file, array, others[0] if others else None, x)
         ends = np.full((2, values.shape[0]), np.nan)

@@ -13,13 +13,14 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..core import Array
 from ..core.values import is_lazy
@@ -88,8 +89,15 @@ def interrupts_held() -> Iterator[Callable[[], None]]:
         release()
 
 
-def spilled(arrays: Sequence[Array], folder: Path, progress: bool | None) -> list[Any]:
-    """Arrays of numbers, with the lazy ones computed together into files in `folder`."""
+def spilled(
+    arrays: Sequence[Array], folder: Path, progress: bool | None, small: Iterable[xr.Variable] = ()
+) -> list[Any]:
+    """Arrays of numbers, with the lazy ones computed together into files in `folder`.
+
+    The `small` variables are loaded in the same pass, since a model's misfit takes all its work.
+    """
+    along = [each for each in small if is_lazy(each.data) and each.dtype.kind in "fiub"]
+    count, arrays = len(arrays), [*arrays, *(each.data.reshape(1, -1) for each in along)]
     results = [
         Spill(folder / f"values{index}", array.shape, array.dtype) if is_lazy(array) else array
         for index, array in enumerate(arrays)
@@ -109,7 +117,9 @@ def spilled(arrays: Sequence[Array], folder: Path, progress: bool | None) -> lis
             target.path.touch()
         work = da.store(sources, targets, lock=False, compute=False)
         compute(work if isinstance(work, tuple | list) else [work], progress)
-    return results
+    for variable, spill in zip(along, results[count:], strict=True):
+        variable.data = spill[(slice(0, 1),)].reshape(variable.shape)
+    return results[:count]
 
 
 def strips(values: Any) -> Iterator[tuple[tuple[int, ...], int, np.ndarray]]:

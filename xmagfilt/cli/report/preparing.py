@@ -64,8 +64,9 @@ def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal)
             survey = journal.corrected("Levelling", stations.level_lines, survey, lag="auto")
         journal.working("Gridding")
         spacing = usual_spacing(survey) if options.spacing is None else options.spacing
+        ties = options.tie_lines and options.tie_lines == "yes"
         journal.did(f"Gridded {survey.size:,} stations at {spacing:g} m.")
-        survey = stations.to_grid(survey, spacing)
+        survey = stations.to_grid(survey, spacing, tie_lines=ties)
         if not gravity and _level_within(survey, MAIN_FIELD):
             survey = filters.detrend(survey, 0)
     return _on_its_heights(survey, journal)
@@ -105,7 +106,9 @@ def _without_time_changes(
 ) -> xr.DataArray:
     if options.base:
         base = open_second("base", options.base, options)
-        return journal.corrected("Diurnal", stations.remove_diurnal, survey, base)
+        return journal.corrected(
+            "Diurnal", stations.remove_diurnal, survey, base, clock_offset=options.clock_offset
+        )
     if Record.of(survey).physics != "gravity":
         journal.skipped("the diurnal", "there is no --base")
     return survey
