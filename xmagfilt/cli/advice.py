@@ -17,7 +17,10 @@ _ADVICE = {
     r"Pass inclination and declination, or record them.*?(?=For gravity|$)": (
         "Give the angles, as in rtp:-53,7, or first the step with_field:date=2020-01-15. "
     ),
-    r"Set the 'units' attribute .* to 'degrees'.*": "If they are degrees, pass --crs EPSG:4326.",
+    r"(units='degrees' or units='m'), or set the 'units' attribute .*": (
+        r"\1. Degrees on WGS 84 are --crs EPSG:4326."
+    ),
+    r", or set the 'units' attribute of '\w+' and '\w+'": "",
     r"call open_stations with": "give",
     r"Call open_stations with": "Give",
     r"^to_crs must": "--to-crs must",
