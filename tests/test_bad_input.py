@@ -79,7 +79,7 @@ def test_bad_lazy_values_are_refused_once_computed(cause, name):
         (lambda m: m.igrf(1850), "outside the IGRF"),
         (lambda m: m.igrf("2077-01-01"), "outside the IGRF"),
         (lambda m: m.igrf("03/04/2020"), "not a date"),
-        (lambda m: m.igrf(None), "not a date"),
+        (lambda m: m.igrf(None), "date is not known"),
         (lambda m: m.correlation_volume([0, 10], 50, 4), "positive"),
     ],
 )

@@ -95,6 +95,9 @@ def test_awkward_forms_give_the_clean_result(name, form):
     if (name, form) == ("remove_igrf", "raw-fill-value"):
         awkward = raw_fill(with_gaps(survey()) + 48000)
         results = [awkward.magfilt.remove_igrf(2015.5)]
+    elif (name, form) == ("remove_igrf", "2-D-upward"):  # the main field falls with height
+        awkward = draped(with_gaps(survey()) + 48000)
+        results = [awkward.magfilt.remove_igrf(2015.5, 0)]
     else:
         awkward = FORMS[form][0](with_gaps(survey()))
         results = run(name, awkward)

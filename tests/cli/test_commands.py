@@ -87,7 +87,8 @@ def test_a_warning_takes_one_line_and_names_the_option(run):
 
 def test_degrees_without_a_crs_are_noticed(run):
     dipole().assign_coords(x=140 + np.arange(64) / 1200, y=np.arange(56) / 1200).to_netcdf("a.nc")
-    assert "--crs EPSG:4326" in run("apply a.nc out.nc upward:50").err
+    assert "--units='degrees'" in run("apply a.nc out.nc upward:50").err
+    assert not run("apply a.nc out.nc upward:50 --units=degrees").err
     assert not run("apply a.nc out.nc upward:50 --crs EPSG:4326").err
 
 

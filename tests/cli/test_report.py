@@ -70,7 +70,7 @@ def test_a_raw_survey_over_hills_gives_true_targets(run, no_pictures):
     table["mag"] += 50_000
     table.loc[[300, 301, 1700, 2900], "mag"] = 0
     table.to_csv("hills.csv", index=False)
-    printed = run("report hills.csv --inclination 50 --declination 4 --clearance 2")
+    printed = run("report hills.csv --inclination 50 --declination 4 --clearance 2 --spacing 20")
     for said in "Spikes: ", "Skipped the diurnal", "Main field: ", "below the ground there":
         assert said in printed.out
     west, east, south, north, _, top = scene.prisms.T
@@ -109,7 +109,7 @@ def test_gravity_without_a_unit_is_right_once_the_advice_is_followed(run, no_pic
 def test_the_page_stands_alone_and_keeps_users_text_as_text(run):
     name = "<script>$x$&.nc"
     attrs = {"history": "</pre><script>alert(1)</script>", "long_name": "<b>"}
-    dipole().rename("<img src=x>").assign_attrs(attrs).to_netcdf(name)
+    dipole().rename("a<img src=x>").assign_attrs(attrs).to_netcdf(name)
     printed = run(f"report {name} --inclination -53.2 --declination 6.7 --intensity 9000")
     page = Path("xmagfilt-report/index.html").read_text("utf-8")
     assert not re.search("<script|<b>|<img src=x|href=", page)
@@ -130,6 +130,6 @@ def test_an_interrupted_report_leaves_the_earlier_one_whole(run, monkeypatch):
 
     Path("xmagfilt-report").mkdir()
     Path("xmagfilt-report/tilt.nc").write_text("earlier")
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", interrupt)
-    assert "Interrupted" in run("report in.nc --inclination 50 --declination 4", 130).err
+    monkeypatch.setattr("xmagfilt.cli.report.figures.overview", interrupt)
+    assert "Interrupted" in run("report in.tif --date 1990.5 --skip invert", 130).err
     assert [path.read_text() for path in Path("xmagfilt-report").iterdir()] == ["earlier"]

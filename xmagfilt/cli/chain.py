@@ -58,6 +58,8 @@ def parse_chain(words: list[str]) -> list[Call]:
             texts.append([match[1].replace("-", "_"), match[2] or match[3] or ""])
         else:
             raise ValueError(f"Cannot read the step {word!r}. Write steps like rtp:50,4 or tilt.")
+    if early := [name for name, *_ in texts[:-1] if name in TABLES]:
+        raise ValueError(f"{early[0]} gives a table or lines, so it must be the last step.")
     return [_call(name, ",".join(filter(None, parts))) for name, *parts in texts]
 
 

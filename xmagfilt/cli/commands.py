@@ -119,8 +119,8 @@ def _run(result: Any, calls: list[Call], options: argparse.Namespace, changes: l
     for before, call in zip([None, *calls], calls, strict=False):
         if before and not isinstance(result, xr.DataArray):
             raise ValueError(
-                f"{before.name} gives {'a table' if before.name in TABLES else 'several maps'}, so "
-                "it must be the last step. Save that, and go on in another command."
+                f"{before.name} gives several maps, so it must be the last step. Save them, "
+                "and go on from that file with --variable."
             )
         function = methods()[call.name]
         arguments = call.arguments | {

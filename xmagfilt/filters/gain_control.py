@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..core import Grid, step
 from ..core.checks import positive
+from ..core.unit_hints import warn_of_long_length
 from ..parallel.tiles import map_tiles
 from .responses import extended_name
 
@@ -50,6 +51,7 @@ def gain_control(grid: xr.DataArray, window: float) -> xr.DataArray:
             f"window is {window:g} m, which holds too few cells of {max(source.spacing):g} m. "
             "It is in metres: use a few times the width of the anomalies."
         )
+    warn_of_long_length("window", window, source.y, source.x)
     bells = []
     for cell, size in zip(source.spacing, source.shape, strict=True):
         reach = min(int(window / cell), size)

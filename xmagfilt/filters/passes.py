@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..core import Grid, step
 from ..core.checks import integer, one_of, positive, warn
+from ..core.unit_hints import warn_of_long_length
 from ..fourier import Pad, Response, Waves, transform
 from .responses import extended_name, warn_unless_harmonic
 
@@ -187,6 +188,7 @@ def residual(grid: xr.DataArray, height: float, *, pad: Pad = "auto") -> xr.Data
     """
     source, height = Grid.of(grid), positive("height", height)
     warn_unless_harmonic(source.record, "residual")
+    warn_of_long_length("height", height, source.y, source.x)
     (values,) = transform(source, [Response(lambda waves: -np.expm1(-height * waves.k))], pad)
     return source.result(values, "residual", extended_name(grid, f"less its field {height:g} m up"))
 
@@ -218,6 +220,8 @@ def _band(
             f"A wavelength of {shortest or longest:g} m is far below the cell size of "
             f"{min(source.spacing):g} m. Wavelengths are in metres, whatever the grid's own unit."
         )
+
+    warn_of_long_length("The wavelength", shortest or longest or 0, source.y, source.x)
 
     def kept(waves: Waves, wavelength: float) -> np.ndarray:
         return longer(*(k * (wavelength / 2 / np.pi) for k in (waves.north, waves.east)))

@@ -137,7 +137,10 @@ def plot_section(
         heading = heading.replace(" to ", "\nto ")
     place.set_title(heading if title is None else title, fontsize="medium", **LITERAL)
     if colorbar:
-        scale.bar(mesh, place, label_of(volume), **frames.bar_options(place, ax is None))
+        room = frames.bar_options(place, ax is None)
+        if in_the_open and place.figure.figure.get_layout_engine() is None:
+            room["pad"] = 0.8 * place.figure.dpi / place.bbox.width  # for the elevations
+        scale.bar(mesh, place, label_of(volume), **room)
     return mesh
 
 

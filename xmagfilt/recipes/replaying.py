@@ -15,8 +15,8 @@ from ..core import Record, documented
 from ..core.checks import warn
 from ..core.recipe import ATTRIBUTE, STEPS, as_data, parse, steps_of, to_json
 from ..core.values import check_array
+from ..io import open_grid, open_stations
 from ..io.files import existing, format_of, reading
-from ..io.grids import open_grid
 from ..io.text import lines_of
 from .inputs import input_names, with_inputs
 
@@ -160,7 +160,12 @@ def _from_file(name: Any) -> str:
     with reading(path):
         if format_of(path) == "table":
             return "\n".join(lines_of(path, None))
-    result = open_grid(path, chunks=-1, nodata=float("nan"))
+    try:
+        result = open_grid(path, chunks=-1, nodata=float("nan"))
+    except ValueError as error:
+        if "open_stations" not in str(error):
+            raise
+        result = open_stations(path)
     if not steps_of(result):
         raise ValueError(f"{path} holds no recipe. Name a result that xmagfilt saved.")
     return recipe(result)
