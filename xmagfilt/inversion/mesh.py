@@ -55,7 +55,7 @@ class Mesh:
 
     def __init__(self, shape: Sequence[int], layers: Sequence[Layer]) -> None:
         self.shape, self.layers = tuple(shape), tuple(layers)
-        self.period = fast_shape(np.add(shape, 2 * layers[0].margin), layers[-1].coarsening)
+        self.period = fast_shape([n + 2 * layers[0].margin for n in shape], layers[-1].coarsening)
         self.shapes = [[size // layer.coarsening for size in self.period] for layer in layers]
         self.starts = np.cumsum([0, *map(math.prod, self.shapes)])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -99,7 +100,7 @@ def _bodies(
 ) -> tuple[Body, ...]:
     draw = random.uniform
     # Width, length, height, azimuth and dip.
-    shapes = [
+    shapes: list[tuple[Any, ...]] = [
         (*draw(100, 200, 3), 0, 90),
         (*draw(300, 450, 2), draw(60, 110), 0, 90),
         (*draw(80, 150, 2), 450, 0, 90),
