@@ -221,3 +221,19 @@ def test_info_still_asks_for_the_positions_of_a_wide_table(write, capsys):
     rows = ("a,b,c,time,mag", "5,6,7,10:00:10,48101", "8,9,7,10:00:20,48102")
     assert main(["info", str(write(*rows))]) == 1
     assert "give --easting and --northing" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["mag_dec", "mag_qual", "mag_sus", "bouguer_corr"])
+def test_a_name_that_may_mean_something_else_does_not_decide(read, name):
+    with pytest.raises(ValueError, match=f"one of '{name}', 'T'"):
+        read(f"x,y,{name},T", "0,5,3,13", "9,5,4,14")
+    assert read(f"x,y,{name}", "0,5,3", "9,5,4").values.tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("options", [{"crs": 2227}, {"units": "ft"}])
+def test_heights_beside_positions_in_feet(read, options):
+    rows = ("6e6,2e6,1000,3", "6.0001e6,2e6,1000,4")
+    with pytest.warns(MagfiltWarning, match="'elev_ft' or 'elev_m'"):
+        assert read("x,y,elev,mag", *rows, **options).upward[0] == 1000
+    assert read("x,y,elev_ft,mag", *rows, **options).upward[0] == pytest.approx(304.8)
+    assert read("x,y,elev_m,mag", *rows, **options).upward[0] == 1000

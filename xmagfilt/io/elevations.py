@@ -72,6 +72,17 @@ def read(
     return upward, ground
 
 
+def warn_of_feet(table: Table, column: int | None, map_unit: float) -> None:
+    """Heights without a unit are metres, but beside positions in feet they may well be feet."""
+    if column is None or table.units[column] or abs(map_unit - 0.3048) > 1e-3:
+        return
+    if (name := table.names[column]) and np.nan_to_num(table.sampled(column)).any():
+        table.doubts.append(
+            f"Its positions are in feet, but the heights in {name!r} state no unit and are taken "
+            f"as metres. Name that column '{name}_ft' or '{name}_m'."
+        )
+
+
 def _stated_heights(
     table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
 ) -> dict[str, np.ndarray]:

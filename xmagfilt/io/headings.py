@@ -68,6 +68,8 @@ _BOOKKEEPING = (
     r"|err(or)?|std|sd|sigma|uncertainty|weight|survey|project|row|col|variation|declination"
     r"|inclination|temp(erature)?|signal|status|counter|mark|accuracy|correction"
 )
+#: Beside "mag", these make the name of something else than the field.
+_ANOTHER_QUANTITY = r"decl?|incl?|var|qual|sq|sus(c\w*)?|hdg|head|azimuth|north|noise|volt(s|age)?"
 #: What is taken off the readings. A column of that name holds readings only if it says "removed".
 _CORRECTIONS = r"igrf(mag)?|diurnal|base(mag)?|tide|drift|normal|theoretical"
 
@@ -133,6 +135,8 @@ def role_of(name: str) -> str | None:
         return "value" if subtracted or (says(name, _VALUE) and says(name, "corr?")) else "other"
     if says(name, _BOOKKEEPING) and not (says(name, _VALUE) and says(name, "station|line|point")):
         return "other"
+    if says(name, _ANOTHER_QUANTITY) or (says(name, "bouguer|freeair") and says(name, "corr?")):
+        return None  # the latter may be the correction, or the readings after it
     if says(name, _GRADIENT) or (in_field_units and per == "m"):
         return "gradient"
     processed = all(re.fullmatch(f"{_PROCESSED}|corr?|final", word) for word in words or [""])

@@ -290,6 +290,8 @@ def _put_on_map(
     crs = crs or (table.crs and parse_crs(table.crs))
     units = units or positions.evident_units(table, found, coords, crs)
     x, y = positions.in_map_units(table, found, pair, crs, units)
+    size = names.metres_per(units or table.units[found.x]) or map_unit(crs)[0]
+    elevations.warn_of_feet(table, found.upward, size)
     if crs is None and "longitude" in coords:
         crs = projection.zone_of(x, y, coords["longitude"], coords["latitude"])
     if target is not None:
