@@ -117,7 +117,7 @@ def test_the_automatic_window_finds_weak_bodies_and_leaves_quiet_ground_alone():
     depths = np.arange(20, 160, 20)
     volume = grid.magfilt.correlation_volume(depths, 50, 4, window="auto")
     assert volume.sel(easting=3200, northing=1200, depth=80) < -0.98
-    np.testing.assert_array_equal(volume.observed, grid)
+    np.testing.assert_array_equal(volume.observed, grid - grid.median())
     level = float(f"{1.8874 * np.exp(np.log(abs(grid)).mean()):.3g}")
     for data in grid, grid.chunk(100):
         given = data.magfilt.correlation_volume(depths, 50, 4, window=420, water_level=level)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..core.record import PREFIX, direction, magnetization_direction, unit_vecto
 from ..core.result import build_result
 from ..core.values import is_lazy
 from ..parallel.memory import require_memory
+from ..parallel.tiles import on_whole
 from ..sources import QUANTITIES, Kernel
 from . import in_memory
 from .checks import Summary, Totals, check, warn_if_slow
@@ -49,6 +51,7 @@ def correlation_volume(
     quantity: str | None = None,
     window: float | str | None = None,
     water_level: float | str | None = None,
+    remove_median: bool | None = None,
     easting: ArrayLike | None = None,
     northing: ArrayLike | None = None,
     datum: float | None = None,
@@ -90,11 +93,13 @@ def correlation_volume(
         metres east and y metres north of the node, and by 0 beyond. A weak body far from a strong
         one then scores near 1 too. Use at least three times the depth of interest. ``"auto"``, for
         a regional survey, takes three times the deepest node's distance and at least eight cells,
-        with an automatic `water_level`.
+        with an automatic `water_level` and without the data's median.
     water_level
         With a window: the size, in the data's unit, below which an anomaly counts for little. Its
         square is added to each dᵢ² under the root, so that quiet ground scores near 0 whatever its
         shape. ``"auto"`` is the data's typical size. By default 0, unless `window` is ``"auto"``.
+    remove_median
+        Whether to take the data's level off first. By default only if `window` is ``"auto"``.
     easting, northing
         The nodes' positions along each axis: metres, or degrees where the data are in degrees.
         Stations need both. A grid defaults to its own.
@@ -132,6 +137,9 @@ def correlation_volume(
         size = grid.size * levels.size * (4 if grid.dtype == np.float32 else 8)
         require_memory(size, f"A volume of {grid.size * levels.size:,} nodes", _USE_CHUNKS)
     survey = Survey.of(grid, easting, northing)
+    remove_median = isinstance(window, str) if remove_median is None else bool(remove_median)
+    if remove_median:
+        survey = replace(survey, values=survey.values - _median(survey.values))
     quantity = _quantity(survey, quantity)
     magnetization = magnetization_inclination, magnetization_declination
     kernel, angles = _kernel(survey.record, quantity, (inclination, declination), magnetization)
@@ -157,6 +165,8 @@ def correlation_volume(
     if isinstance(window, str) or request.water_level is None:
         water = totals.water_level if totals else request.water_level
         chosen |= {"window": request.window, "water_level": "auto" if water is None else water}
+    if remove_median:
+        chosen["remove_median"] = True
     if not is_lazy(found):
         chosen["datum"] = found
     return _result(survey, request, values, found, chosen)
@@ -175,6 +185,18 @@ def _depths(grid: xr.DataArray, depths: ArrayLike) -> np.ndarray:
             "datum: start one step down, as in np.arange(50, 1000, 50)."
         )
     return levels
+
+
+def _median(values: Array) -> Array:
+    """Of each layer, from at most 512 of its rows and columns."""
+    rows, columns = (math.ceil(size / 512) for size in values.shape[-2:])
+
+    def of(sample: np.ndarray) -> np.ndarray:
+        layers = np.ma.masked_invalid(sample.reshape(*sample.shape[:-2], 1, -1))
+        return np.ma.median(layers, axis=-1, keepdims=True).filled(0).astype(sample.dtype)
+
+    shape = (*values.shape[:-2], 1, 1)
+    return on_whole(of, values[..., ::rows, ::columns], shape, dtype=values.dtype)
 
 
 def _water_level(level: float | str | None, window: float | str | None) -> float | None:
