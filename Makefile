@@ -26,7 +26,13 @@ docs: $(VENV)/.docs
 bench: $(VENV)/.test
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/edges.py
+	$(BIN)/python benchmarks/readings.py
+	$(BIN)/python benchmarks/heights.py
+	$(BIN)/python benchmarks/inversion.py
+	$(BIN)/python benchmarks/targets.py
+	$(BIN)/python benchmarks/depths.py
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/draped_imaging.py
 	$(BIN)/python benchmarks/out_of_core.py
 
 $(BIN)/python:

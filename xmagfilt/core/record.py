@@ -12,9 +12,6 @@ import xarray as xr
 from .checks import number, warn
 from .north import turn_since
 from .units import UNKNOWN_UNITS, read_units
-from .units import per_metre as per_metre
-from .units import same_order as same_order
-from .units import unit_size as nanoteslas  # noqa: F401
 
 PREFIX = "magfilt_"
 #: Kinds that are linear in the field, and so still obey Laplace's equation.
