@@ -14,8 +14,9 @@ GALLERY = {
     "scale": (
         "pole",
         [
-            *[("upward", 200), ("downward", 40), ("trend", 3), ("detrend", 3)],
-            *[("lowpass", 2000), ("highpass", 500), ("bandpass", 500, 2000), ("fill_gaps",)],
+            *[("upward", 200), ("downward", 40), ("detrend", 3)],
+            *[("lowpass", 2000), ("highpass", 500), ("bandpass", 500, 2000)],
+            *[("residual", 200), ("gain_control", 1000), ("fill_gaps",)],
         ],
     ),
     "derivatives": (
@@ -35,7 +36,10 @@ GALLERY = {
     ),
     "image": (
         "pole",
-        [("smooth", 9), ("sobel", 45), ("prewitt",), ("roberts",), ("laplacian",), ("canny",)],
+        [
+            *[("smooth", 9), ("sobel", 45), ("prewitt",)],
+            *[("laplacian",), ("canny",), ("edge_strength",)],
+        ],
     ),
 }
 
@@ -45,7 +49,7 @@ def save(figure, name):
 
 
 def panels(grid, calls):
-    columns = 3 if len(calls) == 6 else 2
+    columns = 2 if len(calls) == 4 else 3
     rows = len(calls) // columns
     figure = Figure(figsize=(10, rows * (2.5 if columns == 3 else 3.4)), layout="constrained")
     for ax, call in zip(figure.subplots(rows, columns).flat, calls, strict=True):
@@ -62,18 +66,29 @@ def panels(grid, calls):
     return figure
 
 
-def front(survey):
-    figure = Figure(figsize=(14, 3.6), layout="constrained")
-    first, second = (figure.add_subplot(1, 3, place) for place in (1, 2))
-    pole = survey.magfilt.rtp().magfilt.upward(50)
-    survey.magfilt.plot(ax=first, hillshade=True, equalize=True, title="A survey with gaps")
-    title = "Tilt at the pole, and Canny edges"
-    pole.magfilt.tilt().magfilt.plot(ax=second, edges=pole.magfilt.canny(), title=title)
-    gradient = survey.magfilt.vertical_derivative()
-    volume = gradient.magfilt.correlation_volume(np.arange(25, 1201, 25))
-    third = figure.add_subplot(1, 3, 3)
-    start, end = (453_250, 7_553_200), (454_750, 7_553_200)
-    volume.magfilt.plot_section(start, end, ax=third, title="A section through the 3-D image")
+def front():
+    stations = xmagfilt.synthetic.hills_scene(11).stations()
+    grid = stations.magfilt.to_grid(10).magfilt.with_ground(clearance=2).magfilt.with_drape()
+    pole = grid.magfilt.rtp()
+    edges = pole.magfilt.upward(20).magfilt.edge_strength()
+    model = grid.magfilt.invert()
+    targets = model.magfilt.targets(limit=5)
+
+    figure = Figure(figsize=(11, 7.4), layout="constrained")
+    above, below = figure.subfigures(2, height_ratios=[3, 2])
+    (first, second), third = above.subplots(1, 2), below.subplots()
+    stations.magfilt.plot(ax=first, s=12, title="Readings, walked over hills")
+    hills = first.contour(grid.easting, grid.northing, grid.ground, 6, colors="0.3", linewidths=0.5)
+    first.clabel(hills, fontsize="x-small", fmt="%d m")
+    title = "At the pole, with edges and the first five targets"
+    pole.magfilt.plot(ax=second, edges=edges, targets=targets, vmax=450, title=title)
+
+    one, two = targets[["easting", "northing"]].to_numpy()[:2]
+    start, end = one + 1.9 * (one - two), two + 0.8 * (two - one)
+    second.plot(*np.transpose([start, end]), "--", color="0.3", linewidth=0.8)
+    title = "The model, along the dashed line"
+    shallow = model.sel(depth=slice(280))
+    shallow.magfilt.plot_section(start, end, ax=third, exaggeration=1, title=title)
     return figure
 
 
@@ -85,7 +100,7 @@ def main():
     starts["remanent"] = blocks.anomaly()
     for name, (start, calls) in GALLERY.items():
         save(panels(starts[start], calls), name)
-    save(front(survey), "front")
+    save(front(), "front")
 
 
 if __name__ == "__main__":
