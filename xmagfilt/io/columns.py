@@ -66,8 +66,8 @@ def find(table: Table, given: dict[str, Any], *, keyword: str, degrees: bool = F
     if wants_height:
         upward = _sensor_height(table, "clearance" in chosen)
     by_name = not named or chosen.keys() & set(_POSITION_ROLES) or table.instrument
-    by_name = by_name or headings.has_position(table.names) or table.mostly(x, numerals.is_picket)
-    guess = None if by_name else "x, y and value"
+    evident = headings.has_position(table.names) or table.mostly(x, numerals.is_picket)
+    guess = None if by_name or evident else "x, y and value"
     return Columns(x, y, value, upward, geographic, guess)
 
 

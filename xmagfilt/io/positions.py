@@ -128,7 +128,7 @@ def is_geographic(
 def _has_false_origin(crs: pyproj.CRS) -> bool:
     """Whether small numbers lie far outside a projection's area, as they do in UTM."""
     parameters = crs.coordinate_operation.params if crs.coordinate_operation else []
-    return any("false" in each.name.lower() and abs(each.value) >= 1e4 for each in parameters)
+    return any(abs(float(each.value)) >= 1e4 for each in parameters if "false" in each.name.lower())
 
 
 def evident_units(
