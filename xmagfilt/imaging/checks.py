@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class Summary:
 
     def __add__(self, other: Summary) -> Summary:
         sums = {name: value + getattr(other, name) for name, value in vars(self).items()}
-        ends = {
+        ends: dict[str, Any] = {
             "lowest": min(self.lowest, other.lowest),
             "highest": max(self.highest, other.highest),
         }

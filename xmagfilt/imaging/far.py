@@ -55,7 +55,7 @@ class CoarseGrid:
         """Spread a chunk's values, and its cells with data, over the coarse cells around it."""
         patch, north, east = self._interpolation(box)
         present = ~np.isnan(values)
-        count = max(relief.terms(level, self.radius, _FALL) for level in levels)
+        count = int(max(relief.terms(level, self.radius, _FALL) for level in levels))
         heights = relief.middle if relief.level else np.where(present, upward, np.nan)
         polynomials = relief.polynomials(heights, count)
         layers = np.where(present, values, 0), present
@@ -66,8 +66,8 @@ class CoarseGrid:
         sizes = zip(self.fine_shape, self.factors, strict=True)
         shape = [(size - 1) // factor + _POINTS for size, factor in sizes]
         whole = np.zeros((*patches[0][1].shape[:2], *shape))
-        for box, patch in patches:
-            whole[..., *box] += patch
+        for (rows, columns), patch in patches:
+            whole[..., rows, columns] += patch
         return whole
 
     def sums(
@@ -88,7 +88,7 @@ class CoarseGrid:
             return first * numerator, second * numerator**2
 
         def correlate(level: float, out: np.ndarray) -> None:
-            count = relief.terms(level, self.radius, _FALL)
+            count = int(relief.terms(level, self.radius, _FALL))
             correlator.run(
                 lambda y, x: relief.series(functools.partial(at, level, y, x), count),
                 count,

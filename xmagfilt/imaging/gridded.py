@@ -49,7 +49,7 @@ def image_tile(
     energy: float,
     out: np.ndarray,
     coarse: CoarseGrid | None = None,
-    far: Sequence[np.ndarray] = (),
+    far: Sequence[np.ndarray] | np.ndarray = (),
 ) -> None:
     """Write C into `out`, from the values and heights of a tile with its halo.
 
@@ -67,7 +67,7 @@ def image_tile(
     near_sums = {}
     if close.any():
         north, east = request.north[tile.outer[0]], request.east[tile.outer[1]]
-        nodes = {"north": north[tile.inner[0]], "east": east[tile.inner[1]]}
+        nodes: dict[str, Any] = {"north": north[tile.inner[0]], "east": east[tile.inner[1]]}
         part = replace(request, depths=request.depths[close], progress=False, **nodes)
         stations = direct.station_table(block, east, north[:, None], upward)
         sums = direct.sums(part, stations, datum, ~gaps[tile.inner], near).transpose(2, 3, 0, 1)

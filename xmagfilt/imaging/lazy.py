@@ -145,16 +145,16 @@ class Graph:
                 patches.append(self._add("coarsen", at, task, values, upward, self.totals))
             gathered = self._add("coarse", index, coarse.gather, patches)
             for k in range(request.depths.size):
-                task = partial(_far_field, request, coarse, k)
-                far.append(self._add("far-field", (*index, k), task, gathered, self.totals))
+                field = partial(_far_field, request, coarse, k)
+                far.append(self._add("far-field", (*index, k), field, gathered, self.totals))
         for tile in tiles(sizes, gridded.reach_of(request, coarse)):
             values = self._mosaic(survey.values, "halo", index, tile)
             upward = self._mosaic(survey.upward, "halo-heights", index, tile)
             for k, cut in enumerate(slices(self.chunks.volume[0])):
-                task = partial(
+                image = partial(
                     _tile, replace(request, depths=request.depths[cut]), tile, number, coarse
                 )
-                yield (k, *tile.index), task, (values, upward, self.totals, far[cut])
+                yield (k, *tile.index), image, (values, upward, self.totals, far[cut])
 
     def _directly(self, index: tuple[int, ...], number: int) -> Iterator[tuple]:
         request, values, total = self.request, self.survey.values[index], len(self.tiles)
@@ -173,7 +173,8 @@ class Graph:
                 north=request.north[rows],
                 east=request.east[columns],
             )
-            mask, sums = self._block(wanted, tile.index[1:]), 0.0
+            mask = self._block(wanted, tile.index[1:])
+            sums: Any = 0.0
             for g, group in enumerate(groups):
                 task, at = partial(_add_group, part), (*index, *tile.index, g)
                 sums = self._add("direct", at, task, group, mask, self.totals, sums)
@@ -222,7 +223,7 @@ def _datum(totals: Totals) -> np.ndarray:
 
 def _strip(part: Box, block: np.ndarray, totals: Totals) -> np.ndarray:
     """The part of a chunk within a halo. It waits for the totals, so as not to pile up."""
-    return block[..., *part].copy()
+    return block[..., part[0], part[1]].copy()
 
 
 def _restrict(

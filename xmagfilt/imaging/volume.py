@@ -344,7 +344,7 @@ def _result(
     )
     depth = {"units": "m", "positive": "down", "axis": "Z", "long_name": "depth below the datum"}
     nodes = datum - request.depths
-    coords = {
+    coords: dict[str, Any] = {
         "depth": ("depth", request.depths, depth),
         "datum": ((), datum, {"units": "m", "long_name": "elevation of the datum"}),
         "elevation": ("depth", nodes, {"units": "m", "long_name": "elevation of the nodes"}),

@@ -95,7 +95,7 @@ def draw_lines(ax: Axes, lines: Lines, width: float) -> LineCollection:
     colours = {"array": properties["height"].to_numpy(), "cmap": "plasma"}
     worms = _strokes(ax, list(lines), strengths, width, colours)
     handles = [
-        Line2D([], [], color=worms.to_rgba(h), label=f"{h:g} m")
+        Line2D([], [], color=tuple(worms.to_rgba(h)), label=f"{h:g} m")
         for h in np.unique(colours["array"])
     ]
     ax.legend(
@@ -143,7 +143,7 @@ def _strokes(
     over_a_map = ax.has_data()
     lines = LineCollection(paths, linewidths=widths, capstyle="round", zorder=2, snap=False)
     if "array" not in style:
-        lines.set_color(to_rgba_array("black", opacity))
+        lines.set(color=to_rgba_array("black", opacity))
     lines.set(**style)
     ax.add_collection(lines, autolim=False)
     if over_a_map:

@@ -94,7 +94,12 @@ def draw_boreholes(
     for hole in holes:
         trace = place(hole.trace)
         ax.plot(*trace, color="black", linewidth=1.2, path_effects=white, zorder=4)
-        options = {"ha": "center", "va": "bottom", "fontsize": "small", "path_effects": white}
+        options: dict[str, Any] = {
+            "ha": "center",
+            "va": "bottom",
+            "fontsize": "small",
+            "path_effects": white,
+        }
         ax.text(*trace[:, 0], hole.name, zorder=6, **options, **LITERAL)
         for label, ends in hole.intervals:
             colour = _COLOURS[[*shown, label].index(label) % len(_COLOURS)]

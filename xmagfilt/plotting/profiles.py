@@ -35,7 +35,8 @@ def draw_lines(
         raise ValueError(f"lines must name 1 to {MOST_PROFILES} of the survey's lines: {listed}.")
     if before is not None and np.shape(before) != data.shape:
         raise ValueError("before must hold the same readings as the data, as an earlier step's do.")
-    curves = []
+    curves: list[Any] = []
+    style = {"linewidth": 1, "label": "now"} | style
     for name, place in zip(wanted, frames.stacked_axes(ax, wanted.size), strict=True):
         on = (labels == name) & ~np.isnan(stations.east)
         east, north = stations.east[on], stations.north[on]
@@ -44,7 +45,7 @@ def draw_lines(
         if before is not None:
             old = np.asarray(float_values(before))[on]
             place.plot(along, old, color="0.65", linewidth=1, label="before")
-        curves += place.plot(along, stations.values[on], **{"linewidth": 1, "label": "now"} | style)
+        curves += place.plot(along, stations.values[on], **style)
         if before is not None and np.isfinite(stations.values[on]).any():
             # A dropout runs off the picture, so that it does not flatten the rest.
             low, high = np.nanmin(stations.values[on]), np.nanmax(stations.values[on])
@@ -66,7 +67,7 @@ def draw_record(data: xr.DataArray, ax: Any, style: dict[str, Any]) -> Any:
     time = data["time"].values
     hours = time.dtype.kind == "m"
     time = time / np.timedelta64(1, "h") if hours else time
-    (curve,) = place.plot(time, float_values(data), **{"linewidth": 1} | style)
+    (curve,) = place.plot(time, float_values(data), **style)
     if time.dtype.kind == "M":
         place.xaxis.set_major_formatter(dates.ConciseDateFormatter(place.xaxis.get_major_locator()))
     place.set_xlabel("Time (hours)" if hours else "Time")

@@ -86,8 +86,8 @@ def section(volume: xr.DataArray, target: Any) -> Figure:
         5 if stack.geographic else 0 if half > 50 else 2,
     )
     figure = Figure(figsize=(7.2, 3.7), layout="compressed")
-    mesh = plot_section(part, *ends, ax=figure.subplots())
-    mesh.axes.plot([-first], [centre], **_RING)
+    plot_section(part, *ends, ax=(ax := figure.subplots()))
+    ax.plot([-first], [centre], **_RING)
     return figure
 
 

@@ -50,7 +50,8 @@ def page(name: str, products: Products, targets: pd.DataFrame, journal: Journal)
     if model is not None:
         misfit = (
             f"It misses them by {float(model['misfit']):.3g} {model['misfit'].units} rms, where "
-            f"{float(model['noise']):.3g} was allowed for noise. No body should be left."
+            f"{float(model['noise']):.3g} was allowed for noise. "
+            "What is left should look like noise."
         )
     pictures = {
         "target_map": _figure(figures.target_map(products, targets), ""),

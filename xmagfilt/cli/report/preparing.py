@@ -68,7 +68,7 @@ def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal)
         journal.did(f"Gridded {survey.size:,} stations at {spacing:g} m.")
         survey = stations.to_grid(survey, spacing, tie_lines=ties)
         if not gravity and _level_within(survey, MAIN_FIELD):
-            survey = filters.detrend(survey, 0)
+            survey = filters.detrend(survey, 0).rename("anomaly").assign_attrs(long_name="anomaly")
     return _on_its_heights(survey, journal)
 
 

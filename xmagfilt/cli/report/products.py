@@ -16,6 +16,7 @@ from ...core import Grid, Record, Volume
 from ...core.checks import warn
 from ...core.lines import Lines
 from ...core.record import units_of
+from ...inversion.model import DEFAULT_INTENSITY
 from .journal import Journal
 
 #: A volume of more nodes than this streams to its file.
@@ -85,8 +86,10 @@ def model_of(
         )
     intensity = None
     if read.record.physics != "gravity" and not (read.record.intensity or options.remanent):
-        intensity = 50_000
-        journal.did("Susceptibilities are for 50,000 nT, for want of --intensity or --date.")
+        intensity = DEFAULT_INTENSITY
+        journal.did(
+            f"Susceptibilities are for {intensity:,.0f} nT, for want of --intensity or --date."
+        )
     try:
         model = inversion.invert(grid, intensity=intensity, remanent=options.remanent)
     except ValueError as error:

@@ -18,12 +18,12 @@ from ...io.vectors import save_vectors
 from . import preparing, products
 from .journal import Journal
 
-_MAPS = ("rtp", "upward", "tilt", "theta", "canny")
+_MAPS = ("survey", "rtp", "upward", "tilt", "theta", "canny")
 #: Every file that a report may write, in the order in which they are listed.
 FILES = (
     *(f"{name}.nc" for name in (*_MAPS, "correlation_volume")),
     "overview.png",
-    *(f"{name}.tif" for name in ("survey", *_MAPS, "edge_strength")),
+    *(f"{name}.tif" for name in (*_MAPS, "edge_strength")),
     *("model.nc", "targets.csv", "targets.gpkg", "index.html"),
 )
 
