@@ -36,7 +36,7 @@ def draw_lines(
     if before is not None and np.shape(before) != data.shape:
         raise ValueError("before must hold the same readings as the data, as an earlier step's do.")
     curves: list[Any] = []
-    style = {"linewidth": 1, "label": "now"} | style
+    style = {"linewidth": 1, "label": "now", **style}
     for name, place in zip(wanted, frames.stacked_axes(ax, wanted.size), strict=True):
         on = (labels == name) & ~np.isnan(stations.east)
         east, north = stations.east[on], stations.north[on]

@@ -21,7 +21,7 @@ from .convolution import to_spectrum
 Pair = tuple[np.ndarray, np.ndarray]
 #: B and B² on the mesh of north and east offsets from a source, as (term, side, north, east). The
 #: terms are those of their series in the station's height, and the second side mirrors the first.
-Fields = Callable[[np.ndarray, np.ndarray], Pair]
+Fields = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
 
 #: Cells in one piece of work.
 _PIECE = 2**17
