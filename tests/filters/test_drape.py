@@ -14,6 +14,7 @@ from methods import misfit, with_gaps
 import xmagfilt
 from xmagfilt import MagfiltWarning, continue_to, with_drape
 from xmagfilt.fourier import draped
+from xmagfilt.parallel import progress
 from xmagfilt.synthetic.hills import hills
 
 SEED = 21
@@ -92,8 +93,53 @@ def test_reductions_honour_the_heights():
     filters, pole = with_drape(survey()).magfilt, truth(pole=True)
     assert error(filters.rtp(), pole) < 1
     assert error(filters.differential_rtp(50, 4), pole) < 1
-    assert error(filters.rtp(method="layer"), pole) < 6
+    assert error(filters.rtp(method="layer"), pole) < 4
     assert error(filters.pseudogravity(density_ratio=300), truth(gravity=True)) < 4
+
+
+def low_latitude(inclination, **options):
+    """The survey under a shallow field, and its field at the pole."""
+    import harmonica
+
+    grid, model = survey(**options), scene(SEED, **options)
+    along = xmagfilt.core.record.unit_vector(inclination, 4) * [1, 1, -1]
+    points = (*np.meshgrid(grid.easting, grid.northing), grid.upward.values)
+    moments = tuple(np.outer(along, model.magnetization))
+    vector = harmonica.prism_magnetic(points, model.prisms, moments, "b", parallel=False)
+    grid = grid.copy(data=np.tensordot(along, vector, 1)).drop_attrs().assign_attrs(units="nT")
+    return with_drape(grid), truth(pole=True, **options)
+
+
+@pytest.mark.parametrize(("inclination", "relief", "limit"), [(3, 120, 8), (-8, 250, 18)])
+def test_the_layer_follows_the_drape_near_the_equator(inclination, relief, limit):
+    grid, pole = low_latitude(inclination, relief=relief)
+    assert error(grid.magfilt.rtp(inclination, 4, method="damped"), pole) > 30
+    assert error(grid.magfilt.rtp(inclination, 4, method="layer"), pole) < limit
+
+
+def test_the_draped_layer_takes_gaps_bands_and_chunks(no_compute):
+    grid = with_gaps(low_latitude(3)[0][:24, :30])
+    pole = grid.magfilt.rtp(3, 4, method="layer")
+    np.testing.assert_array_equal(pole.isnull(), grid.isnull())
+    both = xr.concat([grid, grid.copy(data=2 * grid.values + 48000)], "band")
+    with no_compute():
+        lazy = both.T.chunk(16).magfilt.rtp(3, 4, method="layer")
+    expected = [pole, 2 * pole + 48000]
+    np.testing.assert_allclose(lazy.T, expected, rtol=0, atol=1e-3 * float(pole.std()))
+
+
+def test_the_draped_layer_reports_lost_heights():
+    grid = low_latitude(3)[0][:24, :30].copy()
+    grid.upward.values[5:20:3, 7] -= 500
+    with pytest.warns(MagfiltWarning, match="too steep or too rough"):
+        grid.magfilt.rtp(3, 4, method="layer")
+
+
+def test_a_fit_shows_its_progress(fits, monkeypatch, capsys):
+    options = progress.progress_options
+    monkeypatch.setattr(progress, "progress_options", lambda label, _: options(label, True))
+    continue_to(survey()[:30, :30])
+    assert "Fitting sources to the drape" in capsys.readouterr().err
 
 
 def test_the_remanence_transforms_honour_the_heights():

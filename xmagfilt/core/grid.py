@@ -79,10 +79,18 @@ class Grid:
         """The values' units, divided by metres to the power `order`."""
         return per_metre(units_of(self.source, record or self.record), order)
 
-    def each_layer(self, function: Callable[[Array], Sequence[Array]]) -> list[Array]:
-        """Apply `function` to each 2-D layer. Each of its outputs is stacked like `values`."""
-        leading = self.values.shape[:-2]
-        layers = [function(self.values[index]) for index in np.ndindex(leading)]
+    def each_layer(
+        self, function: Callable[..., Sequence[Array]], *beside: Array | None
+    ) -> list[Array]:
+        """Apply `function` to each 2-D layer. Each of its outputs is stacked like `values`.
+
+        It also gets that layer's part of each array `beside`, which is stacked alike, or None.
+        """
+        leading, arrays = self.values.shape[:-2], (self.values, *beside)
+        layers = [
+            function(*(None if each is None else each[index] for each in arrays))
+            for index in np.ndindex(leading)
+        ]
         return [_stack(parts, leading) for parts in zip(*layers, strict=True)]
 
     def result(

@@ -7,23 +7,30 @@ is finite and nowhere negative leaves them little freedom, and so recovers them.
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..core import Array, Grid
 from ..core.checks import warn
 from ..core.values import no_valid_cell
-from ..fourier import Pad, Response, transform
+from ..fourier import Pad, Response, Waves, for_the_drape, transform
+from ..fourier.fill import fill_gaps
 from ..fourier.regional import regional
+from ..fourier.roughness import layer_under
+from ..fourier.waves import smooth_band
 from ..parallel.memory import require_memory
 from ..parallel.progress import with_progress
 from ..parallel.tiles import on_whole
 from ..sources import DOWN, Kernel, Layer, fast_shape
 from ..sources.convolution import to_spectrum, to_values
+from ..sources.draped import DrapedLayer
 
-_STEPS = 200
+#: On a drape a step costs ten times as much. Half of them come within a point of the same error.
+_STEPS, _DRAPED_STEPS = 200, 100
 #: The penalty on the dipoles' squares, for a kernel whose largest gain is 1.
 _PENALTY = 1e-5
 #: How tightly the splitting ties the layer to its field and to its bounds, and its step.
@@ -47,15 +54,18 @@ def reduce(grid: Grid, layer: Dipoles, rest: Response, pad: Pad) -> Array:
     if layer.depth:
         _check_depth(layer.depth, grid)
 
-    def parts(values: Array) -> list[Array]:
+    draped = grid.record.heights == "draped" and np.ndim(grid.upward) > 0
+
+    def parts(values: Array, upward: Array | None) -> list[Array]:
         shape = (2, *values.shape)
-        both = on_whole(_fit, values, shape, grid.spacing, layer, dtype=values.dtype)
+        both = on_whole(_fit, values, shape, upward, grid.spacing, layer, dtype=values.dtype)
         return [each.rechunk(values.chunks) if grid.lazy else each for each in both]
 
-    pole, residual = grid.each_layer(parts)
+    pole, residual = grid.each_layer(parts, grid.upward if draped else None)
     directions = [layer.field, layer.magnetization]
     left = dataclasses.replace(grid, values=residual)
-    return pole + transform(left, [rest], pad, directions=directions)[0]
+    pole = pole + transform(left, [rest], pad, directions=directions, as_level=True)[0]
+    return pole if draped else for_the_drape(grid, pole, rest, pad)
 
 
 def _check_depth(depth: float, grid: Grid) -> None:
@@ -83,7 +93,9 @@ def natural_depth(values: np.ndarray, spacing: tuple[float, float]) -> float:
     return float(f"{min(max(cells, 3), MAX_AUTOMATIC_CELLS) * cell:.3g}")
 
 
-def _fit(values: np.ndarray, spacing: tuple[float, float], layer: Dipoles) -> np.ndarray:
+def _fit(
+    values: np.ndarray, upward: np.ndarray | None, spacing: tuple[float, float], layer: Dipoles
+) -> np.ndarray:
     """The layer's field at the pole, and the data minus its field as they were measured."""
     known = ~np.isnan(values)
     if not known.any():
@@ -95,59 +107,134 @@ def _fit(values: np.ndarray, spacing: tuple[float, float], layer: Dipoles) -> np
     ]
     wide = [size + 2 * margin for size, margin in zip(values.shape, margins, strict=True)]
     shape = fast_shape([size + 16 for size in wide])
-    require_memory(80 * math.prod(shape), "Fitting the layer", "Use a window, or coarser cells.")
+    needed = (80 if upward is None else 300) * math.prod(shape)
+    require_memory(needed, "Fitting the layer", "Use a window, or coarser cells.")
     inside = tuple(
         slice(margin, margin + size) for margin, size in zip(margins, values.shape, strict=True)
     )
-
-    # This scale makes the largest gain 1.
-    moment = math.e * depth * math.prod(spacing) / (2 * math.pi)
-    at_pole, kernel = (
-        Layer(-depth).spectrum(Kernel(directions, moment), shape, spacing, np.zeros(1))[0]
-        for directions in [(DOWN, DOWN), (layer.field, layer.magnetization)]
-    )
-    at_pole[0, 0] = kernel[0, 0] = 0
-    kernel = kernel.astype(np.complex64)
-
     anomaly = values - regional(values[known].astype(float), *np.nonzero(known)).at(
         *np.indices(values.shape)
     )
     scale = float(np.nanstd(anomaly)) or 1.0
+    directions = [(DOWN, DOWN), (layer.field, layer.magnetization)]
+    sheet: _LevelDipoles | _DrapedDipoles
+    # Lazy heights may turn out to be level.
+    if upward is None or np.fmax.reduce(upward, None) == np.fmin.reduce(upward, None):
+        sheet = _LevelDipoles(shape, spacing, depth, directions)
+    else:
+        padded, elevations = np.full((2, *shape), np.nan)
+        padded[inside], elevations[inside] = anomaly, np.where(known, upward, np.nan)
+        spectrum = to_spectrum(fill_gaps(padded, spacing), shape)
+        drape, doubts = layer_under(elevations, spectrum, spacing)
+        for message in doubts:
+            warn(message)
+        sheet = _DrapedDipoles(drape, shape, spacing, max(depth, drape.depth), directions)
     data = np.where(known, anomaly / scale, 0).astype(np.float32)
-    dipoles = _solve(data, known, kernel, shape, wide, inside, layer.nonnegative)
-    pole, fitted = (
-        scale * to_values(each * dipoles, shape, wide)[inside]
-        for each in (at_pole, kernel.astype(complex))
-    )
+    _solve(sheet, data, known, wide, inside, layer.nonnegative)
+    pole, fitted = (scale * each[inside] for each in sheet.fields())
     return np.array([pole, values - fitted], values.dtype)
 
 
+class _LevelDipoles:
+    """A level layer, `depth` under the sensor, with a kernel for each pair of `directions`."""
+
+    steps = _STEPS
+
+    def __init__(
+        self, shape: tuple[int, int], spacing: tuple[float, float], depth: float, directions: Any
+    ) -> None:
+        # This scale makes the largest gain 1.
+        moment = math.e * depth * math.prod(spacing) / (2 * math.pi)
+        self._at_pole, kernel = (
+            Layer(-depth).spectrum(Kernel(pair, moment), shape, spacing, np.zeros(1))[0]
+            for pair in directions
+        )
+        self._at_pole[0, 0] = kernel[0, 0] = 0
+        self.shape, self._kernel = shape, kernel.astype(np.complex64)
+        weight = _weight(self._kernel)
+        self._from_field = _TO_FIELD * self._kernel.conj() / weight
+        self._from_bounds = _TO_BOUNDS / weight
+
+    def approach(self, field: np.ndarray, moments: np.ndarray) -> list[np.ndarray]:
+        """Move to the dipoles that come nearest to both, and give their own field and moments."""
+        self._dipoles = self._from_field * to_spectrum(field, self.shape)
+        self._dipoles += self._from_bounds * to_spectrum(moments, self.shape)
+        return self._times(self._kernel, 1)
+
+    def fields(self) -> list[np.ndarray]:
+        """The dipoles' field at the pole, and as it was measured."""
+        return self._times(self._at_pole, self._kernel.astype(complex))
+
+    def _times(self, *kernels: Any) -> list[np.ndarray]:
+        return [to_values(each * self._dipoles, self.shape, self.shape) for each in kernels]
+
+
+class _DrapedDipoles:
+    """The same, for a layer that follows the sensor."""
+
+    steps = _DRAPED_STEPS
+
+    def __init__(
+        self,
+        drape: DrapedLayer,
+        shape: tuple[int, int],
+        spacing: tuple[float, float],
+        depth: float,
+        directions: Any,
+    ) -> None:
+        def gain(pair: Any, waves: Waves) -> np.ndarray:
+            thetas = waves.theta(pair[0]) * waves.theta(pair[1])
+            return thetas * depth * waves.k * np.exp(1 - depth * waves.k)
+
+        band = smooth_band(shape, spacing)
+        self._at_pole, self._kernel = (
+            band.gain(Response(functools.partial(gain, pair))) for pair in directions
+        )
+        self.shape, self._drape, self._weight = shape, drape, _weight(self._kernel)
+        self._field, self._moments = np.zeros((2, *shape))
+
+    def approach(self, field: np.ndarray, moments: np.ndarray) -> list[np.ndarray]:
+        """Here the waves are coupled. So this is one step downhill, led by the level solution."""
+        slope = _TO_FIELD * self._drape.adjoint(field - self._field, self._kernel)
+        slope += _TO_BOUNDS * (moments - self._moments) - _PENALTY * self._moments
+        change = to_values(to_spectrum(slope, self.shape) / self._weight, self.shape, self.shape)
+        effect = self._drape.forward(change, self._kernel)
+        curvature = _TO_FIELD * (effect**2).sum() + (_TO_BOUNDS + _PENALTY) * (change**2).sum()
+        step = (slope * change).sum() / (curvature or 1.0)
+        self._field += step * effect
+        self._moments += step * change
+        return [self._field, self._moments]
+
+    def fields(self) -> list[np.ndarray]:
+        return [self._drape.forward(self._moments, self._at_pole), self._field]
+
+
+def _weight(kernel: np.ndarray) -> np.ndarray:
+    """How strongly each wave of a level layer is held by the field, the bounds and the penalty."""
+    return _TO_FIELD * abs(kernel) ** 2 + _TO_BOUNDS + _PENALTY
+
+
 def _solve(
+    sheet: _LevelDipoles | _DrapedDipoles,
     data: np.ndarray,
     known: np.ndarray,
-    kernel: np.ndarray,
-    shape: tuple[int, int],
     wide: list[int],
     inside: tuple[slice, ...],
     nonnegative: bool,
-) -> np.ndarray:
-    """The spectrum of the dipoles that fit `data` up to a constant, by Douglas–Rachford splitting.
+) -> None:
+    """Fit the dipoles to `data`, up to a constant, by Douglas–Rachford splitting.
 
-    The misfit and the bounds act cell by cell, and the kernel wave by wave, so each step is exact.
+    The misfit and the bounds act cell by cell, and the kernel wave by wave, so each step is cheap.
     """
-    weight = _TO_FIELD * abs(kernel) ** 2 + _TO_BOUNDS + _PENALTY
-    from_field, from_bounds = _TO_FIELD * kernel.conj() / weight, _TO_BOUNDS / weight
-    field, moments = np.zeros((2, *shape), np.float32)
+    field, moments = np.zeros((2, *sheet.shape), np.float32)
     count = int(known.sum())
-    for _ in with_progress(range(_STEPS), "Fitting the layer"):
+    for _ in with_progress(range(sheet.steps), "Fitting the layer"):
         misfit = (data - field[inside]) * known
         misfit -= known * (misfit.sum() / count)
         fitting = field.copy()
         fitting[inside] += misfit / (1 + _TO_FIELD)
         bounded = np.maximum(moments, 0) if nonnegative else moments.copy()
         bounded[wide[0] :], bounded[:, wide[1] :] = 0, 0
-        dipoles = from_field * to_spectrum(2 * fitting - field, shape)
-        dipoles += from_bounds * to_spectrum(2 * bounded - moments, shape)
-        field += _RELAXATION * (to_values(kernel * dipoles, shape, shape) - fitting)
-        moments += _RELAXATION * (to_values(dipoles.copy(), shape, shape) - bounded)
-    return dipoles
+        own_field, own_moments = sheet.approach(2 * fitting - field, 2 * bounded - moments)
+        field += _RELAXATION * (own_field - fitting)
+        moments += _RELAXATION * (own_moments - bounded)

@@ -14,7 +14,7 @@ from ..core import Grid, Record, step
 from ..core.checks import number, one_of, positive, warn
 from ..core.record import apart, magnetization_direction, unit_vector
 from ..core.units import UNKNOWN_UNITS, read_units, same_order
-from ..fourier import DampedReduction, Pad, Response, Waves, for_the_drape, transform
+from ..fourier import DampedReduction, Pad, Response, Waves, transform
 from . import equivalent_layer
 from .responses import heading, inverse
 
@@ -62,7 +62,8 @@ def rtp(
         steeper than the true one, which sets the phase. By default 20°.
     layer_depth
         For ``"layer"``: in metres. By default about the depth of the sources' tops, judged from
-        the data. Finer detail than the layer can hold is reduced by ``"damped"``.
+        the data. Finer detail than the layer can hold is reduced by ``"damped"``. After
+        `with_drape` the layer follows the sensor, at least 2.5 cells under it.
     nonnegative
         For ``"layer"``: whether every dipole must point along the magnetization, as by default.
         This is what recovers the waves that the field does not show.
@@ -120,8 +121,7 @@ def rtp(
         layer = equivalent_layer.Dipoles(
             field, magnetization, chosen.get("layer_depth"), chosen["nonnegative"]
         )
-        values = equivalent_layer.reduce(source.as_level(), layer, response, pad)
-        values = for_the_drape(source, values, response, pad, directions)
+        values = equivalent_layer.reduce(source, layer, response, pad)
     else:
         (values,) = transform(source, [response], pad, directions=directions)
     record = at_pole(source.record)

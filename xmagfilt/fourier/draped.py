@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +14,10 @@ import numpy as np
 from ..core import Array, Record
 from ..core.checks import warn
 from ..core.record import unit_vector
-from ..core.values import is_lazy, no_valid_cell
-from ..parallel.threads import one_thread
+from ..core.values import no_valid_cell
+from ..parallel.tiles import on_whole
 from . import in_memory
-from .equivalent_sources import DampedReduction, EquivalentSources, Lines, Step
+from .equivalent_sources import DampedReduction, EquivalentSources, FlightLines, Step
 from .padding import Padding
 from .stages import FilterBank
 
@@ -26,7 +26,8 @@ _STEEP = 30.0
 #: The latest fit is always kept, and earlier ones within these limits. A cell takes 50 bytes.
 _KEPT_FITS, _KEPT_CELLS = 16, 2**23
 
-#: The grids that a fit stands for: by their fingerprints, the steps that lead to them.
+#: The grids that a fit stands for: by their fingerprints, the steps that lead to them. A result
+#: cannot carry its sources, so the next filter finds them by its values, heights and settings.
 Derived = dict[bytes, tuple[Step, ...]]
 _FITS: list[tuple[EquivalentSources, Derived]] = []
 
@@ -44,18 +45,18 @@ class DrapedTransform:
     """The transform of one layer of values at the elevations `upward`. Both may be lazy."""
 
     padding: Padding
-    lines: Lines | None
+    lines: FlightLines | None
 
     def filtered(
         self, bank: FilterBank, values: Array, upward: Array, others: Sequence[Array], given: Array
     ) -> Array:
         """Each result at the stations' own elevations, stacked."""
         work, shape = functools.partial(self._filtered, bank), (bank.results, *values.shape)
-        return _gathered(work, shape, values, upward, given, *others)
+        return on_whole(work, values, shape, upward, given, *others, dtype=values.dtype)
 
     def on_level(self, values: Array, upward: Array, elevation: Array) -> Array:
         """The field at one elevation."""
-        return _gathered(self._on_level, values.shape, values, upward, elevation)
+        return on_whole(self._on_level, values, values.shape, upward, elevation, dtype=values.dtype)
 
     def _filtered(
         self, bank: FilterBank, values: np.ndarray, upward: np.ndarray, given: Any, *others: Any
@@ -79,7 +80,7 @@ class DrapedTransform:
         sources, before, _ = self._fitted(values, upward)
         if (depth := sources.layer.relief.highest - elevation) > sources.layer.depth / 5:
             warn(
-                f"This level lies {depth:.3g} m below the highest station, so the field was "
+                f"This level lies {depth:,.0f} m below the highest station, so the field was "
                 "continued downward, and its finest detail dropped. It means nothing where the "
                 "level runs through sources. Leave the elevation out for one above all stations."
             )
@@ -111,14 +112,3 @@ class DrapedTransform:
         for part in values, upward:
             digest.update(np.ascontiguousarray(part).data)
         return digest.digest()
-
-
-def _gathered(function: Callable[..., np.ndarray], shape: tuple[int, ...], *parts: Any) -> Array:
-    """`function(*parts)`, which has `shape`. If the first part is lazy, it is one task."""
-    if not is_lazy(parts[0]):
-        return function(*(np.asarray(part) if is_lazy(part) else part for part in parts))
-    import dask
-    import dask.array as da
-
-    task = dask.delayed(one_thread()(function))(*parts)
-    return da.from_delayed(task, shape, parts[0].dtype)

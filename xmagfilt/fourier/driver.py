@@ -44,18 +44,15 @@ def transform(
     """
     bank = FilterBank(responses, combine, results or (1 if combine else len(responses)))
     upward = None if as_level else _uneven_heights(grid)
-    layers = iter(np.ndindex(grid.values.shape[:-2]))
 
-    def layer(values: Array) -> Sequence[Array]:
-        index = next(layers)
-        own = None if given is None else given[index]
+    def layer(values: Array, upward: Array | None, own: Array | None) -> Sequence[Array]:
         if upward is not None and grid.record.heights == "draped":
             on_drape = _draped(grid, pad, directions)
-            return list(on_drape.filtered(bank, values, upward[index], others, own))
+            return list(on_drape.filtered(bank, values, upward, others, own))
         maps = _engine(grid).transform(_padding(grid, pad, directions), bank, values, others, own)
         if upward is None:
             return maps
-        return relief_error.checked(maps, values, upward[index], grid.spacing, responses, own)
+        return relief_error.checked(maps, values, upward, grid.spacing, responses, own)
 
     if not grid.lazy:
         spectra = 1.3 * len(responses) * grid.values.itemsize * grid.y.size * grid.x.size
@@ -64,12 +61,10 @@ def transform(
             f"Filtering a {grid.y.size:,} × {grid.x.size:,} grid",
             "Work out of core: use grid.chunk(2048), or open it with chunks=2048.",
         )
-    return grid.each_layer(layer)
+    return grid.each_layer(layer, upward, given)
 
 
-def for_the_drape(
-    grid: Grid, values: Array, response: Response, pad: Pad, directions: Sequence[np.ndarray] = ()
-) -> Array:
+def for_the_drape(grid: Grid, values: Array, response: Response, pad: Pad) -> Array:
     """`values` that were made as if level by other means, with heights as in `transform`.
 
     `response` is the nearest Fourier filter. What the heights change in its map is added.
@@ -78,8 +73,7 @@ def for_the_drape(
         return values
     if grid.record.heights == "draped":
         with_heights, without = (
-            transform(grid, [response], pad, directions=directions, as_level=as_level)[0]
-            for as_level in (False, True)
+            transform(grid, [response], pad, as_level=as_level)[0] for as_level in (False, True)
         )
         return values + (with_heights - without)
     first = (0,) * len(grid.other_dims)
@@ -89,13 +83,11 @@ def for_the_drape(
 
 def to_level(grid: Grid, elevation: Array, pad: Pad) -> Array:
     """The field of a grid with uneven heights at one `elevation`, which may be lazy."""
-    layers = iter(np.ndindex(grid.values.shape[:-2]))
-    upward: Array = grid.upward
 
-    def layer(values: Array) -> list[Array]:
-        return [_draped(grid, pad, ()).on_level(values, upward[next(layers)], elevation)]
+    def layer(values: Array, upward: Array) -> list[Array]:
+        return [_draped(grid, pad, ()).on_level(values, upward, elevation)]
 
-    return grid.each_layer(layer)[0]
+    return grid.each_layer(layer, grid.upward)[0]
 
 
 def power_spectrum(grid: Grid, pad: Pad) -> Array:

@@ -17,24 +17,22 @@ import scipy
 
 from ..parallel.memory import require_memory
 from ..parallel.progress import with_progress
-from ..sources.draped import DrapedLayer
 from . import in_memory
 from .padding import Padding
 from .regional import Plane
-from .roughness import confirmed_share, split_heights
-from .waves import Band, Response, Waves
+from .roughness import layer_under
+from .waves import Response, Waves, smooth_band
 
 #: A response, and what it is given.
 Step = tuple[Response, Any]
 #: The spacing and the azimuth of the lines that a grid was made from.
-Lines = tuple[float, float]
+FlightLines = tuple[float, float]
 
 #: The layer takes half of a wave that it shows at the root of this: one about 3.4 cells long.
 _DAMPING = 1e-4
 _TOLERANCE, _MAX_ITERATIONS = 1e-3, 60
-#: A fit is reported if it leaves this share of the data, if the series errs by this much on the
-#: steepest slope, or if this share of the stations stray from the drape.
-_POOR_FIT, _POOR_SERIES, _MANY_STRAYS = 0.1, 0.1, 0.005
+#: A fit is reported if it leaves this share of the data.
+_POOR_FIT = 0.1
 #: The gain at which continuation below the highest station gives a wave up.
 _MAX_GAIN = 30.0
 #: Cycles per line spacing at which a wave across the lines counts half: a little above Nyquist.
@@ -62,7 +60,7 @@ class EquivalentSources:
     """
 
     def __init__(
-        self, padding: Padding, values: np.ndarray, upward: np.ndarray, lines: Lines | None
+        self, padding: Padding, values: np.ndarray, upward: np.ndarray, lines: FlightLines | None
     ) -> None:
         self.shape, self.geometry = padding.shape, padding.geometry
         require_memory(
@@ -74,22 +72,16 @@ class EquivalentSources:
         spectrum, self.plane = in_memory.spectrum(padding, values.astype(float)), padding.plane
         known, elevations = np.isfinite(values), np.full(self.shape, np.nan)
         elevations[self._inside] = np.where(known, upward, np.nan)
-        if np.isnan(elevations).all():
-            raise ValueError("upward is NaN wherever the grid has data. Give with_drape heights.")
-        band = self._band()
-        k = band.waves.k[:-1].copy()
-        k[0, 0] = 0
         white = spectrum * _white_share(spectrum, self.shape)
         signal = (spectrum - white) * self._measured_share(lines)
-        self._noise, cell = spectrum - signal, max(self.geometry.spacing)
-        surface, rough, self._strays = split_heights(elevations, k, cell)
-        rough *= confirmed_share(rough, signal, k, cell)
-        self.layer = DrapedLayer(surface + rough, surface, self.geometry.spacing, k)
-        kernel, data = band.gain(Response(self._source, 1)), scipy.fft.irfft2(signal, self.shape)
+        self._noise = spectrum - signal
+        self.layer, doubts = layer_under(elevations, signal, self.geometry.spacing)
+        kernel = smooth_band(self.shape, self.geometry.spacing).gain(Response(self._source, 1))
+        data = scipy.fft.irfft2(signal, self.shape)
         self._strengths = self._solve(data, kernel)
         self._detail = scipy.fft.rfft2(data - self.layer.forward(self._strengths, kernel))
         #: What the user should know of the fit.
-        self.warnings = self._checked(known, spectrum, white + self._detail)
+        self.warnings = self._poor_fit(known, spectrum, white + self._detail) + doubts
 
     def filtered(
         self, before: Sequence[Step], responses: Sequence[Response], given: Any
@@ -114,7 +106,7 @@ class EquivalentSources:
         self, before: Sequence[Step], responses: Sequence[Response], given: Any = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray, Plane, np.ndarray]]:
         """What a chain makes of a source's spectrum, of any wave and of the plane; its damping."""
-        band, plane, level = self._band(given), self.plane, 1.0
+        band, plane, level = smooth_band(self.shape, self.geometry.spacing, given), self.plane, 1.0
         source, past = self._source(band.waves), np.ones(band.waves.k.shape)
         for response, own in before:
             past = past * response.gain(Waves(band.waves.north, band.waves.east, own))
@@ -132,18 +124,11 @@ class EquivalentSources:
             kernel, gain = eased(past * exact * source, whole), eased(past * own, whole)
             yield kernel, gain, self._filtered_plane(plane, response), damping
 
-    def _band(self, given: Any = None) -> Band:
-        # The layer's series would magnify the least step in a gain, so the blend has no end.
-        columns = slice(0, self.shape[1] // 2 + 1)
-        return Band(
-            self.shape, self.geometry.spacing, columns, np.dtype(float), True, given, reach=1
-        )
-
     def _source(self, waves: Waves) -> np.ndarray:
         """The spectrum of one source: a point mass, or a column of dipoles from there down."""
         return _thetas(waves, self.geometry.directions) * np.exp(-self.layer.depth * waves.k)
 
-    def _measured_share(self, lines: Lines | None) -> np.ndarray | float:
+    def _measured_share(self, lines: FlightLines | None) -> np.ndarray | float:
         """1 for each wave that the lines sampled, and 0 for those that only the gridding made.
 
         These are shorter than two line spacings, and their crests run nearly along the lines.
@@ -187,27 +172,18 @@ class EquivalentSources:
     def _cropped(self, values: np.ndarray, plane: Plane) -> np.ndarray:
         return values[self._inside] + plane.at(*np.ogrid[self._inside])
 
-    def _checked(self, known: np.ndarray, *spectra: np.ndarray) -> list[str]:
-        """The warnings, given the spectra of the data and of what the sources leave of them."""
-        spread, left = scipy.fft.irfft2(spectra, self.shape)[(..., *self._inside)][:, known].std(
-            axis=1
+    def _poor_fit(self, known: np.ndarray, data: np.ndarray, misfit: np.ndarray) -> list[str]:
+        """A warning if the spectrum that the sources leave, `misfit`, is much of the `data`'s."""
+        spread, left = (
+            scipy.fft.irfft2(each, self.shape)[self._inside][known].std() for each in (data, misfit)
         )
-        found = []
-        if left > _POOR_FIT * spread > 1e-12 * abs(self.plane.level):
-            found.append(
-                f"The sources fitted to the drape leave {100 * left / spread:.0f} % of the data "
-                "unexplained. That part is filtered as if level, or dropped as noise. Despike and "
-                "level the readings, or grid them with smaller cells."
-            )
-        strays = self._strays / known.sum()
-        if self.layer.error > _POOR_SERIES or strays > _MANY_STRAYS:
-            relief = self.layer.relief
-            found.append(
-                f"The heights, from {relief.lowest:,.0f} to {relief.highest:,.0f} m, are too steep "
-                "or too rough in places to be honoured in full, and the map is less accurate "
-                "there. Check upward for lost heights and a wrong unit."
-            )
-        return found
+        if not left > _POOR_FIT * spread > 1e-12 * abs(self.plane.level):
+            return []
+        return [
+            f"The sources fitted to the drape leave {100 * left / spread:.0f} % of the data "
+            "unexplained. That part is filtered as if level, or dropped as noise. Despike and "
+            "level the readings, or grid them with smaller cells."
+        ]
 
 
 def _thetas(waves: Waves, directions: Sequence[Any]) -> Any:

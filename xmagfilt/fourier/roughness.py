@@ -1,4 +1,4 @@
-"""The sensor's heights as a smooth surface, and the roughness about it that the data confirm."""
+"""The drape that sources hang from: a smooth surface, and the roughness that the data confirm."""
 
 from __future__ import annotations
 
@@ -7,8 +7,37 @@ import math
 import numpy as np
 import scipy
 
+from ..sources.draped import DrapedLayer
+from .waves import smooth_band
+
 #: In cells: the width of the finest smoothing, and how far a height may stray from its result.
 _SMOOTHING, _MAX_ROUGHNESS = 1.5, 1.5
+#: A drape is reported if the layer's series errs by this much on the steepest slope, or if this
+#: share of the stations stray from it.
+_POOR_SERIES, _MANY_STRAYS = 0.1, 0.005
+
+
+def layer_under(
+    upward: np.ndarray, spectrum: np.ndarray, spacing: tuple[float, float]
+) -> tuple[DrapedLayer, list[str]]:
+    """The layer under a padded grid with this `spectrum`, and any warning about its heights.
+
+    `upward` is NaN where there is no station.
+    """
+    if np.isnan(upward).all():
+        raise ValueError("upward is NaN wherever the grid has data. Give with_drape heights.")
+    k, cell = smooth_band(upward.shape, spacing).waves.k[:-1], max(spacing)
+    k[0, 0] = 0
+    surface, rough, strays = split_heights(upward, k, cell)
+    rough *= confirmed_share(rough, spectrum, k, cell)
+    layer = DrapedLayer(surface + rough, surface, spacing, k)
+    if layer.error <= _POOR_SERIES and strays <= _MANY_STRAYS * np.isfinite(upward).sum():
+        return layer, []
+    return layer, [
+        f"The heights, from {layer.relief.lowest:,.0f} to {layer.relief.highest:,.0f} m, are too "
+        "steep or too rough in places to be honoured in full, and the map is less accurate there. "
+        "Check upward for lost heights and a wrong unit."
+    ]
 
 
 def split_heights(

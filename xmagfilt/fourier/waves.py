@@ -110,6 +110,11 @@ class Band:
         return gain
 
 
+def smooth_band(shape: tuple[int, int], spacing: tuple[float, float], given: Any = None) -> Band:
+    """All waves, with gains eased throughout: a draped layer would magnify the least step."""
+    return Band(shape, spacing, slice(0, shape[1] // 2 + 1), np.dtype(float), True, given, reach=1)
+
+
 def _is_even(gain: np.ndarray) -> bool:
     row = len(gain) // 3
     return bool((gain[row] == gain[-row]).all())

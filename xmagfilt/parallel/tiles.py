@@ -119,16 +119,30 @@ def on_whole(
     *arguments: Any,
     dtype: Any = float,
 ) -> Array:
-    """`function(values, *arguments)`, which has `shape`. On a dask array it is one task."""
+    """`function(values, *arguments)`, which has `shape`. If `values` is lazy, it is one task.
+
+    Arguments may be lazy too. They reach the function computed.
+    """
+    parts = values, *arguments
     if not is_lazy(values):
-        return function(values, *arguments)
+        return function(*(np.asarray(part) if is_lazy(part) else part for part in parts))
     import dask.array as da
 
+    fixed = {place: part for place, part in enumerate(parts) if not is_lazy(part)}
+
+    def task(*wholes: np.ndarray) -> np.ndarray:
+        computed = iter(wholes)
+        places = range(len(fixed) + len(wholes))
+        return function(*(fixed[place] if place in fixed else next(computed) for place in places))
+
+    # An axis whose label the result lacks is gathered.
+    labels, inputs = itertools.count(len(shape)), []
+    for part in filter(is_lazy, parts):
+        inputs += [part.rechunk(-1), tuple(itertools.islice(labels, part.ndim))]
     return da.blockwise(
-        one_thread()(lambda whole: function(whole, *arguments)),
+        one_thread()(task),
         tuple(range(len(shape))),
-        values.rechunk(-1),
-        tuple(range(-values.ndim, 0)),
+        *inputs,
         new_axes=dict(enumerate(shape)),
         concatenate=True,
         meta=np.empty((0,) * len(shape), dtype),

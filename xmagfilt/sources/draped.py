@@ -1,9 +1,15 @@
 """A layer of sources that follows the sensor, for kernels that are known only as spectra.
 
-A filter is a gain on each wave, so the field that it makes of a source has no formula to hand to
-`Operator`. But any such field falls off upward as exp(−k z), and so has a power series in the
-height between source and station, whose terms are convolutions (Parker 1973). A source counts only
-at its own distance, so the slopes of the relief set the number of terms, and its height does not.
+This is not an `Operator`, since the two sum different things:
+
+- `Operator` has level layers of cells, and a kernel with a formula in space. It is a series in the
+  station's height alone, and sums near sources from a table. Imaging and inversion need that.
+- Here the sources are draped too, and the kernel is whatever a chain of filters makes of a source:
+  a gain on each wave, with no formula to tabulate. But any such field falls off upward as
+  exp(−k z), and so has a power series in the height between source and station, whose terms are
+  convolutions (Parker 1973). The slopes of the relief set the number of terms, not its height.
+
+They share `Relief` and the transforms.
 """
 
 from __future__ import annotations
