@@ -1,7 +1,10 @@
 """Filters on a drape: their errors on the hills scene, and their speed.
 
-python benchmarks/heights.py            errors, and the time against Harmonica on 60 × 60 cells
-python benchmarks/heights.py rival 200  only that race. At 200 × 200 Harmonica needs 13 GB or more
+python benchmarks/heights.py            `accuracy` and `rival`
+python benchmarks/heights.py accuracy   errors against the forward model
+python benchmarks/heights.py rival      the race with Harmonica, on the same readings
+python benchmarks/heights.py rival 200  with one in each of 200 × 200 cells: 13 GB or more
+python benchmarks/heights.py equator    errors of the reductions at an inclination of 5°
 python benchmarks/heights.py osborne    time and memory on Osborne, found by XMAGFILT_SURVEYS
 """
 
@@ -16,10 +19,13 @@ import numpy as np
 from tables import table
 
 import xmagfilt
+from xmagfilt.core.record import unit_vector
 from xmagfilt.synthetic.hills import CLEARANCE, SIDE, hills
 
 #: The constants were chosen on the seeds below 10.
 SEEDS = range(100, 110)
+COORDINATES = "easting", "northing", "upward"
+RIVAL = {"depth": 80, "damping": 1}
 
 
 def error(result, truth):
@@ -68,29 +74,61 @@ def accuracy():
     )
 
 
-def rival(size=60):
+def equator():
     import harmonica
 
-    scene = hills(SEEDS[0])
-    grid = scene.grid(SIDE / (int(size) - 1))
+    along, found = unit_vector(5, 4) * [1, 1, -1], []
+    for seed in SEEDS:
+        scene = hills(seed)
+        grid = scene.grid(15).drop_attrs().assign_attrs(units="nT")
+        places = (*np.meshgrid(grid.easting, grid.northing), grid.upward.values)
+        moments = tuple(np.outer(along, scene.magnetization))
+        field = np.tensordot(along, harmonica.prism_magnetic(places, scene.prisms, moments, "b"), 1)
+        field += np.random.default_rng(seed).normal(0, 0.005 * field.std(), field.shape)
+        rtp, pole = (
+            grid.copy(data=field).magfilt.with_drape().magfilt.rtp,
+            truths(scene, grid)[1][1],
+        )
+        found.append([error(rtp(5, 4, method=each), pole) for each in ("damped", "layer")])
+    row = [f"{e.mean():.0f} ({e.max():.0f})" for e in np.array(found).T]
+    table("rtp on the drape at 5°: mean (and worst) error in %", ["damped", "layer"], [row])
+
+
+def race(scene, readings, size):
+    """Seconds and errors from the same `readings` to `size` × `size` cells on a level.
+
+    Ours include the gridding of stations. Harmonica puts one source under each reading.
+    """
+    import harmonica
+
+    level, spacing = float(readings.upward.max()) + 8, SIDE / (size - 1)
+    start = time.perf_counter()
+    grid = readings if readings.ndim == 2 else readings.magfilt.to_grid(spacing)
+    ours = grid.magfilt.continue_to(level)
+    middle = time.perf_counter()
     east, north = np.meshgrid(grid.easting, grid.northing)
-    level = float(grid.upward.max()) + 8
-    truth = scene.field(east, north, level)
+    places = [readings[name].broadcast_like(readings).values for name in COORDINATES]
+    sources = harmonica.EquivalentSources(**RIVAL).fit(places, readings.values)
+    theirs = sources.predict((east, north, np.full_like(east, level)))
+    seconds = middle - start, time.perf_counter() - middle
+    errors = (error(each, scene.field(east, north, level)) for each in (ours, theirs))
+    figures = *seconds, seconds[1] / seconds[0], *errors
+    return "{} × {}".format(*grid.shape), *(f"{each:.2f}" for each in figures)
 
-    def theirs(window):
-        places = east[window], north[window], grid.upward.values[window]
-        sources = harmonica.EquivalentSources(depth=80, damping=1).fit(places, grid.values[window])
-        return sources.predict((*places[:2], np.full_like(places[2], level)))
 
-    def timed(name, function):
-        function(np.s_[:30, :30])
-        start = time.perf_counter()
-        result = function(np.s_[:, :])
-        return name, f"{time.perf_counter() - start:.2f}", f"{error(result, truth):.2f}"
-
-    rivals = {"xmagfilt": lambda part: grid[part].magfilt.continue_to(level), "Harmonica": theirs}
-    title = f"To a level, from {size} × {size} cells"
-    table(title, ["", "Seconds", "Error, %"], (timed(*each) for each in rivals.items()))
+def rival(size=100):
+    """Harmonica's time grows with the cube of the readings, and its memory with their square."""
+    scene, size = hills(SEEDS[0]), int(size)
+    race(scene, scene.grid(30), 41)  # compiles
+    walked, cells = scene.stations(), scene.grid(SIDE / (size - 1))
+    table(
+        "To a level, from the same readings: xmagfilt, and Harmonica's EquivalentSources",
+        ["Readings", "Cells", "Seconds", "Harmonica's", "Ratio", "Error, %", "Harmonica's"],
+        [
+            (f"{walked.size:,} on walked lines", *race(scene, walked, 200)),
+            (f"{cells.size:,}, one in each cell", *race(scene, cells, size)),
+        ],
+    )
 
 
 def osborne():

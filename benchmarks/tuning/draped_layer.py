@@ -1,4 +1,7 @@
-"""How the draped filters' errors depend on their constants, on seeds that heights.py leaves out."""
+"""How the draped filters' errors depend on their constants, on seeds that heights.py leaves out.
+
+python benchmarks/tuning/draped_layer.py [seeds]
+"""
 
 import sys
 import warnings
@@ -24,9 +27,9 @@ TRIALS = [
 ]
 
 
-def rows():
+def rows(seeds):
     for module, name, values, relief in TRIALS:
-        scenes = [hills(seed, relief=relief) for seed in range(3)]
+        scenes = [hills(seed, relief=relief) for seed in range(seeds)]
         walked = name == "_ACROSS_LINES"
         grids = [each.stations().magfilt.to_grid(10) if walked else each.grid() for each in scenes]
         cases = [(grid, *truths(scene, grid)) for scene, grid in zip(scenes, grids, strict=True)]
@@ -38,4 +41,5 @@ def rows():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    table("Mean error, %", ["Constant", "Value", "continue_to", "rtp", "derivative"], rows())
+    found = rows(int(sys.argv[1]) if sys.argv[1:] else 3)
+    table("Mean error, %", ["Constant", "Value", "continue_to", "rtp", "derivative"], found)
