@@ -4,6 +4,7 @@ import functools
 import warnings
 
 import harmonica
+import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
@@ -299,6 +300,8 @@ def test_a_job_that_cannot_fit_is_refused_at_once(no_compute):
     huge = xr.DataArray(np.broadcast_to(1.0, (60_000, 60_000)), {"y": axis, "x": axis})
     with pytest.raises(ValueError, match=r"GB of memory.*chunk"):
         huge.magfilt.invert(None, *FIELD, intensity=INTENSITY)
+    with no_compute(), pytest.raises(ValueError, match=r"at most 1,024,000,000 cells.*window"):
+        huge.copy(data=da.ones(huge.shape)).magfilt.invert(None, *FIELD, intensity=INTENSITY)
     lazy = huge[:400, :400].chunk(200)
     with no_compute(), pytest.raises(ValueError, match=r"GB of memory.*fewer depths"):
         lazy.magfilt.invert(np.linspace(1, 200, 50_000), *FIELD, intensity=INTENSITY)

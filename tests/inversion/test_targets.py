@@ -301,6 +301,21 @@ def test_peaks_on_faces_in_the_air_or_of_noise_are_no_targets():
             assert empty.magfilt.targets().empty
 
 
+def test_a_strongest_source_below_the_image_is_not_dropped_silently():
+    grid = spheres(((512.5, 510), 160, 10), ((1312.5, 910), 60, 0.5))
+    volume = grid.magfilt.correlation_volume(np.arange(20, 240, 20))
+    assert volume.magfilt.targets().easting.tolist() == [512.5, 1312.5]
+    with pytest.warns(MagfiltWarning, match="strongest peak lies in its last layer"):
+        assert volume[:6].magfilt.targets().easting.tolist() == [1312.5]
+
+
+def test_a_lazy_inversion_gives_the_same_targets():
+    grid = ore_scene(1).grid[:40:2, :40:2]
+    table = grid.magfilt.invert().magfilt.targets()
+    assert len(table) == 1
+    pd.testing.assert_frame_equal(grid.chunk(7).magfilt.invert().magfilt.targets(), table)
+
+
 def test_bad_requests():
     volume = model((BOX, 1))
     for message, call in [

@@ -15,6 +15,7 @@ from ..core import Grid
 from ..core.tables import build_table, say_depth_from
 from ..filters.responses import derivative, gradient
 from ..fourier import Response, transform
+from ..inversion.misfit import white_noise
 from ..parallel.memory import require_memory
 
 #: The analytic signal must be this many times its noise. Pure noise passes once in 10⁷ cells.
@@ -49,7 +50,7 @@ def continued(grid: Grid, cells: tuple[int, ...], order: float = 0) -> Iterator[
 
     Deep sources show through the noise only from higher up, and close ones part only lower down.
     """
-    noise = _white_noise(grid.values)
+    noise = white_noise(grid.values.astype(float))
     for turn, height in enumerate(max(grid.spacing) * np.array(cells)):
         responses = [
             _raised(r, float(height)) for r in (derivative(down=order), *gradient(down=order))
@@ -72,14 +73,6 @@ def continued(grid: Grid, cells: tuple[int, ...], order: float = 0) -> Iterator[
 
 def _raised(response: Response, height: float) -> Response:
     return replace(response, gain=lambda waves: response.gain(waves) * np.exp(-height * waves.k))
-
-
-def _white_noise(values: np.ndarray) -> float:
-    """The noise's standard deviation, from differences that a smooth field does not have."""
-    rough = np.abs(np.diff(np.diff(values.astype(float), 2, axis=0), 2, axis=1))
-    rough = rough[np.isfinite(rough)]
-    # The mask's weights have the norm 6, and a normal variable's median size is 0.6745.
-    return float(np.median(rough)) / 6 / 0.6745 if rough.size else 0.0
 
 
 def sample(values: np.ndarray, points: np.ndarray) -> np.ndarray:

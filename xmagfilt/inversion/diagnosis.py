@@ -16,7 +16,7 @@ from ..parallel.memory import require_memory
 from ..parallel.threads import cores
 from .extent import Extent
 from .fitting import FEWEST_DATA, MAPS, Problem
-from .tiling import tiles_of
+from .tiling import TILE, tiles_of
 
 #: A fit is bad if the residual is this many times the noise, and this share of the anomaly.
 BAD_FIT, BAD_SHARE = 2.0, 0.1
@@ -27,6 +27,17 @@ REMANENT_EXCESS = 0.95
 #: Bytes that a tile needs for each unknown, and that the result needs for each of its values.
 _TILE_BYTES, _RESULT_BYTES = 110, 24
 _FEWEST_LAYERS = 6
+#: A lazy model of more tiles takes minutes to lay out, and days of a core to compute.
+MOST_TILES = 10_000
+
+
+def require_few_tiles(cells: int) -> None:
+    """Refuse a lazy model under so many `cells` that even its tasks are too many."""
+    if cells > (most := MOST_TILES * TILE**2):
+        raise ValueError(
+            f"invert takes at most {most:,} cells, but the grid has {cells:,}. Select a window "
+            "with .sel(...), or make coarser cells with .coarsen(...).mean()."
+        )
 
 
 def require_room_for_result(cells: int, layers: int = _FEWEST_LAYERS, more: float = 0) -> None:

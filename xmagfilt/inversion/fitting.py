@@ -59,7 +59,7 @@ class Problem:
             return result
         data = np.where(present, data.astype(float), np.nan)
         sensor = np.where(present, upward + self.gain, np.nan)
-        surface, ceiling = self._surface(sensor, ground), _filled(sensor)
+        surface, ceiling = self._surface(sensor, ground), nearest_filled(sensor)
         tops, centres = self.faces[:-1], (self.faces[:-1] + self.faces[1:]) / 2
         in_rock = (centres[:, None, None] < surface) & (tops[:, None, None] < ceiling)
         # Layers that lie wholly in the air over this tile are left out.
@@ -88,7 +88,7 @@ class Problem:
         """The elevation of the ground in every cell, or the highest at which it is sought."""
         if np.isnan(ground).all():
             ground = sensor - max(self.gain, 0) - LEAST_CLEARANCE * self.cell
-        return _filled(ground)
+        return nearest_filled(ground)
 
     def _iterate(
         self, forward: Forward, misfit: Misfit, regularization: Regularization, own: np.ndarray
@@ -121,8 +121,10 @@ class Problem:
         return model, misfit.unexplained(field), excess
 
 
-def _filled(values: np.ndarray) -> np.ndarray:
+def nearest_filled(values: np.ndarray) -> np.ndarray:
     """A map with the nearest value in each gap."""
+    if not np.isnan(values).any():
+        return values
     nearest = scipy.ndimage.distance_transform_edt(
         np.isnan(values), return_distances=False, return_indices=True
     )

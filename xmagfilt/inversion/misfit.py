@@ -71,7 +71,8 @@ def white_noise(data: np.ndarray) -> float:
     """The deviation of the noise that changes from cell to cell.
 
     The second difference along both axes leaves little of a buried source, and makes white noise
-    six times as large. The median ignores the few cells over shallow ones.
+    six times as large. The median ignores the few cells over shallow ones, and is 0.6745 of a
+    normal variable's deviation.
     """
     rough = np.diff(np.diff(data, 2, axis=0), 2, axis=1)
     rough = rough[~np.isnan(rough)]

@@ -17,7 +17,7 @@ from ..core.record import direction, units_of
 from ..core.result import build_result
 from ..core.values import is_lazy
 from ..sources import QUANTITIES
-from .diagnosis import assess, require_room, require_room_for_result
+from .diagnosis import assess, require_few_tiles, require_room, require_room_for_result
 from .extent import Extent
 from .fitting import MAPS, Problem
 from .prediction import DIRECTION, KINDS, OWN_COORDINATES, as_map, field_of, kernels_for
@@ -108,9 +108,11 @@ def invert(
             "The data already have a dimension 'depth', as a volume does. Invert the grid that "
             "it came from, or rename the dimension."
         )
+    # Before anything is read from what may be a huge file.
     if grid.chunks is None:
-        # Before anything is read from what may be a huge file.
         require_room_for_result(grid.size)
+    else:
+        require_few_tiles(grid.size)
     data = Grid.of(grid)
     one_of("shape", shape, ("compact", "smooth"))
     quantity = _quantity(data.record, quantity)

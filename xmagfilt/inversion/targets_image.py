@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks import warn
 from ..core.recipe import steps_of
 from ..core.record import unit_vector
 from .targets_cells import Cells, summits
@@ -61,6 +62,12 @@ def image_targets(site: Site, cells: Cells) -> Iterator[dict[str, Any]]:
         # A source beyond a face is no target, but has side lobes all the same.
         images += amplitudes[at] * _likeness(site, options, places[:, at], places[:, order])
         if inside[at] and buried[at]:
+            if not first and peaks.index[0][order[0]] == cells.shape[0] - 1:
+                warn(
+                    "The image's strongest peak lies in its last layer and is not listed, so the "
+                    "first row is a weaker source. Extend the depths, remove a regional field with "
+                    "detrend(), or invert()."
+                )
             first = first or abs(amplitudes[at])
             body = cells[summit == numbers[at]]
             yield site.describe(body[body.values / peaks.values[at] >= OUTLINE], peaks[[at]])

@@ -14,6 +14,7 @@ from ..core import Array, Record, Volume
 from ..core.units import unit_size
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.progress import evaluate
+from .fitting import nearest_filled
 from .targets_cells import Cells, strongest_cells
 
 #: An anomaly is about as wide as its source, plus the source's distance from the sensor. Below
@@ -55,7 +56,7 @@ class Site:
         if observed is not None:
             observed = np.asarray(observed)
             gaps = gaps | np.isnan(observed)
-        known = [_filled(each) for each in (upward, ground) if each is not None]
+        known = [nearest_filled(np.asarray(z, float)) for z in (upward, ground) if z is not None]
         depths = [(volume.datum or 0) - each for each in known] or [0.0]
         sensor, surface = (np.broadcast_to(depths[at], gaps.shape) for at in (0, -1))
         edges = [part * scale for part, scale in zip(volume.edges, volume.scales, strict=True)]
@@ -172,14 +173,3 @@ def _spread(
     offsets = centres - (means / np.bincount(layer, volumes))[:, layer]
     within_cells = np.diag(sides**2 @ volumes / 12)
     return ((offsets * volumes) @ offsets.T + within_cells) / volumes.sum()
-
-
-def _filled(heights: Any) -> np.ndarray:
-    """Heights with the nearest known one in each gap."""
-    heights = np.asarray(heights, float)
-    if not np.isnan(heights).any():
-        return heights
-    nearest = scipy.ndimage.distance_transform_edt(
-        np.isnan(heights), return_distances=False, return_indices=True
-    )
-    return heights[tuple(nearest)]
