@@ -1,5 +1,6 @@
 """Euler's solutions against sources of known place and index."""
 
+import harmonica
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,6 +52,15 @@ def test_a_long_source_gives_a_row_of_solutions(width, index):
     np.testing.assert_allclose(picks.depth, 100, rtol=0.15)
     assert picks.depth.median() == pytest.approx(100, rel=0.03)
     np.testing.assert_allclose(picks.structural_index, index, atol=0.15)
+
+
+def test_noise_over_a_gravity_slab_makes_no_contact_at_the_surface():
+    east, north = np.meshgrid(25.0 * np.arange(48), 25.0 * np.arange(38))
+    prisms = [[240, 360, 590, 710, -230, -90], [650, 950, 210, 290, -290, -130]]
+    values = harmonica.prism_gravity((east, north, 0 * east), prisms, [800, 600], "g_z")
+    values += 0.01 * values.std() * np.random.default_rng(1).normal(size=values.shape)
+    grid = xr.DataArray(values, {"y": north[:, 0], "x": east[0]}, attrs={"units": "mGal"})
+    assert grid.magfilt.euler().depth.tolist() == [pytest.approx(160, rel=0.02)]
 
 
 def test_noisy_compact_sources_are_within_a_tenth_and_strongest_first():

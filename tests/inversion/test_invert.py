@@ -3,8 +3,8 @@
 import functools
 import warnings
 
-import harmonica
 import dask.array as da
+import harmonica
 import numpy as np
 import pytest
 import xarray as xr
@@ -267,6 +267,13 @@ def test_tiles_leave_no_seam_and_dask_gives_the_same(grid, hurried, monkeypatch,
 def test_bad_options_are_refused(grid, options, error, words):
     with pytest.raises(error, match=words):
         grid.magfilt.invert(**options)
+
+
+def test_a_datum_under_the_ground_cuts_off_the_top_and_says_so(grid):
+    lazy, ground = grid.chunk(), float(grid.ground)
+    lazy.magfilt.invert(datum=ground - 20)
+    with pytest.warns(MagfiltWarning, match="begins at the datum.*Leave datum out"):
+        lazy.magfilt.invert(datum=ground - 30)
 
 
 def test_bad_data_are_refused(grid, model):

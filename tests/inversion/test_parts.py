@@ -14,7 +14,7 @@ from xmagfilt.inversion.fitting import Problem
 from xmagfilt.inversion.forward import Forward
 from xmagfilt.inversion.mesh import Mesh, layer_faces, layers_between
 from xmagfilt.inversion.misfit import Misfit, estimate_noise, white_noise
-from xmagfilt.inversion.regularization import Prior, Regularization
+from xmagfilt.inversion.regularization import CellPrior, Regularization
 from xmagfilt.inversion.solver import Solver
 from xmagfilt.sources import DOWN, EAST, Kernel, Layer
 
@@ -95,7 +95,7 @@ def test_the_solver_agrees_with_bounded_least_squares():
     data[2, 3] = np.nan
     misfit = Misfit(data, random.uniform(5, 10, mesh.shape))
     mean, variance = random.uniform(0.05, 0.3, (2, 1, size)).astype("float32")
-    prior = Prior(mean, variance[0], np.float32(0), np.float32(0.5))
+    prior = CellPrior(mean, variance[0], np.float32(0), np.float32(0.5))
     model, field = Solver(forward).solve(misfit, prior, 60, 1e-4)
     rows, columns = np.nonzero(misfit.present)
     matrix = np.transpose([forward.field(unit[None])[rows, columns] for unit in np.eye(size)])

@@ -182,6 +182,13 @@ def test_doubtful_gives_the_reason(box, record, reason):
     assert model((box, 1), **record).magfilt.targets().doubtful.tolist() == [reason]
 
 
+@pytest.mark.parametrize(("ground", "reason"), [(0, "at the top"), (-55, "at the top"), (-65, "")])
+def test_a_body_that_the_first_layer_cuts_may_be_shallower(ground, reason):
+    volume = model(((500, 700, 400, 600, 100, 200), 0.1)).sel(depth=slice(100, None))
+    volume = volume.assign_coords(datum=0.0, upward=30.0, ground=float(ground))
+    assert volume.magfilt.targets().doubtful.tolist() == [reason]
+
+
 def test_lines_along_an_oblique_body_cross_it_once():
     volume = model(line_spacing=200)
     turn = (volume.northing - 600 + 1j * (volume.easting - 800)) * np.exp(-1j * np.radians(45))
@@ -198,6 +205,7 @@ def test_gaps_show_in_the_cells_or_in_the_data(start, reason):
         assert gappy.magfilt.targets().doubtful.tolist() == [reason]
 
 
+@pytest.mark.filterwarnings("ignore:The image's strongest peak")
 @pytest.mark.parametrize("kind", ["density", "correlation"])
 def test_chunks_and_layout_change_no_row(kind, monkeypatch):
     monkeypatch.setattr(targets_cells, "MOST_CELLS", 5000)

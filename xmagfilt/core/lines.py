@@ -65,7 +65,7 @@ class Lines(Sequence[np.ndarray]):
 
     @property
     def __geo_interface__(self) -> dict[str, Any]:
-        from ..io.vectors import Features
+        from ..io.features import Features
 
         return Features.of(self).geojson(lonlat=False)
 

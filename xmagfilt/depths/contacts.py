@@ -16,6 +16,7 @@ from .picking import BATCH, Continued, continued, least_squares, located, pick_t
 HEIGHTS = (1, 2, 4, 8)
 #: A profile's readings, in units of the contact's distance below it.
 PROFILE = np.linspace(-1.25, 1.25, 21)
+# benchmarks/tuning/depths.py varies these three.
 #: Along a ridge the signal bends by at most this share of its bend across, and changes by at most
 #: this share of itself in one depth. A compact source has no such ridge.
 MAX_CHANGE_ALONG = 0.35
@@ -24,7 +25,8 @@ MAX_GRADIENT_ALONG = 0.3
 #: A thin dike fits as a contact at about 0.6 of its depth. One that would have to lie this many
 #: times as deep as the contact only mimics the background.
 MAX_DIKE_DEPTH = 2.5
-#: At low latitudes a contact that strikes north has less than this share of its field at the pole.
+#: A contact shows at least this share of its field at the pole. One that strikes north shows sin²
+#: of the inclination, and is lost within 13° of the equator.
 LEAST_VISIBLE = 0.05
 
 

@@ -15,10 +15,13 @@ from .picking import BATCH, Continued, continued, least_squares, located, pick_t
 HEIGHTS = (1, 2, 4, 8)
 #: How many heights a window reaches to each side, and whether its background may slope.
 WINDOWS = ((2, False), (4, False), (4, True))
+# benchmarks/tuning/depths.py varies the rest.
 #: A source lies at most this many times as deep as the window reaches.
 MAX_DEPTH_IN_REACHES = 3.0
 #: A fitted index up to this far beyond a contact's or a sphere's is taken for theirs.
 INDEX_SLACK = 1.5
+#: Noise lowers the fitted index, and lifts the source to the surface. No source's is below this.
+LEAST_INDEX = -1.5
 #: Where the gradient along the strike is below this share, the source stays under the window.
 LEAST_GRADIENT = 0.1
 
@@ -35,9 +38,8 @@ def euler(
 
     whatever its direction of magnetization, so no reduction is needed. This is solved in a window
     on each maximum of the analytic signal, with a level or a plane for B. Windows of several
-    sizes are tried, on a field continued upward to suit each,
-    and a source keeps its best solution. A long source gets
-    one for about each depth of its length.
+    sizes are tried, on a field continued upward to suit each, and a source keeps its best
+    solution. A long source gets one for about each depth of its length.
 
     The depth is that of the centre of a sphere or a level cylinder, and of the top of a pipe, a
     dike or a contact.
@@ -161,7 +163,7 @@ def _solutions(
     # Noise makes maxima on the flank of every anomaly, but none that stands above its window.
     around = np.where(known, level.signal[rows, columns], np.nan)
     sound &= level.signal[tuple(centres)] - np.nanmean(around, axis=1) > level.least
-    sound &= abs(fitted - index) <= INDEX_SLACK
+    sound &= (abs(fitted - index) <= INDEX_SLACK) & (fitted >= LEAST_INDEX)
     sound &= abs(shift) <= np.minimum(reach, offsets[2])
     return picks.join(extras[sound], how="inner")
 

@@ -84,7 +84,7 @@ def assess(maps: Array, problem: Problem, units: str) -> tuple[Array, Array]:
     """
     residual, deviation, anomaly, excess = (maps[..., i, :, :].astype(float) for i in range(4))
     terms = [~np.isnan(residual), residual**2, deviation**2, anomaly**2, excess * anomaly**2]
-    sums = np.stack([np.nansum(each) for each in terms])
+    sums: Array = np.stack([np.nansum(each) for each in terms])
     judge = functools.partial(_judge, problem, units)
     found = (
         sums.rechunk(-1).map_blocks(judge, chunks=(2,), meta=np.empty(0))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..core import Array, Grid
 from ..core.axes import lengths
+from ..core.checks import warn
 from ..core.values import is_lazy
 from ..core.volume import cell_edges
 from .fitting import LEAST_CLEARANCE
@@ -49,6 +50,12 @@ class Extent:
         ]
         reach = max(DEPTH_SHARE * min(sides), DEPTH_SHARE * max(sides) / 3, 4 * cell)
         if depths is None:
+            if datum < highest - cell:
+                warn(
+                    f"The model begins at the datum, {datum:g} m, but sources may lie as high as "
+                    f"{highest:g} m, and those above it will be put too deep. Leave datum out: the "
+                    "coordinate 'elevation' gives each layer's height."
+                )
             faces = layer_faces([min(highest, datum)], min(lowest, datum), sensor, cell, reach)
             depths = datum - (faces[:-1] + faces[1:]) / 2
         else:

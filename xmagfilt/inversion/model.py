@@ -140,7 +140,7 @@ def invert(
             for at in np.ndindex(leading)
         ]
     ).reshape(*leading, -1, *data.shape)
-    layers = fitted[..., :count, :, :]
+    layers: Array = fitted[..., :count, :, :]
     if problem.bounds != (None, None):
         # Interpolating and mixing tiles may pass a bound by rounding.
         layers = layers.astype(data.values.dtype).clip(*problem.bounds)

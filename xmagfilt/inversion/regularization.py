@@ -37,7 +37,7 @@ EVENNESS, SOFTNESS = 0.1, 0.1
 
 
 @dataclass(frozen=True)
-class Prior:
+class CellPrior:
     """What is expected of each cell before the data are fitted, and what is allowed."""
 
     mean: np.ndarray | float
@@ -61,16 +61,16 @@ class Regularization:
     def penalty(self, model: np.ndarray) -> float:
         return dot(_size(model), self.sensitivity)
 
-    def first(self, energy: float) -> Prior:
+    def first(self, energy: float) -> CellPrior:
         """A start that is alike everywhere, and whose field has the weighted data's `energy`."""
         size = energy / (float(self.sensitivity[self.rock].sum()) or 1)
-        return Prior(0.0, self.rock * np.float32(size) / self.sensitivity)
+        return CellPrior(0.0, self.rock * np.float32(size) / self.sensitivity)
 
-    def smooth(self, model: np.ndarray) -> Prior:
+    def smooth(self, model: np.ndarray) -> CellPrior:
         """The prior after `model` that leads to bodies which fade outward."""
-        return Prior(0.0, self.rock * self._sizes(model)[0] / self.sensitivity)
+        return CellPrior(0.0, self.rock * self._sizes(model)[0] / self.sensitivity)
 
-    def compact(self, model: np.ndarray) -> Prior:
+    def compact(self, model: np.ndarray) -> CellPrior:
         """The prior after `model` that leads to even bodies with sharp edges."""
         size, typical = self._sizes(model)
         peak = self.mesh.largest_nearby(size, REACH)
@@ -84,7 +84,7 @@ class Regularization:
             precision += 2 * tie
             pull += tie * (other + model)
         spread = self.rock / precision
-        return Prior(pull * spread, spread / self.sensitivity)
+        return CellPrior(pull * spread, spread / self.sensitivity)
 
     def _sizes(self, model: np.ndarray) -> tuple[np.ndarray, float]:
         """Each cell's smoothed size, and the mean of those by their effect on the data."""

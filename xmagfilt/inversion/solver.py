@@ -12,7 +12,7 @@ import numpy as np
 from .forward import Forward
 from .misfit import Misfit, dot
 from .preconditioner import Bands
-from .regularization import Prior
+from .regularization import CellPrior
 
 
 class Solver:
@@ -23,13 +23,13 @@ class Solver:
         self._x = np.zeros(forward.mesh.shape, np.float32)
 
     def solve(
-        self, misfit: Misfit, prior: Prior, steps: int, tolerance: float
+        self, misfit: Misfit, prior: CellPrior, steps: int, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The model and its field, once x is the residual to `tolerance` rms, or after `steps`."""
         forward, precondition = self.forward, self._bands.preconditioner(misfit, prior.variance)
         x = misfit.without_plane(self._x)
         unbounded = prior.mean + prior.variance * forward.adjoint(misfit.weights * x)
-        direction, last, last_norm = 0.0, 0.0, np.inf
+        direction, last, last_norm = np.zeros_like(x), np.zeros_like(x), np.inf
         for step in range(steps + 1):
             model = prior.bounded(unbounded)
             field = forward.field(model)
@@ -52,7 +52,7 @@ class Solver:
 
 
 def _line_search(
-    prior: Prior,
+    prior: CellPrior,
     unbounded: np.ndarray,
     model: np.ndarray,
     adjoint: np.ndarray,

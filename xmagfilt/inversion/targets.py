@@ -52,7 +52,7 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
         - ``volume`` in m³, and ``strength``: the model's mean in the body, or C at the peak. A
           deficit is negative.
         - ``doubtful``: empty, or why to distrust the row: "at the border", "beside a gap",
-          "at the bottom" of the volume, or "on one line" of the survey.
+          "at the top" or "at the bottom" of the volume, or "on one line" of the survey.
 
         Each other dimension gets a column, and a list for each of its values.
 

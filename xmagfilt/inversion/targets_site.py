@@ -148,9 +148,13 @@ class Site:
             normal = np.array([-math.sin(heading), math.cos(heading)])
             across = normal @ spread @ normal
         width = math.sqrt(12 * across) + distance
+        # The rock over the first layer, where the body reaches that: it may go on upward.
+        cover = self.edges[0][0] - self.surface[body[body.index[0] == 0].index[1:]].clip(0)
+        first_layer = self.edges[0][1] - self.edges[0][0]
         reasons = {
             "at the border": border <= reach,
             "beside a gap": beside_gap,
+            "at the top": (cover > max(first_layer, *self.spacing)).any(),
             "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * (self.record.line_spacing or 0),
         }
