@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from scenes import scene
+from scipy.special import eval_legendre
 from tables import table
 
 import xmagfilt
@@ -55,9 +56,9 @@ def spoiled(stations, seed):
     return stations.copy(data=values), values != stations.values
 
 
-def despiking(seed):
+def despiking(seed, depth=3.0, every=1):
     """The shares of bad readings found and of good ones lost, and those lost over the ore."""
-    clean = walk(seed)
+    clean = walk(seed, depth)[::every]
     raw, bad = spoiled(clean, seed)
     gone = xmagfilt.despike(raw).isnull().values
     over_ore = np.hypot(clean.easting - 75, clean.northing - 100) < 15
@@ -149,12 +150,25 @@ def drifting(seed):
 
 
 def normal_gravity(latitude, height):
-    """WGS 84 in mGal: Somigliana's formula, and its series in the height to the second order."""
-    square, flattening, radius = np.sin(np.radians(latitude)) ** 2, 1 / 298.257223563, 6378137
-    surface = 978032.53359 * (1 + 0.00193185265241 * square)
-    surface /= np.sqrt(1 - 0.00669437999013 * square)
-    slope = 2 / radius * (1 + flattening + 0.00344978650684 - 2 * flattening * square)
-    return surface * (1 - slope * height + 3 * (height / radius) ** 2)
+    """WGS 84 in mGal, from the zonal harmonics of its potential (Heiskanen and Moritz 1967).
+
+    The usual series in the height would not do: its gradient is 0.01 mGal/km too small.
+    """
+    radius, mass, spin, flattening = 6378137, 3.986004418e14, 7.292115e-5, 1 / 298.257223563
+    square, j2, angle = flattening * (2 - flattening), 1.082629821313e-3, np.radians(latitude)
+    n = np.arange(6)
+    zonal = np.zeros(11)
+    zonal[::2] = 3 * (-square) ** n * (1 - n + 5 * n * j2 / square) / (2 * n + 1) / (2 * n + 3)
+
+    def potential(x, z):
+        r = np.sqrt(x**2 + z**2)
+        terms = (c * (radius / r) ** k * eval_legendre(k, z / r) for k, c in enumerate(zonal))
+        return mass / r * sum(terms) + (spin * x) ** 2 / 2
+
+    normal = radius / np.sqrt(1 - square * np.sin(angle) ** 2)
+    x, z = (normal + height) * np.cos(angle), (normal * (1 - square) + height) * np.sin(angle)
+    slopes = (potential(x + a, z + b) - potential(x - a, z - b) for a, b in 50 * np.eye(2))
+    return 1e5 * np.hypot(*slopes) / 100
 
 
 def slab(height, density=2670):
@@ -162,10 +176,10 @@ def slab(height, density=2670):
 
 
 def gravity_error():
-    """The largest departure in mGal from the closed formulas, up to 2,000 m at all latitudes."""
+    """The largest departure in mGal from the closed formulas, up to 6,000 m at all latitudes."""
     worst = 0.0
     for latitude in range(-80, 81, 10):
-        height = np.linspace(-400, 2000, 7)
+        height = np.linspace(-400, 6000, 7)
         observed = normal_gravity(latitude, height) + slab(height)
         at = stations_of(0 * height, 0 * height, observed, "mGal", upward=height)
         worst = max(worst, float(abs(xmagfilt.bouguer(at, latitude=latitude)).max()))
@@ -223,6 +237,7 @@ def main():
         ["What", "Mean", "Range"],
         [
             *rows(despiking, "despike: bad found", "good lost", "lost over the magnetite"),
+            *rows(lambda seed: despiking(seed, 6, 4)[:2], "read every 4 m: bad found", "good lost"),
             *rows(diurnal, "remove_diurnal: variation left"),
             *rows(drifting, "remove_drift: drift left"),
             *rows(lambda seed: levelling(seed, True), *(f"level_lines: {w}" for w in left)),
@@ -235,7 +250,7 @@ def main():
             ),
         ],
     )
-    print(f"\nbouguer against the closed formulas: {gravity_error():.4f} mGal at most")
+    print(f"\nbouguer against the closed formulas: {gravity_error():.5f} mGal at most")
     print("Terrain against every cell's prism: {:.3f} of {:.1f} mGal".format(*terrain_error()))
     if "--real" in sys.argv:
         real(Path(os.environ["XMAGFILT_SURVEYS"]))

@@ -22,12 +22,12 @@ def observed():
     return stations.rename(easting="longitude", northing="latitude")
 
 
-def close(result, expected, within=0.015):
+def close(result, expected, within=0.001):
     np.testing.assert_allclose(result, expected, atol=within, rtol=0)
 
 
 def test_the_closed_formulas_hold_at_all_latitudes_and_below_sea_level():
-    assert gravity_error() < 0.02
+    assert gravity_error() < 0.0002
 
 
 def test_free_air_then_bouguer_is_bouguer(observed):
@@ -62,7 +62,7 @@ def test_latitudes_come_from_the_crs_or_are_given(observed):
     close(with_crs(local, 32735).magfilt.free_air(), ANOMALY)
     with pytest.raises(ValueError, match="latitude="):
         local.magfilt.free_air()
-    close(local.magfilt.free_air(latitude=LATITUDE.mean()), ANOMALY)
+    close(local.magfilt.free_air(latitude=LATITUDE.mean()), ANOMALY, 0.005)
 
 
 def test_relative_readings_are_refused_until_they_are_tied(observed):
