@@ -21,7 +21,7 @@ def kept(grid, *arguments, **options):
     return float(grid.magfilt.decorrugate(*arguments, **options)[inner].std() / grid[inner].std())
 
 
-@pytest.mark.parametrize("azimuth", [0, 60])
+@pytest.mark.parametrize("azimuth", [0, 15])
 def test_most_of_the_stripes_go_and_a_clean_grid_stays(azimuth):
     slope, values, change = decorrugation(*striped(20, azimuth), azimuth)
     assert (slope < 0.4, values < 0.85, change < 0.012) == (True,) * 3
@@ -47,6 +47,29 @@ def test_length_and_limit():
     assert kept(uneven, 0, 50) == kept(uneven, 0, 50, length=1500)
 
 
+@pytest.mark.parametrize(("wavelength", "length"), [(20_000, 2250), (1000, 225)])
+def test_steps_that_come_and_go_shorten_the_default_length(wavelength, length):
+    grid = waves(75)
+    grid = grid * np.cos(2 * np.pi * grid.northing / wavelength)
+    for turned, azimuth in ((grid, 0), (grid.rename(easting="northing", northing="easting"), 90)):
+        chosen, given = (turned.magfilt.decorrugate(azimuth, 75, length=n) for n in (None, length))
+        np.testing.assert_allclose(chosen, given, atol=1e-9)
+
+
+@pytest.mark.parametrize(("noise", "spacing"), [(0, 100), (0.05, 100), (1, 100), (0, 50)])
+def test_geology_noise_and_coarse_cells_keep_the_default_length(noise, spacing):
+    grid = waves(400 if spacing == 100 else 75)
+    grid = grid * np.cos(2 * np.pi * grid.northing / 1000)
+    grid += noise * np.random.default_rng(0).normal(size=grid.shape)
+    assert kept(grid, 0, spacing) == kept(grid, 0, spacing, length=30 * spacing)
+
+
+def test_oblique_lines_keep_the_default_length():
+    grid = waves(75, 1)
+    grid = grid * np.cos(2 * np.pi * grid.northing / 1000)
+    assert kept(grid, 1, 75) == kept(grid, 1, 75, length=2250)
+
+
 def test_a_strong_dike_along_the_lines_loses_no_more_than_the_limit():
     grid = waves(200)
     dike = 500 * np.exp(-(((grid.easting - 2000) / 60) ** 2))
@@ -70,6 +93,6 @@ def test_the_lines_come_from_the_record():
 
 def test_a_real_grid_loses_its_corrugation(surveys):
     grid = xmagfilt.open_grid(surveys / "mississippi_tmi.tif").squeeze()[250:450, 90:290]
-    result = grid.magfilt.decorrugate(90, 3000, length=10_000)
+    result = grid.magfilt.decorrugate(90, 3000)
     before, after = (np.nanmedian(np.abs(np.diff(each, 2, axis=0))) for each in (grid, result))
     assert after < 0.4 * before and abs(result - grid).max() < 0.15 * grid.std()

@@ -30,6 +30,8 @@ GEOLOGY_CELLS = 5
 #: Where the mean weight along a line sinks to this, the correction fades.
 MIN_WEIGHT = 1e-3
 ITERATIONS = 4
+#: The share of the default length that is tried for stripes which come and go.
+SHORTER = 0.1
 
 
 @step
@@ -53,8 +55,9 @@ def decorrugate(
         The lines' heading in degrees clockwise from grid north, and the metres between them. By
         default those that `to_grid` recorded.
     length
-        The metres along a line over which a stripe is averaged. By default 30 line spacings.
-        Shorter ones follow uneven stripes, and take more geology with them.
+        The metres along a line over which a stripe is averaged. Shorter ones follow uneven stripes,
+        and take more geology with them. By default 30 line spacings, or 3 if only that clears
+        the steps from cell to cell across the lines.
     limit
         The largest correction, in the grid's unit. By default four times the usual stripe.
 
@@ -90,6 +93,9 @@ def decorrugate(
             f"Cells of {cell:g} m cannot show stripes from lines {line_spacing:g} m apart. "
             f"line_spacing is in metres. For stripes a cell wide, pass line_spacing={cell:g}."
         )
+    # Steps from cell to cell tell of stripes only where the lines follow rows of fine cells.
+    fine_rows = azimuth % 90 == 0 and line_spacing > 2.5 * cell
+    find = _long_or_short_stripes if length is None and fine_rows else _stripes
     length = LENGTH * line_spacing if length is None else positive("length", length)
     limit = None if limit is None else positive("limit", limit)
 
@@ -101,7 +107,7 @@ def decorrugate(
         # A Gaussian of this deviation averages as many cells as a window of that length.
         sigma = length / math.sqrt(4 * math.pi)
         cells = north * sigma / source.y.spacing, east * sigma / source.x.spacing
-        return [on_whole(_stripes, layer, layer.shape, cells, limit, dtype=layer.dtype)]
+        return [on_whole(find, layer, layer.shape, cells, limit, dtype=layer.dtype)]
 
     (narrow,) = transform(source, [Response(highpass)], "auto", as_level=True)
     (stripes,) = dataclasses.replace(source, values=narrow).each_layer(stripes_of)
@@ -114,6 +120,35 @@ def decorrugate(
     )
     size = "" if source.lazy else f" of {amount(stripes, source.units())},"
     return told(result, f"Removed stripes{size} along an azimuth of {azimuth:g}°.")
+
+
+def _long_or_short_stripes(
+    narrow: np.ndarray, sigma: tuple[float, float], limit: float | None
+) -> np.ndarray:
+    """The `_stripes`, over a shorter length if only that clears the steps between the lines."""
+    along = np.rint(np.divide(sigma, np.abs(sigma).max())).astype(int)
+    across = along[::-1]
+    long = _stripes(narrow, sigma, limit)
+    left = narrow - long
+    steps = _roughness(left, across, 4)
+    if (
+        steps > _roughness(narrow, across, 4) / 3
+        # They are no geology, which bends four times as much over two cells as over one.
+        and _roughness(left, across, 2) > _roughness(left, 2 * across, 2) / 2
+        # They are no noise, which is as rough along the lines as across them.
+        and steps > 1.5 * _roughness(left, along, 4)
+    ):
+        short = _stripes(narrow, (SHORTER * sigma[0], SHORTER * sigma[1]), limit)
+        if _roughness(narrow - short, across, 4) < steps / 2:
+            return short
+    return long
+
+
+def _roughness(values: np.ndarray, step: np.ndarray, order: int) -> float:
+    """The usual difference of that `order`, between cells `step` rows and columns apart."""
+    for _ in range(order):
+        values = values - np.roll(values, step, (0, 1))
+    return float(np.median(np.abs(values[known]))) if (known := ~np.isnan(values)).any() else 0.0
 
 
 def _stripes(narrow: np.ndarray, sigma: tuple[float, float], limit: float | None) -> np.ndarray:
