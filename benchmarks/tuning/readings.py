@@ -27,17 +27,19 @@ def scan(module, measure, columns, **choices):
 
 
 def main():
+    np.set_printoptions(suppress=True)
     folder = Path(__file__).parents[1]
     sys.path.insert(0, str(folder))
     scenes = runpy.run_path(str(folder / "readings.py"))
     scan(
         profiles,
-        scenes["despiking"],
-        "bad found, good lost, lost over the magnetite",
+        lambda seed: [*scenes["despiking"](seed, 1.5), *scenes["despiking"](seed, 6, 4)],
+        "bad found, good lost, lost over the magnetite; the same on a coarse walk",
         SHORT_WINDOW=(7, 41),
         GROWTH_FROM_ONE_SIDE=(2, 30),
         GROWTH_FROM_BOTH_SIDES=(8, 1000),
         MAX_FOOT=(0, 0.8),
+        CLIFF=(3, 1e9),
     )
     scan(
         levelling,

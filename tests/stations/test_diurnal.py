@@ -56,7 +56,7 @@ def test_a_wrong_clock_is_noticed_and_the_advice_works(hours, ties):
     raw.magfilt.remove_diurnal(base)
     wrong = base.assign_coords(time=base.time - hours * HOUR)
     side = "behind" if hours > 0 else "ahead"
-    with pytest.warns(MagfiltWarning, match=f"{abs(hours)} hours {side}.*clock_offset={hours},"):
+    with pytest.warns(MagfiltWarning, match=f"{abs(hours)} hours? {side}.*clock_offset={hours},"):
         raw.magfilt.remove_diurnal(wrong)
     assert (raw.magfilt.remove_diurnal(wrong, clock_offset=hours) - clean).std() < 0.01
     raw.magfilt.remove_diurnal(wrong, clock_offset=0)

@@ -60,6 +60,35 @@ def test_dummies_go_in_any_number(dummy):
     assert gone(line(values)) == list(range(100, 500))
 
 
+def test_a_dummy_goes_though_a_wild_reading_lies_beyond_it():
+    values = noise()
+    values[100:400], values[500] = 0, -20000
+    assert gone(line(values)) == [*range(100, 400), 500]
+
+
+@pytest.mark.parametrize("wild", [False, True])
+def test_a_run_goes_that_fills_most_of_a_line_and_the_turn(wild):
+    east, north = np.mgrid[:50:5.0, :40:1.0]
+    north[1::2] = north[1::2, ::-1]
+    values = noise(400)
+    values[130:170] -= 300 + wild * np.random.default_rng(1).uniform(0, 9000, 40)
+    assert gone(stations_of(east, north, values)) == list(range(130, 170))
+
+
+def test_a_run_goes_that_is_smaller_than_the_geology():
+    values = noise() + 300 * np.sin(np.arange(600) / 60)
+    values[280:320] -= 250
+    assert gone(line(values)) == list(range(280, 320))
+
+
+@pytest.mark.parametrize("length", [1, 30])
+def test_an_anomaly_between_two_faults_stays(length):
+    values = noise() + dipole(0, np.arange(600) - 300.0, 4, 20000)
+    bad = [*range(260 - length, 260), *range(340, 340 + length)]
+    values[bad] -= 5000
+    assert gone(line(values)) == bad
+
+
 def test_a_run_of_zeros_goes_from_an_anomaly_that_passes_through_zero():
     values = np.round(noise() - 48000 + 200 * np.sin(np.arange(600) / 50))
     assert (values == 0).any()

@@ -119,7 +119,8 @@ def remove_diurnal(
     known = ~np.isnan(read.values)
     hours = None if clock_offset is not None else _clock_error(read, seconds, record, scale)
     hint = (
-        f"The survey fits the base far better if the base's clock is {abs(hours):g} hours "
+        f"The survey fits the base far better if the base's clock is {abs(hours):g} "
+        f"hour{'s' * (abs(hours) != 1)} "
         f"{'behind' if hours > 0 else 'ahead'}. Check the clocks and their time zones, and pass "
         f"clock_offset={hours:g}, or clock_offset=0 if they are right."
         if hours

@@ -75,7 +75,8 @@ def dummies(values: np.ndarray) -> np.ndarray:
     errors = np.zeros(values.size)
     if marked.any() and others.size >= 5:
         width, middle = spread(others), np.median(others)
-        gap = np.abs(values[marked] - values[marked].clip(others.min(), others.max()))
+        found, which = np.unique(values[marked], return_inverse=True)
+        gap = np.array([np.abs(others - dummy).min() for dummy in found])[which]
         # Two plain levels, such as heights of 0 and 80 m, are no sign of loss.
         far = (gap > 3 * width) & (width > 0 or 4 * marked.sum() < others.size)
         errors[marked] = np.where(far, values[marked] - middle, 0)

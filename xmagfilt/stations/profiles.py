@@ -26,6 +26,9 @@ GROWTH_FROM_ONE_SIDE, GROWTH_FROM_BOTH_SIDES = 8, 40
 MAX_FOOT, MAX_FOOT_DEVIATIONS = 0.4, 90
 #: How often the readings over one source may cover their own range.
 MAX_SWINGS = 2.5
+#: A cliff is this many times as high as the steps between the readings beside it.
+#: benchmarks/tuning/readings.py scans it.
+CLIFF = 10
 #: Readings that share one estimate of the noise.
 BLOCK = 32
 
@@ -59,6 +62,9 @@ def spikes_along(
     """
     if values.size < MIN_STRETCH:
         return np.zeros(values.size)
+    # Long runs go first, since they would spoil the medians and the estimate of the noise.
+    dropouts = _between_cliffs(values, breaks, threshold, least)
+    values = values - dropouts
     near, wide = (values - _running_median(values, breaks, n) for n in (SHORT_WINDOW, LONG_WINDOW))
     # The long median is far from any broad anomaly, so only a far greater departure is suspect.
     far = np.abs(wide) > max(least, 2 * spread(values, 50))
@@ -81,7 +87,47 @@ def spikes_along(
         suspect = _unclimbed(suspect, profile)
     # Where most of a stretch is left suspect, its median was no truth to go by.
     suspect &= (np.bincount(stretch, suspect, counts.size) <= counts / 2)[stretch]
-    return np.where(suspect, errors, 0)
+    return np.where(suspect & (dropouts == 0), errors, dropouts)
+
+
+def _between_cliffs(
+    values: np.ndarray, breaks: np.ndarray, threshold: float, least: float
+) -> np.ndarray:
+    """The errors of long runs that leave calm readings in one step, and return in one step.
+
+    No source does that. Such a run may go on through a turn, but a step between lines is no cliff.
+    """
+    steps = np.abs(np.diff(values))
+    # A step is measured against the greatest of the three before it, or of the three after it.
+    calm = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3), 3).max(axis=1)
+    usual = np.median(steps[steps > 0]) if steps.any() else 0.0
+    heights = np.maximum(CLIFF * calm, max(least, max(2 * CLIFF, threshold) * usual))
+    before, after = heights[:-4], heights[4:]
+    steps[breaks[(breaks > 0) & (breaks < values.size)] - 1] = 0
+    returns, errors, done = np.flatnonzero(steps > after), np.zeros(values.size), -1
+    for start in np.flatnonzero(steps > before).tolist():
+        if start <= done or (next_one := np.searchsorted(returns, start, "right")) == returns.size:
+            continue
+        stop = returns[next_one]
+        run, sides = values[start + 1 : stop + 1], values[[start, stop + 1]]
+        if not MIN_STRETCH <= run.size <= LONG_WINDOW // 2:
+            continue
+        # Sound readings have cliffs at their ends too, if they lie between two spikes or two runs.
+        shifted = steps[start] > after[start] and steps[stop] > before[stop]
+        shifted = shifted and 0.5 < (run[0] - sides[0]) / (run[-1] - sides[1]) < 2
+        wild = _zigzags(values[start : stop + 2], CLIFF * usual)
+        level = np.median(values[max(start - LONG_WINDOW, 0) : stop + LONG_WINDOW])
+        if (shifted or wild) and np.median(np.abs(run - level)) > np.abs(sides - level).max():
+            errors[start + 1 : stop + 1] = run - np.linspace(*sides, run.size + 2)[1:-1]
+            done = stop
+    return errors
+
+
+def _zigzags(run: np.ndarray, least: float) -> bool:
+    """Whether the readings go up and down by more than `least` all along, with no smooth flank."""
+    steps = np.diff(run)
+    turns = (steps[1:] * steps[:-1] < 0) & (np.minimum(abs(steps[1:]), abs(steps[:-1])) > least)
+    return bool(np.diff(np.flatnonzero(np.r_[True, turns, True])).max() < MIN_STRETCH)
 
 
 def _running_median(values: np.ndarray, breaks: np.ndarray, window: int) -> np.ndarray:
