@@ -1,0 +1,64 @@
+"""Which picks are kept among prisms that interfere, and how far they lie from the prisms' tops."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scenes import scene
+from scores import hold
+
+CASES = [(331, 0), (332, 0.01)]
+
+
+def hold_picks(name, picks, model, limit, *columns):
+    """Each pick is compared with the top of the prism whose outline is nearest."""
+    west, east, south, north, _, top = model.prisms.T[:, :, None]
+    x, y = picks.easting.to_numpy(), picks.northing.to_numpy()
+    x, y = np.maximum(west - x, x - east), np.maximum(south - y, y - north)
+    off = abs(np.maximum(x, y))
+    errors = abs(picks.depth / -top[off.argmin(axis=0), 0] - 1)
+    means = picks[list(columns)].mean()
+    hold(name, 1e-4, picks=len(picks), off=off.min(axis=0).mean(), error=errors.mean(), **means)
+    assert errors.median() < limit
+
+
+def prisms(seed):
+    model = scene("crossing", seed, (110, 120), (40, 35))
+    model.prisms[:, 4] -= 1500
+    model.prisms[::2, 3] += 900
+    return model
+
+
+@pytest.mark.parametrize(("seed", "noise"), CASES)
+def test_euler(seed, noise):
+    model = prisms(seed)
+    picks = model.field(60, 20, noise=noise).magfilt.euler()
+    hold_picks(f"euler {seed}", picks, model, 0.6, "structural_index", "depth_error")
+
+
+@pytest.mark.parametrize(("seed", "noise"), CASES)
+def test_contacts(seed, noise):
+    model = prisms(seed)
+    picks = model.field(60, 20, noise=noise).magfilt.contacts(60, 20)
+    hold_picks(f"contacts {seed}", picks, model, 0.3, "dip", "misfit")
+
+
+@pytest.mark.parametrize(("seed", "noise"), CASES)
+def test_tilt_depth(seed, noise):
+    model = prisms(seed)
+    pole = model.field(90, 0, noise=noise).magfilt.with_field(90, 0)
+    picks = pole.magfilt.upward(30).magfilt.tilt_depth()
+    hold_picks(f"tilt_depth {seed}", picks, model, 0.5, "misfit")
+
+
+@pytest.mark.parametrize("layers", [{150: 1}, {900: 60, 120: 1}])
+def test_spectral_depths_of_random_layers(layers):
+    random, axis = np.random.default_rng(333), 40.0 * np.arange(256)
+    k = 2 * np.pi * np.hypot(np.fft.fftfreq(256, 40)[:, None], np.fft.rfftfreq(256, 40))
+    values = random.normal(0, 1e-3, (256, 256)) + 1e-4 * (axis - 2 * axis[:, None])
+    for depth, size in layers.items():
+        sources = np.fft.rfft2(random.normal(0, size, values.shape))
+        values += np.fft.irfft2(sources * np.exp(-k * depth))
+    grid = xr.DataArray(values, {"northing": axis, "easting": axis})[:200, :230]
+    table = grid.magfilt.spectral_depth()
+    np.testing.assert_allclose(table.depth, list(layers), rtol=0.2)
+    hold(f"spectral_depth {len(layers)}", 1e-4, **table.drop(columns="elevation").mean())

@@ -1,0 +1,112 @@
+"""The padding, the fill and the draped transform, scored against forward models."""
+
+import functools
+import re
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from scenes import scene
+from scores import hold, hold_error
+
+from xmagfilt import MagfiltWarning
+from xmagfilt.fourier.regional import regional
+from xmagfilt.synthetic.hills import hills
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "noise", "shape", "limits"),
+    [
+        ("crossing", 301, 0, (60, 75), (6, 20)),
+        ("crossing", 302, 0.02, (40, 46), (30, 30)),
+        ("contained", 303, 0, (110, 130), (0.1, 1.2)),
+        ("contained", 304, 0.01, (64, 90), (0.7, 4)),
+    ],
+)
+def test_padding(kind, seed, noise, shape, limits):
+    model = scene(kind, seed, shape, (50, 40))
+    grid = model.field(50, 25, noise=noise).magfilt
+    raised = model.field(50, 25, height=150)
+    hold_error(f"padding {seed}, upward", grid.upward(150), raised, limits[0])
+    hold_error(f"padding {seed}, rtp", grid.rtp(50, 25), model.field(90, 0), limits[1])
+
+
+def test_padding_under_a_regional_slope():
+    model = scene("contained", 305, (60, 70), (50, 40))
+    east, north, _ = model.points()
+    plane = 40 + 0.9 * east - 0.7 * north
+    raised = (model.field(50, 25) + plane).magfilt.upward(100)
+    hold_error("padding, slope", raised - plane, model.field(50, 25, height=100), 16)
+
+
+@pytest.mark.parametrize(("ratio", "share"), [(14, 0), (20, 0.25), (60, 0.75)])
+def test_a_slope_is_regional_as_far_as_it_passes_fifteen_times_the_rest(ratio, share):
+    rows, columns = np.indices((8, 6))
+    plane = 3.0 * (rows - 3.5) - 2.0 * (columns - 2.5)
+    rest = (-1.0) ** (rows + columns) * plane.std() / ratio**0.5
+    found = regional(7 + plane + rest, rows, columns)
+    np.testing.assert_allclose(found.at(rows, columns), 7 + share * plane, atol=1e-9)
+
+
+@pytest.mark.parametrize(("shape", "limit"), [((40, 50), 22), ((90, 120), 3), ((400, 420), 1)])
+def test_fill(shape, limit):
+    north, east = (np.arange(n) * step for n, step in zip(shape, (12.0, 10.0), strict=True))
+    random = np.random.default_rng(306)
+    values = 0.001 * east - 0.002 * north[:, None]
+    for y, x, depth, mass in random.uniform((0, 0, 40, -3), (1, 1, 200, 6), (25, 4)):
+        squares = (north[:, None] - y * north[-1]) ** 2 + (east - x * east[-1]) ** 2
+        values = values + mass * depth**3 / (squares + depth**2) ** 1.5
+    truth = xr.DataArray(values, {"northing": north, "easting": east})
+    row, column = np.indices(shape)
+    hole = (np.hypot(row - 22, column - 30) < 7) | (row + column < 18)
+    specks = (random.random(shape) < 0.08) & ~hole
+    filled = truth.where(~(hole | specks)).magfilt.fill_gaps()
+    hold_error(f"fill {shape[0]}, holes", filled.where(hole), truth, limit)
+    hold_error(f"fill {shape[0]}, specks", filled.where(specks), truth, 0.2)
+
+
+@functools.cache
+def draped():
+    model = hills(307, relief=90)
+    grid = model.grid(25, 0.01)
+    return model, grid, (*np.meshgrid(grid.easting, grid.northing), grid.upward.values)
+
+
+@pytest.mark.parametrize("lines", [{}, {"magfilt_line_spacing": 50, "magfilt_line_azimuth": 20}])
+def test_filters_on_a_drape(lines):
+    model, grid, (east, north, up) = draped()
+    drape, name = grid.assign_attrs(lines).magfilt.with_drape().magfilt, f"drape {len(lines)}"
+    down = model.field(east, north, up - 0.5) - model.field(east, north, up + 0.5)
+    hold_error(f"{name}, rtp", drape.rtp(), model.field(east, north, up, pole=True), 2, 1e-4)
+    hold_error(f"{name}, derivative", drape.vertical_derivative(), down, 5, 1e-4)
+    hold_error(f"{name}, level", drape.continue_to(1095), model.field(east, north, 1095), 1, 1e-4)
+
+
+def test_a_rough_drape_with_a_noisy_altimeter_and_a_gap():
+    model, grid, (east, north, up) = draped()
+    bumps, noise = np.random.default_rng(308).normal(0, 2, (2, *up.shape))
+    values = np.where((east < 200) & (north < 150), np.nan, model.field(east, north, up + bumps))
+    grid = grid.copy(data=values).magfilt.with_drape(up + bumps + noise)
+    level = grid.magfilt.continue_to(1110)
+    hold_error("rough drape", level, model.field(east, north, 1110), 1, 1e-4)
+
+
+def test_a_level_below_the_hilltops():
+    model, grid, (east, north, up) = draped()
+    with pytest.warns(MagfiltWarning, match="below the highest"):
+        level = grid.magfilt.continue_to(1050).where(up < 1050)
+    hold_error("drape, low level", level, model.field(east, north, 1050), 10, 1e-4)
+
+
+@pytest.mark.parametrize("spacing", [25, 12])
+def test_the_warning_of_relief_tells_the_true_error(spacing):
+    model = hills(307, relief=90)
+    grid = model.grid(spacing, 0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        reduced = grid.magfilt.rtp()
+    said = float(re.search(r"about (\d+)", str(caught[0].message))[1])
+    truth = model.field(*np.meshgrid(grid.easting, grid.northing), grid.upward.values, pole=True)
+    hold(f"relief warning {spacing}", said=said)
+    assert 0.5 < said / (100 * (reduced - truth).std() / truth.std()) < 2
