@@ -217,7 +217,7 @@ def witnesses(path, parents, tests, seconds):
     spent = itertools.accumulate(tests[name][0] for name in found)
     found = [name for name, total in zip(found, spent, strict=True) if total <= seconds]
     # File by file, so that each fixture is made once.
-    return sorted(found, key=lambda name: ("_values" not in name, name.partition("::")[0]))
+    return sorted(found, key=lambda name: ("_values.py" not in name, name.partition("::")[0]))
 
 
 def with_error(path, node, changed):

@@ -62,3 +62,16 @@ def test_spectral_depths_of_random_layers(layers):
     table = grid.magfilt.spectral_depth()
     np.testing.assert_allclose(table.depth, list(layers), rtol=0.2)
     hold(f"spectral_depth {len(layers)}", 1e-4, **table.drop(columns="elevation").mean())
+
+
+@pytest.mark.parametrize("inclination", [10, 70])
+def test_picks_among_dikes_plugs_and_blocks(inclination):
+    model, random = scene("crossing", 334, (130, 140), (25, 25)), np.random.default_rng(334)
+    centres, top = random.uniform(100, 3200, (2, 40)), -random.uniform(50, 160, 40)
+    halves = random.choice([15, 40, 300, 700], (2, 40))
+    (west, south), (east, north) = centres - halves, centres + halves
+    model.prisms = np.column_stack([west, east, south, north, top - random.choice([60, 900], 40), top])
+    model.strength *= 100 / halves.min(axis=0) ** 0.7
+    grid = model.field(inclination, 5, noise=0.003).magfilt
+    hold_picks(f"euler at {inclination}", grid.euler(), model, 0.6, "structural_index")
+    hold_picks(f"contacts at {inclination}", grid.contacts(inclination, 5), model, 0.6, "dip")

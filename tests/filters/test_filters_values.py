@@ -11,7 +11,10 @@ from scenes import scene
 from scores import hold, hold_error
 
 from xmagfilt import MagfiltWarning
+from xmagfilt.core import Grid
 from xmagfilt.core.crs import with_crs
+from xmagfilt.filters.responses import gradient
+from xmagfilt.fourier import transform
 
 NORTH, EAST = 20.0 * np.arange(32)[:, None], 25.0 * np.arange(40)
 
@@ -48,7 +51,9 @@ def test_the_automatic_cutoff(noise, depth):
 
 
 def test_a_plane_has_its_slopes_and_no_curvature():
-    plane = grid_of(3 * NORTH - 4 * EAST).magfilt
+    grid = grid_of(3 * NORTH - 4 * EAST)
+    plane, slopes = grid.magfilt, transform(Grid.of(grid), gradient(), "auto")
+    np.testing.assert_allclose(np.mean(slopes, axis=(1, 2)), [3, -4, 0], atol=1e-9)
     np.testing.assert_allclose(plane.horizontal_gradient(), 5)
     np.testing.assert_allclose(plane.analytic_signal(1), 0, atol=1e-9)
     np.testing.assert_allclose(plane.tilt_gradient(), 0, atol=1e-9)

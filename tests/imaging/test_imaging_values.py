@@ -1,12 +1,14 @@
-"""Each threshold of the imaging's warnings, from just below and just above."""
+"""The thresholds of imaging, from just below and just above, and the error of its series."""
 
 import contextlib
 
 import numpy as np
 import pytest
 import xarray as xr
+from scores import hold_error
 
 from xmagfilt import MagfiltWarning
+from xmagfilt.synthetic.hills import hills
 
 AXIS = 10.0 * np.arange(20)
 #: Its mean is 0, and its standard deviation 1.
@@ -58,3 +60,12 @@ def test_a_dipole_under_a_continued_grid_is_imaged_at_its_own_depth(nodes):
     raised = CHECKS.copy(data=field).assign_attrs(magfilt_height=15).rename("anomaly")
     volume = image(raised, False, "", [25], **nodes)
     assert volume.sel(easting=110, northing=90).item() == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"window": 200.0}, {"chunks": 30}])
+def test_the_series_in_height_against_the_direct_sum(options):
+    grid = hills(371).grid(20).magfilt
+    volume = grid.correlation_volume([15, 90], **options)[:, ::6, ::6]
+    nodes = {name: volume[name].values for name in ("easting", "northing")}
+    direct = grid.correlation_volume([15, 90], window=options.get("window"), **nodes)
+    hold_error(f"draped image {list(options)}", volume, direct, 0.01, 0.05)

@@ -6,6 +6,7 @@ from scenes import Scene
 from scores import hold
 
 from xmagfilt.inversion.misfit import white_noise
+from xmagfilt.inversion.tiling import blend_tiles
 from xmagfilt.synthetic.hills import hills
 
 PRISMS = np.array([[150.0, 300, 180, 330, -190, -60], [480, 560, 380, 560, -220, -90]])
@@ -72,3 +73,11 @@ def test_two_prisms_in_an_image(window):
 def test_white_noise_is_measured_beside_a_smooth_field():
     noise = np.random.default_rng(342).normal(0, 3, (300, 300))
     assert white_noise(noise + np.arange(300.0) ** 2) == pytest.approx(3, rel=0.02)
+
+
+def test_two_tiles_fade_into_each_other_along_a_sine():
+    columns = np.tile(np.arange(500.0), (4, 1))
+    blended = blend_tiles(lambda tile: np.full((1, *tile.shape), tile[0, 0], "f4"), 1, columns)
+    # The second tile begins 48 cells before the middle, and takes over within 16 of it.
+    share = (1 + np.sin(np.pi / 2 * np.clip((columns - 249.5) / 16, -1, 1))) / 2
+    np.testing.assert_allclose(blended[0], (250 - 48) * share, atol=1e-3)

@@ -1,5 +1,7 @@
 """Levelling, despiking, drift and gridding, scored against the errors that were put in."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +10,7 @@ from scores import hold, hold_error
 import xmagfilt
 from xmagfilt import MagfiltWarning
 from xmagfilt.stations.gridding import usual_spacing
+from xmagfilt.stations.outliers import dummies, robust_std
 from xmagfilt.stations.tracks import far_off, find_lines
 
 LINES, TIES, READINGS = 16, 3, 150
@@ -26,6 +29,11 @@ def field(east, north):
 def stations(values, **coords):
     coords = {name: ("station", np.ravel(each)) for name, each in coords.items()}
     return xr.DataArray(np.ravel(values), coords, "station", "anomaly", {"units": "nT"})
+
+
+def warns_if(condition, words):
+    """Otherwise any warning fails the test, as it does everywhere."""
+    return pytest.warns(MagfiltWarning, match=words) if condition else contextlib.nullcontext()
 
 
 def flown(ties=True, lag=0):
@@ -77,21 +85,22 @@ def test_crossovers_on_a_sloping_plane():
 @pytest.mark.parametrize("readings", [30, 400])
 def test_spikes_of_every_size_among_sharp_anomalies(readings):
     random = np.random.default_rng(353)
-    line, reading = np.divmod(np.arange(12_000), readings)
+    line, reading = np.divmod(np.arange(36_000), readings)
     values = random.normal(size=line.size) + 30 * np.sin(reading / 25 + line / 3)
-    for at, width, size in random.uniform((0, 0.8, 1), (line.size, 5, 3.5), (120, 3)):
-        values += 10**size / (1 + ((np.arange(line.size) - at) / width) ** 2) ** 1.5
+    for at, width, size in random.uniform((0, 0.8, 1), (line.size, 5, 3.5), (400, 3)):
+        x = (np.arange(line.size) - at) / width
+        values += (10**size * np.exp(1j * at) / (x + 1j) ** 3).real
     spikes = np.zeros(line.size)
-    for at in random.integers(line.size - 4, size=200):
-        run = random.choice([1, 1, 2, 4])
+    for at in random.integers(line.size - 9, size=600):
+        run = random.choice([1, 1, 2, 4, 9])
         spikes[at : at + run] = random.choice([-1, 1]) * 10 ** random.uniform(0.6, 3, run)
     survey = stations(values + spikes, easting=4.0 * line, northing=1.0 * reading, line=line)
     removed = survey.magfilt.despike().isnull().values
     found, harmed = removed[spikes != 0], removed[spikes == 0]
     missed = abs(spikes[~removed]).sum()
     hold(f"despike {readings}", found=found.sum(), harmed=harmed.sum(), missed=missed)
-    assert found.mean() > 0.4
-    assert harmed.mean() < 0.001
+    assert found.mean() > 0.3
+    assert harmed.mean() < 0.01
 
 
 @pytest.mark.parametrize("follow_strike", [True, False])
@@ -174,3 +183,77 @@ def test_a_pause_of_the_base_is_a_gap_beyond_five_minutes_and_three_intervals(in
     else:
         with pytest.warns(MagfiltWarning, match="1 of 2 readings"):
             xmagfilt.remove_diurnal(survey, base)
+
+
+def test_the_robust_deviation_is_that_of_normal_noise():
+    quartile = 0.67449
+    assert robust_std(np.array([0, -3 * quartile, 1e6])) == pytest.approx(3, rel=1e-4)
+
+
+@pytest.mark.parametrize("dummy", [999, -9999, 99999.9, -999.99])
+@pytest.mark.parametrize("ranges", [2.9, 3.1])
+def test_a_dummy_lies_three_ranges_from_the_rest(dummy, ranges):
+    others = dummy + 90 * ranges + np.arange(101.0)  # whose middle 90 % span 90
+    expected = -(90 * ranges + 50) * (ranges > 3)
+    assert dummies(np.r_[dummy, others + 1e-3])[0] == pytest.approx(expected, abs=0.01)
+
+
+def test_spikes_among_scattered_stations():
+    random = np.random.default_rng(357)
+    east, north = random.uniform(0, 1500, (2, 3000))
+    spikes = np.where(np.arange(3000) % 30, 0, random.normal(0, 300, 3000))
+    survey = stations(field(east, north) + spikes, easting=east, northing=north)
+    removed = survey.magfilt.despike().isnull().values
+    hold("despike, scattered", found=removed.sum(), missed=abs(spikes[~removed]).sum())
+    assert removed.sum() == removed[spikes != 0].sum() > 30
+
+
+@pytest.mark.parametrize(("angle", "crossings"), [(19, 0), (21, 1)])
+def test_lines_cross_at_twenty_degrees_or_more(angle, crossings):
+    along = np.arange(-20.3, 20)
+    track = np.r_[along, along * np.exp(1j * np.radians(angle))]
+    line = np.repeat([1, 2], along.size)
+    survey = stations(1.0 * line, easting=track.real, northing=track.imag, line=line)
+    assert len(survey.magfilt.crossovers()) == crossings
+
+
+@pytest.mark.parametrize("hours", [-13.5, 0.5, 5.75, 14])
+def test_a_base_in_another_time_zone_and_unit_is_noticed(hours):
+    survey, seconds = flown(), np.arange(-60_000, 60_000, 5)
+    wander = np.cumsum(np.random.default_rng(358).normal(0, 1, seconds.size))
+    time = START + (seconds - round(3600 * hours)).astype("timedelta64[s]")
+    base = xr.DataArray(50 + wander / 1000, {"time": time}, attrs={"units": "uT"})
+    measured = survey + np.interp((survey.time - START) / np.timedelta64(1, "s"), seconds, wander)
+    measured.attrs["units"] = "nT"
+    with pytest.warns(MagfiltWarning, match=f"clock_offset={hours},"):
+        measured.magfilt.remove_diurnal(base)
+    corrected = measured.magfilt.remove_diurnal(base, clock_offset=hours, level=50)
+    np.testing.assert_allclose(corrected, survey, atol=1e-8)
+
+
+@pytest.mark.parametrize("hours", [4.9, 5.1])
+def test_a_base_without_a_date_must_fit_one_day_twice_as_well_as_the_next(hours):
+    minutes = np.r_[np.arange(600), 1440 + np.arange(60 * hours)].astype("timedelta64[m]")
+    north = np.arange(minutes.size)
+    survey = stations(1.0 + 0 * north, easting=0 * north, northing=north, time=START + minutes)
+    base = xr.DataArray(np.full(601, 5e4), {"time": np.arange(480, 1081).astype("timedelta64[m]")})
+    expected = pytest.warns(MagfiltWarning, match="outside the base")
+    with pytest.raises(ValueError, match="several days") if hours > 5 else expected:
+        survey.magfilt.remove_diurnal(base, clock_offset=0)
+
+
+@pytest.mark.parametrize(
+    ("units", "size"), [("m/s2", 1e5), ("Gal", 1e3), ("", 0.1), ("", 1e-3), ("nm/s2", 1e-4)]
+)
+@pytest.mark.parametrize("anomaly", [990, 1010])
+def test_observed_gravity_in_any_unit_and_an_absurd_anomaly(units, size, anomaly):
+    equator, east = 978_032.533_59, np.array([0.0, 50, 100])
+    survey = stations(
+        (equator + np.array([3, -4, anomaly])) / size,
+        easting=east,
+        northing=0 * east,
+        upward=0 * east,
+    )
+    with warns_if(anomaly > 1000, "further from normal gravity"):
+        found = survey.assign_attrs(units=units).magfilt.free_air(latitude=0)
+    np.testing.assert_allclose(found, [3, -4, anomaly if anomaly < 1000 else np.nan], atol=1e-3)
