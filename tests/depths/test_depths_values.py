@@ -70,8 +70,22 @@ def test_picks_among_dikes_plugs_and_blocks(inclination):
     centres, top = random.uniform(100, 3200, (2, 40)), -random.uniform(50, 160, 40)
     halves = random.choice([15, 40, 300, 700], (2, 40))
     (west, south), (east, north) = centres - halves, centres + halves
-    model.prisms = np.column_stack([west, east, south, north, top - random.choice([60, 900], 40), top])
+    model.prisms = np.column_stack(
+        [west, east, south, north, top - random.choice([60, 900], 40), top]
+    )
     model.strength *= 100 / halves.min(axis=0) ** 0.7
     grid = model.field(inclination, 5, noise=0.003).magfilt
     hold_picks(f"euler at {inclination}", grid.euler(), model, 0.6, "structural_index")
     hold_picks(f"contacts at {inclination}", grid.contacts(inclination, 5), model, 0.6, "dip")
+
+
+@pytest.mark.parametrize(("method", "arguments"), [("contacts", []), ("euler", [0])])
+def test_the_top_of_a_block_under_a_slope(method, arguments):
+    model = scene("contained", 335, (70, 80), (20, 20))
+    model.prisms, model.strength = np.array([[800.0, 9000, -9000, 9000, -9000, -90]]), np.ones(1)
+    east, north, _ = model.points()
+    upward = 50 * np.tanh((east - 800) / 200) + 5 * np.sin(north / 200)
+    grid = model.field(90, 0, height=upward).magfilt.with_field(90, 0).magfilt.with_drape(upward)
+    picks = getattr(grid.magfilt, method)(*arguments)
+    hold(f"{method} on a slope", 1e-3, picks=len(picks), **picks[["easting", "elevation"]].mean())
+    np.testing.assert_allclose(picks[["easting", "elevation"]].median(), [800, -90], atol=8)
