@@ -118,7 +118,7 @@ def _between_cliffs(
         wild = _zigzags(values[start : stop + 2], CLIFF * usual)
         level = np.median(values[max(start - LONG_WINDOW, 0) : stop + LONG_WINDOW])
         if (shifted or wild) and np.median(np.abs(run - level)) > np.abs(sides - level).max():
-            errors[start + 1 : stop + 1] = run - np.linspace(*sides, run.size + 2)[1:-1]
+            errors[start + 1 : stop + 1] = run - np.linspace(sides[0], sides[1], run.size + 2)[1:-1]
             done = stop
     return errors
 
