@@ -9,7 +9,8 @@ that passes, with both limits softened so that small gains show. Layouts alone w
 fill with edges, so a change must not add to the edges of a random field either.
 
 The package's values come from 900 layouts, where they lie on a plateau: on fewer, most changes that
-seem better are chance. `sharp` is also held down by the tests of broad, curved edges.
+seem better are chance. `sharp` is also held down by the tests of broad, curved edges, and
+`start_far` held up by that of the trough around a body.
 """
 
 import argparse

@@ -10,7 +10,7 @@ import skimage.feature
 import xarray as xr
 from scipy import ndimage
 
-from xmagfilt.synthetic import Body, Model, five_bodies, remanent_blocks
+from xmagfilt.synthetic import Body, Model, demo_survey, five_bodies, remanent_blocks
 
 RULES = ["auto", "eshaghzadeh", (0.05, 0.2)]
 every_rule = pytest.mark.parametrize("rule", RULES, ids=str)
@@ -218,3 +218,8 @@ def test_a_real_outline_attracts_no_edges(surveys):
 def test_bad_arguments(blocks, options, error, message):
     with pytest.raises(error, match=message):
         blocks.magfilt.canny(**options)
+
+
+def test_the_trough_around_a_body_starts_no_edge():
+    """The demo has five bodies, and the outer flank of one's trough is a faint ridge."""
+    assert ndimage.label(demo_survey().magfilt.rtp().magfilt.canny(), np.ones((3, 3)))[1] == 5

@@ -45,7 +45,7 @@ class Tuning:
     start_noise: float = 15.0
     start_prominence: float = 0.7
     start_near: float = 0.4
-    start_far: float = 0.02
+    start_far: float = 0.03
     start_relief: float = 2.6
     #: The same for a ridge to continue an edge.
     follow_noise: float = 10.5
