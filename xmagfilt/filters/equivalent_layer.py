@@ -54,7 +54,7 @@ def reduce(grid: Grid, layer: Dipoles, rest: Response, pad: Pad) -> Array:
     if layer.depth:
         _check_depth(layer.depth, grid)
 
-    draped = grid.record.heights == "draped" and np.ndim(grid.upward) > 0
+    draped = grid.record.heights == "draped" and getattr(grid.upward, "ndim", 0) > 0
 
     def parts(values: Array, upward: Array | None) -> list[Array]:
         shape = (2, *values.shape)
