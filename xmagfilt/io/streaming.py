@@ -14,7 +14,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,8 +61,16 @@ def compute(work: Any, progress: bool | None) -> None:
         elif scheduler in (None, dask.threaded.get) and not dask.config.get("pool", None):
             # A pool of our own lets running tasks end before a failure removes their files.
             workers = dask.config.get("num_workers", None) or CPU_COUNT
-            extra["pool"] = stack.enter_context(ThreadPoolExecutor(workers))
+            extra["pool"] = stack.enter_context(_Pool(workers))
         dask.compute(*work, **extra)
+
+
+class _Pool(ThreadPoolExecutor):
+    """A plain pool does not wait for a thread that it was starting when Ctrl-C struck."""
+
+    def submit(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        with interrupts_held():
+            return super().submit(task, *args, **kwargs)
 
 
 @contextlib.contextmanager
