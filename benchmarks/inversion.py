@@ -2,6 +2,7 @@
 
 python benchmarks/inversion.py                          # the ore scenes, on five seeds
 python benchmarks/inversion.py scenes --seeds 20
+python benchmarks/inversion.py hills                    # the hills scene, on cells of 20 and 10 m
 python benchmarks/inversion.py simpeg --python ENV/bin/python   # an environment with simpeg, choclo
 python benchmarks/inversion.py osborne                  # needs XMAGFILT_SURVEYS
 python benchmarks/inversion.py osborne --workers 2
@@ -20,7 +21,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import xarray as xr
-from ore_scores import scores, summary
+from ore_scores import likeness, scores, summary
 from tables import table
 
 import xmagfilt
@@ -44,6 +45,20 @@ def scenes(options):
 
     header = "Scene", "Overlap", "Top's error", "Misfit / noise", "Time"
     table(f"The ore scene, {options.seeds} seeds", header, map(row, options.kinds))
+
+
+def hills(options):
+    def row(spacing):
+        found = []
+        for seed in range(FIRST_SEED, FIRST_SEED + options.seeds):
+            scene = xmagfilt.synthetic.hills_scene(seed)
+            grid = scene.stations().magfilt.to_grid(spacing).magfilt.with_ground(clearance=2)
+            found.append(likeness(scene, grid.magfilt.invert()))
+        correlation, strength = np.transpose(found)
+        return spacing, f"{correlation.mean():.2f}", f"{strength.min():.1f} to {strength.max():.1f}"
+
+    header = "Cell, m", "Correlation with the truth", "Strongest cell / truth"
+    table(f"The hills scene from lines, {options.seeds} seeds", header, map(row, (20, 10)))
 
 
 def simpeg(options):
@@ -131,7 +146,7 @@ def _peak_memory(command, output=None):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (scenes, simpeg, osborne, one, file)}
+    jobs = {job.__name__: job for job in (scenes, hills, simpeg, osborne, one, file)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

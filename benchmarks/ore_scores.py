@@ -3,6 +3,8 @@
 import numpy as np
 
 STEP = 25.0
+#: The magnetization of 1 SI in 50,000 nT, in A/m.
+INDUCED = 5e-5 / (4e-7 * np.pi)
 
 
 def scores(scene, volume, method="linear"):
@@ -36,3 +38,20 @@ def summary(all_scores):
     """The mean overlap and the median size of the top's error."""
     overlaps, errors = np.concatenate(all_scores).T
     return overlaps.mean(), np.median(abs(errors))
+
+
+def likeness(scene, model):
+    """Two scores for a model of `xmagfilt.synthetic.hills_scene`, whose prisms may overlap.
+
+    They are its correlation with the true model, and its strongest cell over the true one.
+    """
+    truth, cell = np.zeros(model.shape), float(model.easting[1] - model.easting[0])
+    axes = (model.easting, cell), (model.northing, cell), (model.elevation, model.thickness)
+    for prism, strength in zip(scene.prisms.reshape(-1, 3, 2), scene.magnetization, strict=True):
+        east, north, up = (
+            ((np.minimum(at + size / 2, high) - np.maximum(at - size / 2, low)) / size).clip(0)
+            for (at, size), (low, high) in zip(axes, prism, strict=True)
+        )
+        truth += (up * north * east).transpose(*model.dims).values * strength / INDUCED
+    rock = model.notnull().values
+    return np.corrcoef(model.values[rock], truth[rock])[0, 1], float(model.max()) / truth.max()

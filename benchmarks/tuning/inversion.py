@@ -1,16 +1,18 @@
 """How the inversion's scores change with each of its constants, on the seeds kept for tuning.
 
-python benchmarks/tuning/inversion.py                 # all of them: about ten minutes
+python benchmarks/tuning/inversion.py                 # all of them: about a quarter of an hour
 python benchmarks/tuning/inversion.py REACH EVENNESS
 """
 
 import sys
+import warnings
 from pathlib import Path
 from unittest import mock
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from ore_scores import scores, summary
+import numpy as np
+from ore_scores import likeness, scores, summary
 from tables import table
 
 import xmagfilt
@@ -25,6 +27,8 @@ TRIALS = {
     "EVENNESS": (regularization, "plain", (0, 0.25)),
     "SOFTNESS": (regularization, "plain", (0.05, 0.3)),
     "SMOOTHING": (regularization, "plain", (0.05, 0.14)),
+    "FAIR_MISFIT": (regularization, "regional", (1.2, 2.5)),
+    "LOWEST_EDGE": (regularization, "regional", (0.6, 1)),
     "COMPACT_PASSES": (fitting, "regional", (7, 24)),
     "STEPS": (fitting, "regional", (4, 16)),
     "LEAST_SENSITIVITY": (forward, "regional", (0, 0.15)),
@@ -37,7 +41,15 @@ def scored(kind):
     scenes = [xmagfilt.synthetic.ore_scene(seed, kind) for seed in SEEDS]
     found = [scores(s, xmagfilt.invert(s.grid, remanent=kind == "remanent")) for s in scenes]
     overlap, top = summary(found)
-    return kind, f"{overlap:.2f}", f"{100 * top:.0f} %"
+    return kind, f"{overlap:.2f}", f"{100 * top:.0f} %", *over_hills()
+
+
+def over_hills():
+    """Here the cells are small beside the bodies, which shows a model that is too compact."""
+    scenes = [xmagfilt.synthetic.hills_scene(seed) for seed in SEEDS[:2]]
+    grids = [scene.grid(20).magfilt.with_ground(clearance=2) for scene in scenes]
+    found = list(map(likeness, scenes, map(xmagfilt.invert, grids)))
+    return (f"{score:.2f}" for score in np.mean(found, axis=0))
 
 
 def rows(names):
@@ -56,7 +68,8 @@ def rows(names):
 
 
 if __name__ == "__main__":
-    header = "Constant", "Value", "Scene", "Overlap", "Top's error"
+    warnings.simplefilter("ignore", xmagfilt.MagfiltWarning)
+    header = "Constant", "Value", "Scene", "Overlap", "Top's error", "Hills: likeness", "Strength"
     table(
         "The first row of each is the one in use", header, rows(sys.argv[1:] or ["EDGES", *TRIALS])
     )

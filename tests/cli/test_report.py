@@ -75,11 +75,9 @@ def test_a_raw_survey_over_hills_gives_true_targets(run, no_pictures):
         assert said in printed.out
     west, east, south, north, _, top = scene.prisms.T
     for row in pd.read_csv("xmagfilt-report/targets.csv").head(3).itertuples():
-        over = (west < row.easting) & (row.easting < east)
-        over &= (south < row.northing) & (row.northing < north)
-        assert row.top == pytest.approx(
-            scene.ground(row.easting, row.northing) - top[over].max(), abs=20
-        )
+        x, y = row.easting, row.northing
+        over = np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north)) < 20 / 4
+        assert row.top == pytest.approx(scene.ground(x, y) - top[over].max(), abs=20)
 
 
 def test_a_date_removes_the_main_field_and_a_region_may_be_in_degrees(run, no_pictures):

@@ -118,9 +118,10 @@ def test_the_automatic_window_finds_weak_bodies_and_leaves_quiet_ground_alone():
     volume = grid.magfilt.correlation_volume(depths, 50, 4, window="auto")
     assert volume.sel(easting=3200, northing=1200, depth=80) < -0.98
     np.testing.assert_array_equal(volume.observed, grid - grid.median())
-    level = float(f"{1.8874 * np.exp(np.log(abs(grid)).mean()):.3g}")
+    level = float(f"{1.8874 * np.exp(np.log(abs(volume.observed)).mean()):.3g}")
     for data in grid, grid.chunk(100):
-        given = data.magfilt.correlation_volume(depths, 50, 4, window=420, water_level=level)
+        centred = data - grid.median()
+        given = centred.magfilt.correlation_volume(depths, 50, 4, window=420, water_level=level)
         auto = data.magfilt.correlation_volume(depths, 50, 4, window="auto")
         np.testing.assert_allclose([given, auto], [volume, volume], atol=1e-9)
     np.testing.assert_array_equal(xmagfilt.replay(grid, volume.magfilt.recipe), volume)

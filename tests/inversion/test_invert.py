@@ -8,7 +8,7 @@ import harmonica
 import numpy as np
 import pytest
 import xarray as xr
-from ore_scores import scores, summary
+from ore_scores import likeness, scores, summary
 
 import xmagfilt
 from xmagfilt import MagfiltWarning
@@ -216,6 +216,14 @@ def test_given_depths_and_a_replay(grid, hurried):
     np.testing.assert_array_equal(xmagfilt.replay(grid, model.magfilt.recipe), model)
 
 
+def test_bodies_that_are_many_cells_wide_keep_their_size_and_strength():
+    scene = xmagfilt.synthetic.hills_scene(2)
+    model = scene.grid(20).magfilt.with_ground(clearance=2).magfilt.invert()
+    correlation, strength = likeness(scene, model)
+    assert correlation > 0.8
+    assert 0.7 < strength < 1.6
+
+
 def test_layout_unit_and_intensity_change_no_body(grid, hurried):
     expected = grid.magfilt.invert()
     other = (grid * 1e-9).astype("float32").assign_attrs(units="T", magfilt_intensity=None)
@@ -225,7 +233,8 @@ def test_layout_unit_and_intensity_change_no_body(grid, hurried):
     assert (model.dims, model.dtype) == (("band", "depth", "easting", "northing"), "float32")
     values = model.values[0, :, :, ::-1].swapaxes(1, 2)
     np.testing.assert_allclose(values * 50_000 / INTENSITY, expected, atol=2e-3)
-    assert abs(model.magfilt.predict() - other).max() < 3e-9
+    predicted = model.magfilt.predict().values[0, :, ::-1].T
+    np.testing.assert_allclose(1e9 * predicted, expected.magfilt.predict(), atol=0.1)
 
 
 def test_a_flat_grid_has_an_empty_model(grid):

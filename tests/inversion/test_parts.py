@@ -131,7 +131,7 @@ def test_an_outlier_counts_by_its_size():
 
 
 @pytest.mark.parametrize(
-    ("kind", "edge"), [("susceptibility", 0.57), ("magnetization", 0.7), ("density", 0.8)]
+    ("kind", "edge"), [("susceptibility", 0.57), ("magnetization", 0.7), ("density", 0.85)]
 )
 def test_the_priors_inside_an_even_body(kind, edge):
     mesh = small_mesh()
@@ -139,7 +139,7 @@ def test_the_priors_inside_an_even_body(kind, edge):
     rock = np.arange(ones.size) > 0
     regularization, model = Regularization(mesh, 4 * ones, rock, kind), 2 * ones[None]
     np.testing.assert_allclose(regularization.smooth(model).variance, rock * 2.0002 / 4, rtol=1e-5)
-    prior, ties = regularization.compact(model), 12 * 0.1 / (0.1 * 2)
+    prior, ties = regularization.compact(model, np.ones(mesh.shape)), 12 * 0.1 / (0.1 * 2)
     precision = (1 + edge**2.5) / 2 + ties
     np.testing.assert_allclose(prior.variance, rock / (4 * precision), rtol=1e-3)
     np.testing.assert_allclose(prior.mean[0], rock * 2 * ties / precision, rtol=1e-3)

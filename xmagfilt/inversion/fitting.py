@@ -107,14 +107,16 @@ class Problem:
         )
         model, field = solver.solve(misfit, regularization.smooth(model), STEPS, TOLERANCE)
         unbounded = regularization.penalty(model * own)
-        passes = [regularization.smooth] * SMOOTH_PASSES
-        passes += [regularization.compact] * COMPACT_PASSES * self.compact
-        plain = misfit
-        for done, following in enumerate(passes):
+        passes, plain = SMOOTH_PASSES + COMPACT_PASSES * self.compact, misfit
+        for done in range(passes):
             if done:
                 misfit = plain.forgiving(field)
-            prior = replace(following(model), lower=lower, upper=upper)
-            last = done == len(passes) - 1
+            if done < SMOOTH_PASSES:
+                prior = regularization.smooth(model)
+            else:
+                prior = regularization.compact(model, plain.local(field))
+            prior = replace(prior, lower=lower, upper=upper)
+            last = done == passes - 1
             limits = (LAST_STEPS, TOLERANCE / 2) if last else (STEPS, TOLERANCE)
             model, field = solver.solve(misfit, prior, *limits)
         excess = regularization.penalty(model * own) / unbounded if unbounded else 0.0

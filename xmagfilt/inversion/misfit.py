@@ -10,7 +10,7 @@ SURVEY_SHARE, LOCAL_SHARE = 0.005, 0.01
 #: Data with less noise than this share were smoothed by gridding. That leaves errors of its own,
 #: which no difference between cells shows, so both shares are then this many times as large.
 SMOOTHED_SHARE, SMOOTHED_FACTOR = 0.0025, 2
-#: The local variation is taken over this many cells.
+#: The local variation and misfit are taken over this many cells.
 LOCAL_CELLS = 3.0
 #: A residual beyond this many deviations counts by its size instead of its square (Huber).
 OUTLIER = 3.0
@@ -44,6 +44,11 @@ class Misfit:
     def unexplained(self, field: np.ndarray | float) -> np.ndarray:
         """The residual in the data's unit: NaN in the gaps."""
         return self.residual(field) / np.where(self.present, self.weights, np.nan)
+
+    def local(self, field: np.ndarray) -> np.ndarray:
+        """The rms of the weighted residual around each cell: 0 far from any data."""
+        squares = np.where(self.present, self.residual(field) ** 2, np.nan)
+        return np.sqrt(_local_mean(squares)).astype(np.float32)
 
     def forgiving(self, field: np.ndarray) -> Misfit:
         """The misfit in which what `field` misses by far, such as a spike, counts less."""
@@ -85,7 +90,7 @@ def _local_mean(values: np.ndarray) -> np.ndarray:
         scipy.ndimage.gaussian_filter(each, LOCAL_CELLS, mode="constant")
         for each in (np.nan_to_num(values), present.astype(float))
     )
-    return total / np.where(present, count, np.nan)
+    return total / np.maximum(count, 1e-3)
 
 
 def _planes(weights: np.ndarray) -> np.ndarray:

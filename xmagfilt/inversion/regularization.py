@@ -27,8 +27,11 @@ FLOOR = 1e-4
 REACH = 4
 #: A body's edge lies at this share of its peak. Cells above it grow, and those below it fade, with
 #: this steepness. The less the data resolve a kind of model, the more its bodies spread.
-EDGES = {"susceptibility": 0.57, "magnetization": 0.7, "density": 0.8}
+EDGES = {"susceptibility": 0.57, "magnetization": 0.7, "density": 0.85}
 STEEPNESS = 2.5
+#: A body is sharpened only as far as the data allow. Where the misfit around it is over this many
+#: deviations, its edge is drawn lower in proportion, down to this share.
+FAIR_MISFIT, LOWEST_EDGE = 1.6, 0.3
 #: Strong bodies are preferred to weak ones, by this power of their peaks.
 PREFERENCE = 0.15
 #: The weight of the total variation, which makes bodies even, and the share of a cell's size below
@@ -70,13 +73,16 @@ class Regularization:
         """The prior after `model` that leads to bodies which fade outward."""
         return CellPrior(0.0, self.rock * self._sizes(model)[0] / self.sensitivity)
 
-    def compact(self, model: np.ndarray) -> CellPrior:
-        """The prior after `model` that leads to even bodies with sharp edges."""
+    def compact(self, model: np.ndarray, misfit: np.ndarray) -> CellPrior:
+        """The prior after `model` that leads to even bodies with sharp edges.
+
+        `misfit` is the map of the model's local misfit, in deviations.
+        """
         size, typical = self._sizes(model)
         peak = self.mesh.largest_nearby(size, REACH)
-        expected = (
-            peak * (peak / typical) ** PREFERENCE / (1 + (self.edge * peak / size) ** STEEPNESS)
-        )
+        share = np.maximum(FAIR_MISFIT / np.maximum(misfit, FAIR_MISFIT), LOWEST_EDGE)
+        edge = self.edge * self.mesh.sample([share] * len(self.mesh.layers))
+        expected = peak * (peak / typical) ** PREFERENCE / (1 + (edge * peak / size) ** STEEPNESS)
         precision, pull = 1 / (expected + 0.1 * FLOOR * typical), np.zeros_like(model)
         # Each difference draws both of its cells toward their middle.
         for other in self.mesh.neighbours(model):
