@@ -20,7 +20,7 @@ from tables import table
 
 import xmagfilt
 from xmagfilt.core.record import unit_vector
-from xmagfilt.synthetic.hills import CLEARANCE, SIDE, hills
+from xmagfilt.synthetic.hills import CLEARANCE, SIDE, hills_scene
 
 #: The constants were chosen on the seeds below 10.
 SEEDS = range(100, 110)
@@ -51,7 +51,7 @@ def errors(grid, level, expected, draped=True):
 def accuracy():
     rows = {}
     for seed in SEEDS:
-        scene, gravity = hills(seed), hills(seed, gravity=True)
+        scene, gravity = hills_scene(seed), hills_scene(seed, gravity=True)
         cells, walked = scene.grid(), scene.stations().magfilt.to_grid(10)
         known = truths(scene, cells)
         for name, found in {
@@ -79,7 +79,7 @@ def equator():
 
     along, found = unit_vector(5, 4) * [1, 1, -1], []
     for seed in SEEDS:
-        scene = hills(seed)
+        scene = hills_scene(seed)
         grid = scene.grid(15).drop_attrs().assign_attrs(units="nT")
         places = (*np.meshgrid(grid.easting, grid.northing), grid.upward.values)
         moments = tuple(np.outer(along, scene.magnetization))
@@ -118,7 +118,7 @@ def race(scene, readings, size):
 
 def rival(size=100):
     """Harmonica's time grows with the cube of the readings, and its memory with their square."""
-    scene, size = hills(SEEDS[0]), int(size)
+    scene, size = hills_scene(SEEDS[0]), int(size)
     race(scene, scene.grid(30), 41)  # compiles
     walked, cells = scene.stations(), scene.grid(SIDE / (size - 1))
     table(

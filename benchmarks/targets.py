@@ -17,8 +17,7 @@ import pyproj
 from tables import table
 
 import xmagfilt
-from xmagfilt.synthetic import ore_scene
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene, ore_scene
 
 #: The mine's longitude and latitude, after PorterGeo.
 MINE = 140 + 34 / 60 + 46 / 3600, -(22 + 5 / 60 + 43 / 3600)
@@ -65,7 +64,7 @@ def ore_rows(seeds):
 
 def hills_rows(seeds):
     for seed in seeds:
-        scene = hills(seed)
+        scene = hills_scene(seed)
         grid = scene.stations().magfilt.to_grid(20).magfilt.with_ground(scene.terrain())
         rows = grid.magfilt.invert(intensity=50_000).magfilt.targets()
         west, east, south, north = scene.prisms.T[:4, :, None]

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from heights import errors, hills, truths
+from heights import errors, hills_scene, truths
 from tables import table
 
 from xmagfilt.fourier import draped, equivalent_sources
@@ -29,7 +29,7 @@ TRIALS = [
 
 def rows(seeds):
     for module, name, values, relief in TRIALS:
-        scenes = [hills(seed, relief=relief) for seed in range(seeds)]
+        scenes = [hills_scene(seed, relief=relief) for seed in range(seeds)]
         walked = name == "_ACROSS_LINES"
         grids = [each.stations().magfilt.to_grid(10) if walked else each.grid() for each in scenes]
         cases = [(grid, *truths(scene, grid)) for scene, grid in zip(scenes, grids, strict=True)]

@@ -124,6 +124,16 @@ def test_a_chain_may_end_in_a_table(run):
     assert pd.read_csv("peaks.csv").iloc[0, :3].tolist() == [EAST, NORTH, DEPTH]
 
 
+def test_a_terrain_file_that_needs_an_option_is_converted_first(run):
+    terrain = 300 + 0 * xr.load_dataarray("in.nc").drop_attrs()
+    xr.Dataset({"ground": terrain, "canopy": terrain + 9}).to_netcdf("dem.nc")
+    advice = run("apply in.nc out.nc --ground dem.nc", 1).err
+    assert "--variable" in advice and "`xmagfilt apply dem.nc converted.nc`" in advice
+    run("apply dem.nc converted.nc --variable ground")
+    run("apply in.nc out.nc --ground converted.nc --clearance 20")
+    np.testing.assert_allclose(xmagfilt.open_grid("out.nc").ground, 300)
+
+
 def test_the_ground_is_a_number_or_a_file(run):
     (dipole() * 0 + 300).assign_attrs(units="m").to_netcdf("dem.nc")
     for ground in "300", "dem.nc":

@@ -15,10 +15,10 @@ import xmagfilt
 from xmagfilt import MagfiltWarning, continue_to, with_drape
 from xmagfilt.fourier import draped
 from xmagfilt.parallel import progress
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene
 
 SEED = 21
-scene = functools.cache(hills)
+scene = functools.cache(hills_scene)
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from methods import survey
 import xmagfilt
 from xmagfilt import with_ground
 from xmagfilt.core.crs import with_crs
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene
 
 
 def slope(east, north):
@@ -47,7 +47,7 @@ def test_terrain_may_be_in_feet_lazy_and_have_a_band():
 
 
 def test_clearance_gives_the_ground_or_the_sensor():
-    scene = hills()
+    scene = hills_scene()
     stations = scene.stations()
     ground = scene.ground(stations.easting.values, stations.northing.values)
     np.testing.assert_allclose(with_ground(stations, clearance=2).ground, ground)

@@ -12,7 +12,7 @@ from scores import hold, hold_error
 
 from xmagfilt import MagfiltWarning
 from xmagfilt.fourier.regional import regional
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_fill(shape, limit):
 
 @functools.cache
 def draped():
-    model = hills(307, relief=90)
+    model = hills_scene(307, relief=90)
     grid = model.grid(25, 0.01)
     return model, grid, (*np.meshgrid(grid.easting, grid.northing), grid.upward.values)
 
@@ -101,7 +101,7 @@ def test_a_level_below_the_hilltops():
 
 @pytest.mark.parametrize("spacing", [25, 12])
 def test_the_warning_of_relief_tells_the_true_error(spacing):
-    model = hills(307, relief=90)
+    model = hills_scene(307, relief=90)
     grid = model.grid(spacing, 0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -8,7 +8,7 @@ import xarray as xr
 from scores import hold_error
 
 from xmagfilt import MagfiltWarning
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene
 
 AXIS = 10.0 * np.arange(20)
 #: Its mean is 0, and its standard deviation 1.
@@ -64,7 +64,7 @@ def test_a_dipole_under_a_continued_grid_is_imaged_at_its_own_depth(nodes):
 
 @pytest.mark.parametrize("options", [{}, {"window": 200.0}, {"chunks": 30}])
 def test_the_series_in_height_against_the_direct_sum(options):
-    grid = hills(371).grid(20).magfilt
+    grid = hills_scene(371).grid(20).magfilt
     volume = grid.correlation_volume([15, 90], **options)[:, ::6, ::6]
     nodes = {name: volume[name].values for name in ("easting", "northing")}
     direct = grid.correlation_volume([15, 90], window=options.get("window"), **nodes)

@@ -7,7 +7,7 @@ from scores import hold
 
 from xmagfilt.inversion.misfit import white_noise
 from xmagfilt.inversion.tiling import blend_tiles
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene
 
 PRISMS = np.array([[150.0, 300, 180, 330, -190, -60], [480, 560, 380, 560, -220, -90]])
 MODEL = Scene(25.0 * np.arange(30), 25.0 * np.arange(28), PRISMS, np.array([2.0, 3.0]), 341)
@@ -46,7 +46,7 @@ def test_two_prisms(name, noise, options):
 
 
 def test_gravity_over_hills():
-    scene = hills(343, gravity=True)
+    scene = hills_scene(343, gravity=True)
     grid = scene.grid(40, 0.01).magfilt.with_ground(clearance=2)
     model = grid.magfilt.invert()
     mass = float((model * model.thickness).sum()) * 40**2

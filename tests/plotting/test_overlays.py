@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.text import Text
 
 from xmagfilt import MagfiltWarning
-from xmagfilt.synthetic.hills import hills
+from xmagfilt.synthetic import hills_scene
 
 HOLES = pd.DataFrame(
     {
@@ -104,7 +104,7 @@ def test_targets_are_marked_by_rank(model):
 
 
 def test_profiles_show_what_a_step_did():
-    raw = hills().stations()
+    raw = hills_scene().stations()
     figure = (raw + 5).magfilt.plot(lines=[3, "10"], before=raw)
     before, now = figure.axes[1].lines
     np.testing.assert_array_equal(now.get_xdata(), raw.northing[raw.line == 10])
@@ -116,7 +116,7 @@ def test_profiles_show_what_a_step_did():
 
 
 def test_a_dropout_does_not_flatten_a_profile():
-    clean = hills().stations()
+    clean = hills_scene().stations()
     curve = clean.magfilt.plot(lines=0, before=clean.where(clean.northing != 500, -48000))
     assert np.ptp(curve.axes.get_ylim()) <= 3.001 * np.ptp(curve.get_ydata())
 

@@ -73,7 +73,15 @@ def with_heights(data: xr.DataArray, options: argparse.Namespace) -> xr.DataArra
 def open_second(name: str, path: str, options: argparse.Namespace) -> xr.DataArray:
     """The file that stands for a step's parameter `name`."""
     if not re.fullmatch(r"base(_\d+)?", name):
-        return open_grid(path)
+        try:
+            return open_grid(path)
+        except ValueError as error:
+            if not re.search(r"\w=", str(error)):
+                raise
+            raise ValueError(
+                f"{error} Here the options are those of the survey, so give them to "
+                f"`xmagfilt apply {path} converted.nc`, and use that file."
+            ) from None
     given = {name.removeprefix("base_"): getattr(options, name) for name in BASE}
     with _opening():
         try:

@@ -15,7 +15,6 @@ from . import names
 from .checks import warn
 from .crs import crs_of, map_unit
 from .unit_hints import regridding, warn_of_doubtful_metres
-from .unit_hints import warn_of_long_length as warn_of_long_length
 
 if TYPE_CHECKING:
     import pyproj

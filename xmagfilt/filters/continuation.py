@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..core import Array, Grid, step
-from ..core.axes import warn_of_long_length
 from ..core.checks import number, positive
+from ..core.unit_hints import warn_of_long_length
 from ..core.values import is_lazy
 from ..fourier import Pad, Response, Waves, power_spectrum, transform
 from ..parallel.tiles import on_whole

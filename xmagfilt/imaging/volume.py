@@ -21,7 +21,7 @@ from ..core.result import build_result
 from ..core.values import is_lazy
 from ..parallel.memory import require_memory
 from ..parallel.tiles import on_whole
-from ..sources import QUANTITIES, Kernel
+from ..sources import QUANTITIES, Kernel, implied_quantity
 from . import in_memory
 from .checks import Summary, Totals, check, warn_if_slow
 from .chunks import SIDE, Chunks
@@ -249,8 +249,7 @@ def _quantity(survey: Survey, quantity: str | None) -> str:
     """The given quantity, checked, or the one that the record implies."""
     record = survey.record
     record.require_harmonic("correlation_volume")
-    held = (record.physics or "magnetic", record.order) if record.kind == "field" else None
-    implied = next((name for name, meaning in QUANTITIES.items() if meaning == held), None)
+    implied = implied_quantity(record)
     if quantity is not None:
         one_of("quantity", quantity, QUANTITIES)
         differentiated = PREFIX + "order" in survey.source.attrs

@@ -16,7 +16,7 @@ from ..core.heights import height_coordinate
 from ..core.record import direction, units_of
 from ..core.result import build_result
 from ..core.values import is_lazy
-from ..sources import QUANTITIES
+from ..sources import QUANTITIES, implied_quantity
 from .diagnosis import assess, require_few_tiles, require_room, require_room_for_result
 from .extent import Extent
 from .fitting import MAPS, Problem
@@ -159,8 +159,7 @@ def invert(
 def _quantity(record: Record, quantity: str | None) -> str:
     """The given quantity, checked, or the one that the record implies."""
     record.require_harmonic("invert")
-    held = (record.physics or "magnetic", record.order) if record.kind == "field" else None
-    implied = next((name for name, meaning in QUANTITIES.items() if meaning == held), None)
+    implied = implied_quantity(record)
     if quantity is None and implied is None:
         raise ValueError(
             "invert needs the total field, gravity, or the first vertical derivative of either, "

@@ -1,8 +1,18 @@
 """The fields of point sources and prisms, and the one operator between sources and data."""
 
 from .convolution import fast_shape
-from .kernels import DOWN, EAST, NORTH, QUANTITIES, Kernel
+from .kernels import DOWN, EAST, NORTH, QUANTITIES, Kernel, implied_quantity
 from .layers import Layer
 from .operator import Operator
 
-__all__ = ["DOWN", "EAST", "NORTH", "QUANTITIES", "Kernel", "Layer", "Operator", "fast_shape"]
+__all__ = [
+    "DOWN",
+    "EAST",
+    "NORTH",
+    "QUANTITIES",
+    "Kernel",
+    "Layer",
+    "Operator",
+    "fast_shape",
+    "implied_quantity",
+]

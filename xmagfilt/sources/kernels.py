@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core import Record
+
 #: Each quantity's physics and the order of its vertical derivative.
 QUANTITIES = {
     "total_field": ("magnetic", 0),
@@ -24,6 +26,12 @@ EAST, NORTH, DOWN = np.eye(3)
 GRAVITATIONAL_CONSTANT, MAGNETIC_CONSTANT = 6.6743e-6, 100.0
 #: A station within a micrometre of a point source, in square metres, is left out of its field.
 TOUCHING = 1e-12
+
+
+def implied_quantity(record: Record) -> str | None:
+    """The quantity that values with this record are, if they are one."""
+    held = (record.physics or "magnetic", record.order) if record.kind == "field" else None
+    return next((name for name, meaning in QUANTITIES.items() if meaning == held), None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ Each `Model` knows its true outlines, and the true results of the main transform
 
 from .bodies import Body
 from .demo import demo_model, demo_survey
-from .hills import hills as hills_scene
+from .hills import hills_scene
 from .lines import flight_lines
 from .model import Model
 from .ore import ore_scene

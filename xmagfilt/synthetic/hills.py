@@ -20,7 +20,7 @@ _DENSITY_RATIO = 300.0
 
 @dataclass(frozen=True, eq=False)
 class Hills:
-    """Eight prisms under smooth relief. Build one with `hills`."""
+    """Eight prisms under smooth relief. Build one with `hills_scene`."""
 
     waves: np.ndarray  #: of the relief: rows of east and north wavenumber, phase and amplitude
     base: float  #: the elevation about which they swing
@@ -82,7 +82,7 @@ class Hills:
         return xr.DataArray(values, coords, dims, "anomaly", attrs)
 
 
-def hills(seed: int = 0, *, gravity: bool = False, relief: float = 120.0) -> Hills:
+def hills_scene(seed: int = 0, *, gravity: bool = False, relief: float = 120.0) -> Hills:
     """A random scene, 1.2 km square, whose ground rises from 1,000 m by `relief` metres.
 
     The hills have wavelengths near 1 km. The prisms are 40–180 m wide and 50–200 m tall, and their

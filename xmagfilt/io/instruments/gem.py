@@ -20,7 +20,7 @@ _VLF = "vlf"
 
 
 @dataclass
-class Survey:
+class StoredFile:
     """One of the instrument's files. A dump may hold several."""
 
     date: str = ""
@@ -63,9 +63,9 @@ def read(text: str, base: bool) -> Table:
     return table
 
 
-def _surveys(text: str) -> tuple[list[Survey], int | None]:
+def _surveys(text: str) -> tuple[list[StoredFile], int | None]:
     """The files in a dump, and the EPSG code of the UTM zone that it states."""
-    surveys, line, zone = [Survey()], "", None
+    surveys, line, zone = [StoredFile()], "", None
     text = re.sub(r"(?<=\d) +(?=[NSEW] )", "", text)  # the side of a picket may stand apart
     for row in re.sub(r"(slope +)?n\*\[.*", _VLF, text).split("\n"):
         words, survey = row.replace(",", " ").split(), surveys[-1]
@@ -79,7 +79,7 @@ def _surveys(text: str) -> tuple[list[Survey], int | None]:
             line = words[1]
         elif match := _FILE.search(note):
             month = _MONTHS.index(match[2]) + 1 if match[2] in _MONTHS else 0
-            surveys.append(Survey(f"{match[1]}.{month}.{match[3]}"))
+            surveys.append(StoredFile(f"{match[1]}.{month}.{match[3]}"))
         elif match := _ZONE.fullmatch(note):
             zone = (32600 if match[2] >= "N" else 32700) + int(match[1])
         elif note.startswith("=") and ":" in note:  # as GEMLink writes for Geosoft
@@ -87,7 +87,7 @@ def _surveys(text: str) -> tuple[list[Survey], int | None]:
             survey.names.append("nT" if name == "diurnal" else name)
         elif headings.is_header(names := note.replace(",", " ").split()) and len(names) > 1:
             if survey.rows:
-                surveys.append(Survey(survey.date))
+                surveys.append(StoredFile(survey.date))
             surveys[-1].names = names
     return [survey for survey in surveys if survey.rows], zone
 
