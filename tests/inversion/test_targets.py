@@ -127,6 +127,13 @@ def test_a_body_ends_at_half_of_its_core_whatever_one_cell_holds(rim, width):
     assert volume.magfilt.targets().width.tolist() == [pytest.approx(width)]
 
 
+def test_a_weaker_body_that_touches_a_strong_one_has_its_own_row():
+    bridge, weaker = (600, 800, 500, 600, 40, 100), (800, 1100, 400, 700, 40, 140)
+    table = model((bridge, 0.05), (BOX, 0.2), (weaker, 0.07)).magfilt.targets()
+    assert table.strength.tolist() == pytest.approx([0.2, 0.07], abs=0.003)
+    assert table.easting.tolist() == pytest.approx([550, 950], abs=25)
+
+
 def test_touching_bodies_of_opposite_sign_stay_apart():
     volume = model((BOX, 300), ((600, 700, 400, 700, 40, 140), -200), kind="density")
     assert volume.magfilt.targets().strength.tolist() == pytest.approx([300, -200])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -50,28 +51,40 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
 
     No anomaly is larger than the sum of its cells' own, so only few have to be computed.
     """
-    owner = np.unique(join_summits(cells, summits(cells), LEAST_SADDLE), return_inverse=True)[1]
     masses = np.abs(cells.values) * site.sides(cells).prod(axis=0)
     distances = site.centres(cells)[0] - site.sensor[cells.index[1:]]
     distances = distances.clip(site.spacing.min() / 4) + site.record.height
     # Parseval's theorem gives a point source's sum of squares.
     factor, power = _response(site, kind)
     point = np.sqrt(math.gamma(2 * power + 2) / (2 * distances) ** (2 * power + 2) / (2 * math.pi))
-    bounds = factor * np.bincount(owner, masses * point) / math.sqrt(site.spacing.prod())
-    order, ends = np.argsort(owner, kind="stable"), np.append(0, np.bincount(owner).cumsum())
-    waiting: list[tuple[Any, ...]] = [(-bound, number) for number, bound in enumerate(bounds)]
-    heapq.heapify(waiting)
+    bounds = factor * masses * point / math.sqrt(site.spacing.prod())
+    summit, numbers = summits(cells), itertools.count()
+    waiting: list[tuple[Any, ...]] = []
+
+    def enter(members: np.ndarray) -> None:
+        owner = join_summits(cells[members], members.searchsorted(summit[members]), LEAST_SADDLE)
+        order = np.argsort(owner, kind="stable")
+        members, starts = members[order], np.unique(owner[order], return_index=True)[1]
+        sums = np.add.reduceat(bounds[members], starts)
+        for bound, group in zip(sums, np.split(members, starts[1:]), strict=True):
+            heapq.heappush(waiting, (-bound, next(numbers), group))
+
+    enter(np.arange(summit.size))
     while waiting:
-        size, number, *found = heapq.heappop(waiting)
+        size, number, members, *found = heapq.heappop(waiting)
         if found:
-            yield -size, *found
+            yield -size, cells[members], *found
             continue
-        members = order[ends[number] : ends[number + 1]]
-        own = cells[members]
-        sizes = np.abs(own.values)
+        sizes = np.abs(cells.values[members])
         core = np.quantile(sizes, 1 - CORE, weights=masses[members], method="inverted_cdf")
-        window, anomaly = _anomaly(site, own[sizes >= BACKGROUND * core], kind)
-        body = own[sizes >= OUTLINE * core]
+        # A peak that stays under the outline is a weaker body, which touches this one.
+        weaker = np.abs(cells.values[summit[members]]) < OUTLINE * core
+        if weaker.any():
+            enter(members[weaker])
+        window, anomaly = _anomaly(
+            site, cells[members[~weaker & (sizes >= BACKGROUND * core)]], kind
+        )
+        body = members[sizes >= OUTLINE * core]
         heapq.heappush(waiting, (-np.linalg.norm(anomaly), number, body, window, anomaly))
 
 
