@@ -62,6 +62,33 @@ def test_files_of_format_1_open_and_replay(name, ending):
     assert saved.magfilt.replay(path).equals(saved)  # its steps count as taken
 
 
+def as_released(result):
+    """The recipe that 0.1.0 wrote for the same calls."""
+    recipe = json.loads(result.magfilt.recipe.replace(xmagfilt.__version__, "0.1.0"))
+    for step in recipe["steps"]:
+        old = RELEASED["signatures"][f"xmagfilt.{step['name']}"][1:]
+        step["parameters"] = {name: step["parameters"][name] for name, *_ in old}
+        step["parameters"] |= {"height": 0} if step["name"] == "with_field" else {}
+    return json.dumps(recipe)
+
+
+@pytest.mark.filterwarnings("ignore:The recipe was made with")
+def test_steps_taken_in_one_release_are_not_repeated_in_the_other():
+    begun = survey().magfilt.with_field(50, 4).magfilt.upward(20)
+    result = begun.magfilt.vertical_derivative()
+    assert begun.magfilt.replay(as_released(result)).equals(result)
+    earlier = begun.assign_attrs(magfilt_recipe=as_released(begun))
+    assert earlier.magfilt.replay(result.magfilt.recipe).equals(result)
+
+
+def test_a_released_recipe_grids_the_spikes_that_it_did():
+    stations = xmagfilt.synthetic.hills_scene().stations()
+    stations[500] += 1e5
+    kept = stations.magfilt.to_grid(40, keep_spikes=True)
+    with pytest.warns(xmagfilt.MagfiltWarning, match="made with xmagfilt 0.1.0"):
+        assert stations.magfilt.replay(as_released(kept)).equals(kept)
+
+
 def test_a_filter_written_as_the_released_manual_showed_works(monkeypatch):
     from xmagfilt._checks import positive
     from xmagfilt.core.recipe import STEPS

@@ -9,7 +9,9 @@ import pytest
 import xarray as xr
 from methods import survey
 
-from xmagfilt.core.recipe import checksum
+import xmagfilt
+from xmagfilt.core.checksums import checksum
+from xmagfilt.core.crs import with_crs
 
 
 def terrain(rise=0.0):
@@ -33,6 +35,18 @@ def test_the_checksum_is_the_manuals():
     record = xr.DataArray([1.5, -np.nan], {"time": np.array([0, 1], "M8[s]").astype("M8[ns]")})
     content = b"nT" + b"2" + struct.pack("<2d", 1.5, np.nan) + b"2" + struct.pack("<2q", 0, 10**9)
     assert checksum(record.assign_attrs(units="nT")) == hashlib.sha256(content).hexdigest()
+    grid = with_crs(xr.DataArray([[1, 2], [3, 4]], {"x": [0, 25], "y": [40, 10]}), 32754)
+    content = (
+        b"32754,10.000000,40.000000,0.000000,25.000000" + b"2,2" + struct.pack("<4d", 2, 4, 1, 3)
+    )
+    assert checksum(grid) == hashlib.sha256(content).hexdigest()
+
+
+def test_a_grid_is_the_same_however_it_is_stored_but_not_in_another_crs(tmp_path):
+    grid = with_crs(terrain(), 32754)
+    stored = xmagfilt.open_grid(grid.magfilt.save(tmp_path / "terrain.tif"))
+    assert checksum(stored) == checksum(grid.T) == checksum(grid)
+    assert checksum(with_crs(terrain(), 20254)) != checksum(grid)
 
 
 @pytest.mark.parametrize(
@@ -59,6 +73,20 @@ def test_another_survey_brings_its_own(result):
 def test_a_step_already_taken_needs_no_input(result):
     begun = survey().magfilt.with_ground(terrain())
     xr.testing.assert_identical(begun.magfilt.replay(result.magfilt.recipe), result)
+
+
+@pytest.mark.parametrize("choose_again", [False, True])
+def test_an_input_that_comes_too_late_is_not_ignored(result, choose_again):
+    begun, recipe = survey().magfilt.with_ground(terrain()).magfilt, result.magfilt.recipe
+    assert begun.replay(recipe, choose_again=choose_again, elevation=terrain()).equals(result)
+    with pytest.raises(ValueError, match="already been through 'with_ground'"):
+        begun.replay(recipe, choose_again=choose_again, elevation=terrain(5))
+
+
+@pytest.mark.parametrize("given", ["terrain.tif", xr.Dataset()])
+def test_an_input_is_an_array(result, given):
+    with pytest.raises(TypeError, match="elevation must be an array"):
+        survey().magfilt.replay(result.magfilt.recipe, elevation=given)
 
 
 def test_two_inputs_of_one_name_are_numbered(result):

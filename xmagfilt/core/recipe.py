@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import functools
-import hashlib
 import inspect
 import json
 import math
@@ -15,9 +14,10 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
+from .checksums import checksum
 from .docstrings import documented
 from .record import PREFIX
-from .values import check_array, is_lazy
+from .values import check_array
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=xr.DataArray | xr.Dataset)
@@ -120,33 +120,6 @@ def _stamp(
     line = f"xmagfilt {__version__}: {entry['name']}({listed})"
     before = source.attrs.get("history")
     result.attrs["history"] = f"{before}\n{line}" if before else line
-
-
-def checksum(data: Any) -> str:
-    """The SHA-256 of a second input's values, unit and coordinates, as docs/recipes.md defines it.
-
-    It does not depend on the chunks. A lazy input is read for it, some rows at a time.
-    """
-    digest = hashlib.sha256()
-    parts = [data if is_lazy(data) or isinstance(data, xr.DataArray) else np.asarray(data)]
-    if isinstance(data, xr.DataArray):
-        digest.update(str(data.attrs.get("units", "")).encode())
-        along = sorted(map(str, (name for name in data.coords if data[name].ndim)))
-        parts = [data.data, *(data[name].data for name in along)]
-    for part in parts:
-        digest.update(",".join(map(str, part.shape)).encode())
-        rows = max(1, 2**24 * len(part) // max(part.size, 1))
-        for start in range(0, len(part), rows):
-            digest.update(_canonical(np.asarray(part[start : start + rows])))
-    return digest.hexdigest()
-
-
-def _canonical(values: np.ndarray) -> bytes:
-    if values.dtype.kind in "mM":
-        return values.astype(f"{values.dtype.kind}8[ns]").astype("<i8").tobytes()
-    if values.dtype.kind in "biuf":
-        return np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
-    return "".join(f"{item}\0" for item in values.flat).encode()
 
 
 def _is_input(value: Any) -> bool:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..core.recipe import UNSAVED, checksum
+from ..core.checksums import checksum
+from ..core.recipe import UNSAVED
 
 Step = dict[str, Any]
 
@@ -19,57 +21,75 @@ def input_names(entry: Mapping[str, Any]) -> list[str]:
 
 
 def with_inputs(
-    steps: Sequence[Step], done: int, inputs: Mapping[str, Any], *, compare: bool
+    steps: Sequence[Step], done: Sequence[Step], inputs: Mapping[str, Any], *, compare: bool
 ) -> list[Step]:
-    """The steps after the first `done`, with their second inputs put in.
-
-    A name that stands for other data in a later step is numbered there: ``base``, ``base_2``.
-    """
-    labels: dict[tuple[str, str], str] = {}
-    counts: Counter[str] = Counter()
-    ready = []
-    for index, entry in enumerate(steps):
-        parameters = dict(entry["parameters"])
-        for name in input_names(entry):
-            wanted = parameters[name] if isinstance(parameters[name], Mapping) else {}
-            key = name, str(wanted.get("sha256", index))
-            if key not in labels:
-                counts[name] += 1
-                labels[key] = name if counts[name] == 1 else f"{name}_{counts[name]}"
-            if index >= done:
-                parameters[name] = _given(entry["name"], labels[key], inputs)
-                if compare:
-                    _compare(entry["name"], labels[key], parameters[name], wanted)
-        ready.append(entry | {"parameters": parameters})
+    """The steps after those that are `done`, with their second inputs put in."""
+    labels = _labels(steps)
     if stray := sorted(inputs.keys() - labels.values()):
         raise ValueError(
             f"The recipe has no input called {stray[0]!r}. It takes "
-            f"{', '.join(labels.values()) or 'none'}. Leave {stray[0]} out."
+            f"{', '.join(dict.fromkeys(labels.values())) or 'none'}. Leave {stray[0]} out."
         )
-    return ready[done:]
+    ready = [entry | {"parameters": dict(entry["parameters"])} for entry in steps]
+    for (index, name), label in labels.items():
+        step, parameters = ready[index]["name"], ready[index]["parameters"]
+        if index < len(done):
+            if label in inputs and _difference(inputs[label], done[index]["parameters"].get(name)):
+                raise ValueError(
+                    f"The data have already been through {step!r}, with another {label}. To use "
+                    "this one, replay on the data as they were before that step."
+                )
+            continue
+        given = _given(step, label, inputs)
+        if compare and (how := _difference(given, parameters[name])):
+            raise ValueError(
+                f"{label} differs from what the step {step!r} was given: {how}. Pass the same "
+                "data, or for another survey pass choose_again=True."
+            )
+        parameters[name] = given
+    return ready[len(done) :]
+
+
+def _labels(steps: Sequence[Step]) -> dict[tuple[int, str], str]:
+    """What `replay` calls each step's inputs.
+
+    A name that stands for other data in a later step is numbered there: ``base``, ``base_2``.
+    """
+    labels, seen = {}, defaultdict[str, list[Any]](list)
+    for index, entry in enumerate(steps):
+        for name in input_names(entry):
+            named = entry["parameters"][name]
+            key = named.get("sha256", index) if isinstance(named, Mapping) else index
+            if key not in seen[name]:
+                seen[name].append(key)
+            number = seen[name].index(key) + 1
+            labels[index, name] = name if number == 1 else f"{name}_{number}"
+    return labels
 
 
 def _given(step: str, label: str, inputs: Mapping[str, Any]) -> Any:
-    if label not in inputs:
+    given = inputs.get(label)
+    if given is None:
         raise ValueError(
             f"The step {step!r} cannot be replayed: its {label} is data of its own, which a recipe "
             f"never holds. Pass it by name, as in replay(recipe, {label}=...)."
         )
-    return inputs[label]
+    if isinstance(given, str | os.PathLike | Mapping):
+        raise TypeError(
+            f"{label} must be an array, but is a {type(given).__name__}. Open a file with "
+            "open_grid or open_base, and pick one variable of a Dataset."
+        )
+    return given
 
 
-def _compare(step: str, label: str, given: Any, wanted: Mapping[str, Any]) -> None:
-    shape = list(np.shape(given))
-    if shape != wanted.get("shape", shape):
-        how = f"its shape is {tuple(shape)}, not {tuple(wanted['shape'])}"
-    elif "sha256" in wanted and (found := checksum(given)) != wanted["sha256"]:
-        how = f"its checksum is {found[:12]}, not {str(wanted['sha256'])[:12]}"
-    else:
-        return
-    raise ValueError(
-        f"{label} differs from what the step {step!r} was given: {how}. Pass the same data, or "
-        "for another survey pass choose_again=True."
-    )
+def _difference(given: Any, named: Any) -> str | None:
+    """How an input differs from the one that a recipe names."""
+    wanted, shape = named if isinstance(named, Mapping) else {}, np.shape(given)
+    if sorted(shape) != sorted(wanted.get("shape", shape)):
+        return f"its shape is {tuple(shape)}, not {tuple(wanted['shape'])}"
+    if "sha256" in wanted and (found := checksum(given)) != wanted["sha256"]:
+        return f"its checksum is {found[:12]}, not {str(wanted['sha256'])[:12]}"
+    return None
 
 
 def _is_unsaved(value: Any) -> bool:

@@ -20,6 +20,12 @@ from ..io.files import existing, format_of, reading
 from ..io.text import lines_of
 from .inputs import input_names, with_inputs
 
+#: What a release did by default, by its version and the step, where today's default differs.
+_FORMER_DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
+    ("0.1.0", "to_grid"): {"keep_spikes": True},
+    **{("0.1.0", name): {"height": 0} for name in ("with_field", "igrf", "remove_igrf")},
+}
+
 
 @documented
 def recipe(result: xr.DataArray) -> str:
@@ -90,19 +96,17 @@ def replay(
     True
     """
     check_array(grid)
-    steps = whole = checked_steps(recipe)
-    done = steps_of(grid)
-    if len(done) <= len(steps) and all(
-        _same(*pair, choose_again) for pair in zip(done, steps, strict=False)
-    ):
-        steps = steps[len(done) :]
+    whole, done = checked_steps(recipe), steps_of(grid)
+    begun = all(_same(*pair, choose_again) for pair in zip(done, whole, strict=False))
+    done = done if begun and len(done) <= len(whole) else []
+    steps = with_inputs(whole, done, inputs, compare=not choose_again)
     if others := {str(entry.get("version", __version__)) for entry in steps} - {__version__}:
         warn(
             f"The recipe was made with xmagfilt {', '.join(sorted(others))}, and this is "
             f"{__version__}. The values may differ; install that version for the very same ones."
         )
     result = grid if steps else grid.copy()
-    for entry in with_inputs(whole, len(whole) - len(steps), inputs, compare=not choose_again):
+    for entry in steps:
         result = _run(result, entry, choose_again)
     return result
 
@@ -175,7 +179,10 @@ def _same(done: Mapping[str, Any], wanted: Mapping[str, Any], choose_again: bool
     """Whether a step that a grid has been through is the one that a recipe asks for."""
     free = [*wanted.get("automatic", []), *input_names(wanted)] if choose_again else []
 
-    # A recipe from an earlier release, or one written by hand, leaves out some defaults.
+    # A recipe from an earlier release, or one written by hand, leaves out some parameters.
+    for one, other in (done, wanted), (wanted, done):
+        free += [name for name in one.get("automatic", []) if name not in other["parameters"]]
+        free += _former_defaults(one)
     signature = inspect.signature(filter_named(wanted["name"]))
     defaults = {name: as_data(each.default) for name, each in signature.parameters.items()}
 
@@ -187,9 +194,15 @@ def _same(done: Mapping[str, Any], wanted: Mapping[str, Any], choose_again: bool
     return essence(done) == essence(wanted)
 
 
+def _former_defaults(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that a step left at a default which has changed since."""
+    former = _FORMER_DEFAULTS.get((str(entry.get("version")), entry["name"]), {})
+    return {name: old for name, old in former.items() if entry["parameters"].get(name, old) == old}
+
+
 def _run(grid: xr.DataArray, entry: Mapping[str, Any], choose_again: bool) -> xr.DataArray:
     name, automatic = entry["name"], entry.get("automatic", [])
-    parameters = dict(entry["parameters"])
+    parameters = dict(entry["parameters"]) | ({} if choose_again else _former_defaults(entry))
     if choose_again:
         parameters = {key: value for key, value in parameters.items() if key not in automatic}
     elif "inclination" in automatic and name != "with_field":
