@@ -25,7 +25,8 @@ from tables import table
 import xmagfilt
 from xmagfilt.fourier import kriging, prior
 
-PRIOR = "_CYCLES _FALL _MAX_DEPTH _ISOTROPIC _QUIET _GROWTH _MIN_FALL _CLARITY_PER_CELL"
+PRIOR = "_CYCLES _SPECTRAL_EXPONENT _MAX_DEPTH _ISOTROPIC _QUIET _GROWTH"
+PRIOR += " _LEAST_EXPONENT _CLARITY_PER_CELL"
 KRIGING = "_NUGGET_FACTOR _EXACT_CELLS _INTERIOR_NUGGET _BLOCK_GROWTH _NODE_GROWTH _WAVE_GROWTH"
 CONSTANTS = dict.fromkeys(PRIOR.split(), prior) | dict.fromkeys(KRIGING.split(), kriging)
 

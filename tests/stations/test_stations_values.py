@@ -9,8 +9,9 @@ from scores import hold, hold_error
 
 import xmagfilt
 from xmagfilt import MagfiltWarning
+from xmagfilt.core.statistics import robust_std
 from xmagfilt.stations.gridding import usual_spacing
-from xmagfilt.stations.outliers import dummies, robust_std
+from xmagfilt.stations.outliers import dummies
 from xmagfilt.stations.tracks import far_off, find_lines
 
 LINES, TIES, READINGS = 16, 3, 150

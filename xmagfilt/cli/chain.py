@@ -12,7 +12,7 @@ from typing import Any
 import xmagfilt
 
 from ..core.recipe import STEPS
-from ..recipes.replaying import check_arguments, filter_named
+from ..recipes.replaying import check_arguments, step_named
 
 _CONSTANTS = {"none": None, "null": None, "true": True, "false": False}
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -70,7 +70,7 @@ def _call(name: str, arguments: str) -> Call:
             kwargs[named[1]] = _value(named[2])
         else:
             args.append(_value(item))
-    return Call(name, check_arguments(methods().get(name) or filter_named(name), args, kwargs))
+    return Call(name, check_arguments(methods().get(name) or step_named(name), args, kwargs))
 
 
 def _value(text: str) -> Any:

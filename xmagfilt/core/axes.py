@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pyproj
 
 FEWEST_CELLS = 4
+#: The error of a map's scale from which a warning is given.
 MAX_DISTORTION = 0.02
 
 

@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .axes import MAX_DISTORTION
 from .checks import warn
 
 if TYPE_CHECKING:
     import pyproj
 
-#: The error of a map's scale from which a warning is given.
-MAX_DISTORTION = 0.02
 #: A mark for a lost fix lies at least this far from the survey: in metres, and in degrees.
 _FAR_METRES, _FAR_DEGREES = 1e4, 0.1
 _MARK = re.compile(r"-?(0|9{2,}(\.9+)?|9\.9+e\+\d+|1e\+\d+)")

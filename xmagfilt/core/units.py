@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 
 UNKNOWN_UNITS = "data units"
+#: Levels that only the Earth's own fields have, from the sea floor to an aircraft: nT and mGal.
+MAIN_FIELD, OBSERVED_GRAVITY = (15_000, 80_000), (970_000, 990_000)
 
 _PREFIXES = {"": 1, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "p": 1e-12, "pico": 1e-12}
 _PREFIXES |= dict.fromkeys(("u", "µ", "μ", "micro"), 1e-6)

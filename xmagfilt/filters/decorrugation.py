@@ -12,6 +12,7 @@ import xarray as xr
 from ..core import Array, Grid, step
 from ..core.change import amount, told
 from ..core.checks import number, positive
+from ..core.statistics import robust_std
 from ..fourier import Response, Waves, transform
 from ..parallel.memory import require_memory
 from ..parallel.tiles import on_whole
@@ -177,5 +178,5 @@ def _stripes(narrow: np.ndarray, sigma: tuple[float, float], limit: float | None
             break
         weights = known / (1 + geology / (WIDTH**2 * usual))
         stripes = along(weights * values) / (along(weights).clip(0) + MIN_WEIGHT)
-    limit = limit or LIMIT * 1.4826 * np.median(np.abs(stripes[known]))
+    limit = limit or LIMIT * robust_std(stripes[known])
     return np.where(known, stripes.clip(-limit, limit), np.nan).astype(narrow.dtype)

@@ -16,7 +16,7 @@ from ..core.grid import from_standard
 from ..core.heights import heights
 from ..core.record import units_of
 from ..core.result import as_dataset, build_result
-from ..core.units import unit_size
+from ..core.units import MAIN_FIELD, unit_size
 from ..core.values import float_values, is_lazy
 from .igrf_model import MainField, parse_date
 
@@ -275,7 +275,7 @@ def _chosen(model: MainField, date: Any) -> dict[str, str]:
 
 
 def _intensity(value: Any) -> float:
-    if not 15_000 <= (intensity := positive("intensity", value)) <= 80_000:
+    if not MAIN_FIELD[0] <= (intensity := positive("intensity", value)) <= MAIN_FIELD[1]:
         warn(
             f"An intensity of {intensity:g} nT is not the Earth's, which lies between 22,000 and "
             "67,000 nT. Give it in nT."

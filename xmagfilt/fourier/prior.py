@@ -21,7 +21,7 @@ Vector = tuple[float, float, float]
 THUMBNAIL = 32
 # Each pair holds the value for separate anomalies and that for a window on larger ones.
 _CYCLES = (5.0, 0.5)  # across the survey, below which the spectrum is flat
-_FALL = (5.0, 3.4)  # the power of k by which it falls above that
+_SPECTRAL_EXPONENT = (5.0, 3.4)  # the power of k by which it falls above that
 #: In cells. A smoother spectrum would follow the data's curvature too far.
 _MAX_DEPTH = 1.8
 #: What is expected regardless of the field's direction, which remanence makes uncertain.
@@ -32,7 +32,7 @@ _QUIET = (2.0, 10.0)
 #: anomalies and for separate ones. A random walk gives 0.28, and white noise 1.
 _GROWTH = (0.35, 0.7)
 #: The least fall. A random walk along the border has 3, and a border of sharp anomalies less.
-_MIN_FALL = 2.3
+_LEAST_EXPONENT = 2.3
 #: The border's second differences pass its noise by this factor for each cell of depth.
 _CLARITY_PER_CELL = 14.0
 
@@ -84,11 +84,11 @@ class Prior:
         excess = thumbnail.var() / outer - 2 if outer > 1e-6 * thumbnail.var() else 1e6
         # A quiet border holds only the tails of distant sources, and those are broad.
         broad = max(breadth(thumbnail), float(np.interp(excess, _QUIET, (0, 1))))
-        fall = _between(_FALL, broad)
+        fall = _between(_SPECTRAL_EXPONENT, broad)
         if near and far:
             # Second differences grow with the lag to the power fall - 2. Sharp anomalies on the
             # border lower that, and their slopes must not be followed far.
-            fall = min(fall, _MIN_FALL + max(math.log(far / near, 4), 0))
+            fall = min(fall, _LEAST_EXPONENT + max(math.log(far / near, 4), 0))
         noise = rough / smooth if smooth else 0.0
         clarity = math.sqrt(_second_differences(borders, 1) / rough) if rough else math.inf
         depth = min(clarity / _CLARITY_PER_CELL, _MAX_DEPTH)

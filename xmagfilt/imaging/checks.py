@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.heights import LEVEL_TOLERANCE
+from ..core.units import MAIN_FIELD
 from ..core.values import no_valid_cell
 from ..parallel.threads import cores
 from ..sources.relief import Relief
@@ -20,8 +21,6 @@ from .request import Request
 #: What one core manages of the direct sum, roughly.
 PAIRS_PER_SECOND = 1e9
 SLOW_WARNING_SECONDS = 600.0
-#: No anomaly has this mean, in nT, and the main field is nowhere weaker than 22,000 nT.
-MAIN_FIELD_NT = 15_000.0
 #: A source gives a mean of this many standard deviations only if it is about as deep as the
 #: survey is wide.
 MAX_MEAN_IN_DEVIATIONS = 4
@@ -204,7 +203,7 @@ def _base_level(request: Request, layer: Summary) -> str | None:
         return None
     mean = layer.total / layer.count
     spread = math.sqrt(max(layer.energy / layer.count - mean**2, 0))
-    strong = request.in_nanotesla and abs(mean) > MAIN_FIELD_NT
+    strong = request.in_nanotesla and abs(mean) > MAIN_FIELD[0]
     if abs(mean) <= spread * (1 if strong else MAX_MEAN_IN_DEVIATIONS):
         return None
     return (

@@ -11,14 +11,13 @@ import scipy
 import xarray as xr
 
 from ..core import Array, Grid, Record, is_stations, names
-from ..core.axes import Axis, coordinate_scale, lengths, metres_per_degree
+from ..core.axes import MAX_DISTORTION, Axis, coordinate_scale, lengths, metres_per_degree
 from ..core.checks import warn
 from ..core.crs import crs_of, grid_mapping_of
 from ..core.heights import heights
 from ..core.values import float_values, is_lazy
 
 _OTHER_HEIGHTS = {"height", "elevation", "altitude", "elev", "alt", "z"}
-_TOLERATED_DISTORTION = 0.02
 
 
 @dataclass(frozen=True)
@@ -190,7 +189,7 @@ def _in_metres(y: Axis, x: Axis, latitudes: np.ndarray) -> tuple[Axis, Axis]:
     centre = (latitudes.min() + latitudes.max()) / 2
     northward, eastward = metres_per_degree(centre)
     distortion = max(abs(metres_per_degree(edge)[1] / eastward - 1) for edge in latitudes[[0, -1]])
-    if distortion > _TOLERATED_DISTORTION:
+    if distortion > MAX_DISTORTION:
         warn(
             f"Degrees were converted to metres at latitude {centre:.1f}°, which distorts "
             f"east-west distances by up to {100 * distortion:.1f} % at the volume's edge. "

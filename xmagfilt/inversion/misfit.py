@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
+from ..core.statistics import robust_std
+
 #: No cell is trusted to less than these shares of the survey's and of the local variation.
 SURVEY_SHARE, LOCAL_SHARE = 0.005, 0.01
 #: Data with less noise than this share were smoothed by gridding. That leaves errors of its own,
@@ -76,12 +78,10 @@ def white_noise(data: np.ndarray) -> float:
     """The deviation of the noise that changes from cell to cell.
 
     The second difference along both axes leaves little of a buried source, and makes white noise
-    six times as large. The median ignores the few cells over shallow ones, and is 0.6745 of a
-    normal variable's deviation.
+    six times as large. The median ignores the few cells over shallow ones.
     """
     rough = np.diff(np.diff(data, 2, axis=0), 2, axis=1)
-    rough = rough[~np.isnan(rough)]
-    return float(np.median(abs(rough)) / (6 * 0.6745)) if rough.size else 0.0
+    return robust_std(rough[~np.isnan(rough)]) / 6
 
 
 def _local_mean(values: np.ndarray) -> np.ndarray:

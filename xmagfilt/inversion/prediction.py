@@ -29,7 +29,7 @@ OWN_COORDINATES = (
     *DIRECTION,
 )
 #: μ₀ in nT m / A.
-_PERMEABILITY = 400 * np.pi
+_MU0_IN_NT = 400 * np.pi
 
 
 @step
@@ -120,7 +120,7 @@ def kernels_for(record: Record, units: str) -> tuple[Kernel, ...]:
         if record.kind == "magnetization":
             kernels = [Kernel.dipole(field, axis) for axis in (EAST, NORTH, DOWN)]
         else:
-            kernels = [Kernel.dipole(field, field).times((record.intensity or 0) / _PERMEABILITY)]
+            kernels = [Kernel.dipole(field, field).times((record.intensity or 0) / _MU0_IN_NT)]
     scale = 1 / unit_size(units)
     return tuple((each.derivative() if record.order else each).times(scale) for each in kernels)
 

@@ -1,6 +1,6 @@
 """Reading and writing files."""
 
-from .base import open_base
+from .base_station import open_base
 from .grids import open_grid
 from .saving import save
 from .stations import open_stations

@@ -10,12 +10,12 @@ from ..core import Array
 from .tiles import cut, rechunked
 
 #: No slab has fewer rows.
-_THINNEST = 16
-#: More slabs than this are cut only to keep each below `_LARGEST` cells, as they are slow to turn.
-_MANY = 32
-_LARGEST = 2**22
+_FEWEST_ROWS = 16
+#: Many slabs are slow to turn, so more than this are cut only to keep each small enough.
+_USUAL_SLABS = 32
+_MAX_SLAB_CELLS = 2**22
 #: Up to this many slabs are turned in one step.
-_FEW = 8
+_SLABS_IN_ONE_TURN = 8
 #: Turning the slabs of a larger grid takes millions of tasks, which no scheduler handles well.
 _MAX_CELLS = 2**34
 
@@ -34,15 +34,15 @@ def in_slabs(values: Array, cells: float = 0, multiple: int = 2) -> Array:
             "make the cells larger with .coarsen(...).mean()."
         )
     if not cells:
-        count = min(max(values.npartitions, 8), _MANY) if values.npartitions > 1 else 1
-        if math.prod(values.chunksize) >= _LARGEST / 4:
+        count = min(max(values.npartitions, 8), _USUAL_SLABS) if values.npartitions > 1 else 1
+        if math.prod(values.chunksize) >= _MAX_SLAB_CELLS / 4:
             # Turning n slabs takes n² tasks, and workers that hold such chunks can hold four.
             count = min(count, 4)
-        cells = min(values.size / count, _LARGEST)
+        cells = min(values.size / count, _MAX_SLAB_CELLS)
     rows = len(values)
-    height = max(multiple * math.ceil(cells / values.shape[1] / multiple), _THINNEST)
+    height = max(multiple * math.ceil(cells / values.shape[1] / multiple), _FEWEST_ROWS)
     sizes = cut(rows, height)
-    if len(sizes) > 1 and sizes[-1] < _THINNEST:
+    if len(sizes) > 1 and sizes[-1] < _FEWEST_ROWS:
         sizes = (*sizes[:-2], sizes[-2] + sizes[-1])
     return rechunked(values, sizes, values.shape[1:])
 
@@ -53,7 +53,7 @@ def turned(values: Array, rows: Sizes, columns: Sizes) -> Array:
     Many slabs go by way of tiles. In one step, each would be cut into as many pieces as there are
     slabs, and a worker that has spilled it would read it back for every piece.
     """
-    if values.npartitions > _FEW:
+    if values.npartitions > _SLABS_IN_ONE_TURN:
         pairs = zip(values.chunks[-2:], (rows, columns), strict=True)
         values = rechunked(values, *(_grouped(max(pair, key=len)) for pair in pairs))
     return rechunked(values, rows, columns)

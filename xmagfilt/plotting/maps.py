@@ -13,7 +13,7 @@ from ..core import documented, is_stations
 from ..core.checks import number
 from ..core.lines import Lines
 from ..core.values import check_array
-from .text import LITERAL, label_of, name_of, units_of, wrapped
+from .text import LITERAL, label_of, name_of, unit_label, wrapped
 from .views import MOST_PANELS, MapView, has_depths, loaded, one_view, slices_of, views_of
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def plot(
         if heading := ", ".join(filter(None, (named, view.title))):
             place.set_title(wrapped(heading, 32), fontsize="medium", **LITERAL)
         if colorbar and view.form != "edges" and (separate or not panel):
-            label = units_of(view.source) if panel else label_of(view.source)
+            label = unit_label(view.source) if panel else label_of(view.source)
             scale.bar(artist, place, label, **frames.bar_options(place, ax is None))
     if not panel:
         if title is not None:

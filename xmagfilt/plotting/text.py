@@ -30,14 +30,14 @@ def name_of(array: xr.DataArray) -> str:
     return name[0].upper() + name[1:] if ours and re.match(r"[a-z-]{4,}( |$)", name) else name
 
 
-def units_of(array: xr.DataArray) -> str:
+def unit_label(array: xr.DataArray) -> str:
     units = str(array.attrs.get("units") or "")
     units = {"1": "", "degree": "degrees"}.get(units, units)
     return re.sub(r"\^(-?\d+)(?![.\d])", lambda power: power[1].translate(_RAISED), units)
 
 
 def label_of(array: xr.DataArray) -> str:
-    name, units = name_of(array), units_of(array)
+    name, units = name_of(array), unit_label(array)
     return f"{name} ({units})" if name and units else name or units
 
 

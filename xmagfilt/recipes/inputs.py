@@ -30,7 +30,7 @@ def with_inputs(
             f"The recipe has no input called {stray[0]!r}. It takes "
             f"{', '.join(dict.fromkeys(labels.values())) or 'none'}. Leave {stray[0]} out."
         )
-    ready = [entry | {"parameters": dict(entry["parameters"])} for entry in steps]
+    ready: list[Step] = [entry | {"parameters": dict(entry["parameters"])} for entry in steps]
     for (index, name), label in labels.items():
         step, parameters = ready[index]["name"], ready[index]["parameters"]
         if index < len(done):

@@ -111,7 +111,7 @@ def replay(
     return result
 
 
-def filter_named(name: str) -> Callable[..., Any]:
+def step_named(name: str) -> Callable[..., Any]:
     """The public function that a recipe or a command line may call by this name."""
     if name not in STEPS:
         raise ValueError(
@@ -149,7 +149,7 @@ def checked_steps(recipe: Any) -> list[dict[str, Any]]:
     steps = parse(recipe)
     for entry in steps:
         name, parameters = entry["name"], entry["parameters"]
-        check_arguments(filter_named(name), (), parameters)
+        check_arguments(step_named(name), (), parameters)
         if not isinstance(entry.get("automatic", []), list):
             raise ValueError(f"The step {name!r} is damaged: 'automatic' must be a list of names.")
     return steps
@@ -183,7 +183,7 @@ def _same(done: Mapping[str, Any], wanted: Mapping[str, Any], choose_again: bool
     for one, other in (done, wanted), (wanted, done):
         free += [name for name in one.get("automatic", []) if name not in other["parameters"]]
         free += _former_defaults(one)
-    signature = inspect.signature(filter_named(wanted["name"]))
+    signature = inspect.signature(step_named(wanted["name"]))
     defaults = {name: as_data(each.default) for name, each in signature.parameters.items()}
 
     def essence(entry: Mapping[str, Any]) -> tuple[Any, ...]:

@@ -14,13 +14,11 @@ from ..core.change import amount, rounded, told
 from ..core.checks import number, positive, warn
 from ..core.crs import map_unit
 from ..core.names import GEOGRAPHIC, split_units
-from ..core.units import UNKNOWN_UNITS, read_units
+from ..core.units import OBSERVED_GRAVITY, UNKNOWN_UNITS, read_units
 from .lines import SurveyLines
 from .outliers import place, sound_heights
 from .terrain import WATER_DENSITY, terrain_correction
 
-#: Gravity anywhere from the sea floor to an aircraft lies between these, in mGal.
-OBSERVED = 970_000, 990_000
 #: The mGal in the units that observed gravity comes in: m/s², Gal, mGal, µm/s², µGal and nm/s².
 UNIT_SIZES = 1e5, 1e3, 1.0, 0.1, 1e-3, 1e-4
 #: No free-air anomaly on Earth reaches this many mGal.
@@ -225,7 +223,11 @@ def _observed(stations: Stations, station: Station, gravity: Any) -> np.ndarray:
     if (station is None) != (gravity is None):
         raise ValueError("Give both known_station and known_gravity, or neither.")
     if station is not None:
-        if not OBSERVED[0] < (gravity := number("known_gravity", gravity)) < OBSERVED[1]:
+        if (
+            not OBSERVED_GRAVITY[0]
+            < (gravity := number("known_gravity", gravity))
+            < OBSERVED_GRAVITY[1]
+        ):
             raise ValueError(
                 f"known_gravity is the absolute gravity in mGal, near 980000, but is {gravity:g}."
             )
@@ -236,7 +238,9 @@ def _observed(stations: Stations, station: Station, gravity: Any) -> np.ndarray:
             )
         return size * (values - np.nanmedian(values[_readings_at(stations, station)])) + gravity
     middle = np.nanmedian(values)
-    fitting = [each for each in UNIT_SIZES if OBSERVED[0] < each * middle < OBSERVED[1]]
+    fitting = [
+        each for each in UNIT_SIZES if OBSERVED_GRAVITY[0] < each * middle < OBSERVED_GRAVITY[1]
+    ]
     if not fitting or (physics and size != fitting[0]) or stations.record.gravity == "relative":
         raise ValueError(
             f"These readings are relative, near {middle:g} {units or UNKNOWN_UNITS}, and observed "

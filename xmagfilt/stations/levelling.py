@@ -16,11 +16,11 @@ from ..core import Stations, step
 from ..core.change import amount, rounded, told
 from ..core.checks import number
 from ..core.record import units_of
+from ..core.statistics import STD_PER_MEDIAN, robust_std
 from .contrasts import across_lines, at_crossings, tie_crossings
 from .crossings import at, gradient
 from .lag import find_lag, without_lag
 from .lines import SurveyLines
-from .outliers import robust_std
 
 #: Residuals of this many standard deviations get half their weight: Cauchy's, 95 % efficient.
 CAUCHY_WIDTH = 2.385
@@ -211,7 +211,7 @@ def _size_of_offsets(lines: SurveyLines, values: np.ndarray, loose: np.ndarray) 
     if differences.size < 4 * np.unique(line).size or differences.empty:
         return 0.0
     level = differences.groupby(line).transform("median")
-    scatter = 1.4826 * (differences - level).abs().groupby(line).transform("median")
+    scatter = STD_PER_MEDIAN * (differences - level).abs().groupby(line).transform("median")
     # Either some lines stand out from their own scatter, or most of them come near to it.
     some, most = math.sqrt((level**2 - scatter**2).clip(0).mean()), robust_std(level.to_numpy())
     size = max(some, most) if max(some, 2 / 3 * most) > scatter.median() / 2 else 0.0

@@ -26,11 +26,6 @@ MIN_RELIEF = 3
 MIN_HEIGHT_ERROR = 20
 
 
-def robust_std(values: np.ndarray) -> float:
-    """The standard deviation about zero, by the median, as if the values were Gaussian."""
-    return 1.4826 * float(np.median(np.abs(values))) if values.size else 0.0
-
-
 def find_outliers(
     stations: Stations,
     lines: SurveyLines | None,

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from ..core.statistics import STD_PER_MEDIAN
+
 #: Readings in the running medians. Each finds runs of up to half its length.
 SHORT_WINDOW, LONG_WINDOW = 21, 201
 #: A stretch of fewer readings is too short to judge them by.
@@ -145,7 +147,7 @@ def _running_median(values: np.ndarray, breaks: np.ndarray, window: int) -> np.n
 def _noise(values: np.ndarray, far: np.ndarray) -> np.ndarray:
     """The noise's standard deviation near each reading, from second differences."""
     steps = np.diff(values)
-    bends = np.abs(np.diff(steps)) * (1.4826 / 6**0.5)
+    bends = np.abs(np.diff(steps)) * (STD_PER_MEDIAN / 6**0.5)
     # Rounded values often do not change at all, yet they are uncertain by their last digit.
     digit, width = np.min(np.abs(steps), where=steps != 0, initial=np.inf), spread(values, 50)
     floor = max(np.median(bends), min(digit / 2, width / 4 or 1.0), 1e-3 * width)

@@ -12,7 +12,7 @@ from ... import filters, stations
 from ...core import Grid, Record, Stations, is_stations
 from ...core.checks import warn
 from ...core.crs import crs_of
-from ...core.units import unit_size
+from ...core.units import MAIN_FIELD, OBSERVED_GRAVITY, unit_size
 from ...core.values import float_values
 from ...filters.main_field import survey_date
 from ...io.files import as_path, format_of
@@ -21,9 +21,6 @@ from ...synthetic import demo_survey
 from ..inputs import open_second, open_survey, with_heights
 from .journal import Journal
 from .region import cropped
-
-#: Levels that only the Earth's own fields have: in nT, and in mGal.
-MAIN_FIELD, OBSERVED_GRAVITY = (15e3, 80e3), (9.7e5, 9.9e5)
 
 
 def read(options: argparse.Namespace) -> xr.DataArray:
