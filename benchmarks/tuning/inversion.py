@@ -29,6 +29,7 @@ TRIALS = {
     "SMOOTHING": (regularization, "plain", (0.05, 0.14)),
     "FAIR_MISFIT": (regularization, "regional", (1.2, 2.5)),
     "LOWEST_EDGE": (regularization, "regional", (0.6, 1)),
+    "CONTRASTS": (regularization, "gravity", ((700, 250), (2000, 250))),
     "COMPACT_PASSES": (fitting, "regional", (7, 24)),
     "STEPS": (fitting, "regional", (4, 16)),
     "LEAST_SENSITIVITY": (forward, "regional", (0, 0.15)),

@@ -343,3 +343,10 @@ def test_the_osborne_mine(surveys):
     first = grid.magfilt.with_ground(clearance=80).magfilt.invert().magfilt.targets().iloc[0]
     assert np.hypot(first.easting - mine[0], first.northing - mine[1]) < 900
     assert first.top < 150
+
+
+def test_the_contrasts_under_gabbs_valley_are_those_of_rocks(surveys):
+    grid = xmagfilt.open_grid(surveys / "gabbs_bouguer.tif")[:110, :110].assign_attrs(units="mGal")
+    model = grid.magfilt.invert()
+    assert 200 < abs(model).max() < 900
+    assert model.attrs["misfit"] < 0.02 * grid.std()

@@ -137,7 +137,7 @@ def test_the_priors_inside_an_even_body(kind, edge):
     mesh = small_mesh()
     ones = np.ones(mesh.starts[-1], "float32")
     rock = np.arange(ones.size) > 0
-    regularization, model = Regularization(mesh, 4 * ones, rock, kind), 2 * ones[None]
+    regularization, model = Regularization(mesh, 4 * ones, rock, kind, 25), 2 * ones[None]
     np.testing.assert_allclose(regularization.smooth(model).variance, rock * 2.0002 / 4, rtol=1e-5)
     prior, ties = regularization.compact(model, np.ones(mesh.shape)), 12 * 0.1 / (0.1 * 2)
     precision = (1 + edge**2.5) / 2 + ties

@@ -71,7 +71,7 @@ class Problem:
         deviation = estimate_noise(data) if self.noise is None else np.full(data.shape, self.noise)
         forward, misfit = Forward(mesh, self.spacing, sensor, self.kernels), Misfit(data, deviation)
         sensitivity = forward.sensitivity(misfit.weights, under)
-        regularization = Regularization(mesh, sensitivity, rock, self.kind)
+        regularization = Regularization(mesh, sensitivity, rock, self.kind, self.cell)
         model, residual, excess = self._iterate(forward, misfit, regularization, own)
         layers = result[:count].reshape(-1, self.shown, *data.shape)
         for index, values in zip(range(first, self.shown), mesh.on_grid(model), strict=False):

@@ -32,6 +32,9 @@ STEEPNESS = 2.5
 #: A body is sharpened only as far as the data allow. Where the misfit around it is over this many
 #: deviations, its edge is drawn lower in proportion, down to this share.
 FAIR_MISFIT, LOWEST_EDGE = 1.6, 0.3
+#: Gravity hardly tells size from strength, so a body shrinks only until it has a contrast that
+#: rocks have, in kg/m³: that of ore on cells this many metres wide, and of rock units on wider.
+CONTRASTS, CONTRAST_CELLS = (1000, 250), (25, 100)
 #: Strong bodies are preferred to weak ones, by this power of their peaks.
 PREFERENCE = 0.15
 #: The weight of the total variation, which makes bodies even, and the share of a cell's size below
@@ -57,9 +60,13 @@ class CellPrior:
 class Regularization:
     """The priors of one inversion. Cells that are not `rock` get no variance, and so stay empty."""
 
-    def __init__(self, mesh: Mesh, sensitivity: np.ndarray, rock: np.ndarray, kind: str) -> None:
+    def __init__(
+        self, mesh: Mesh, sensitivity: np.ndarray, rock: np.ndarray, kind: str, cell: float
+    ) -> None:
         self.mesh, self.sensitivity, self.rock = mesh, sensitivity, rock
         self.edge = EDGES[kind]
+        contrast = float(np.interp(cell, CONTRAST_CELLS, CONTRASTS))
+        self.strongest = contrast if kind == "density" else np.inf
 
     def penalty(self, model: np.ndarray) -> float:
         return dot(_size(model), self.sensitivity)
@@ -79,7 +86,7 @@ class Regularization:
         `misfit` is the map of the model's local misfit, in deviations.
         """
         size, typical = self._sizes(model)
-        peak = self.mesh.largest_nearby(size, REACH)
+        peak = np.minimum(self.mesh.largest_nearby(size, REACH), self.strongest)
         share = np.maximum(FAIR_MISFIT / np.maximum(misfit, FAIR_MISFIT), LOWEST_EDGE)
         edge = self.edge * self.mesh.sample([share] * len(self.mesh.layers))
         expected = peak * (peak / typical) ** PREFERENCE / (1 + (edge * peak / size) ** STEEPNESS)

@@ -139,7 +139,10 @@ def _strokes(
     if strengths is None or not paths:
         widths, opacity = np.array([width]), np.ones(1)
     else:
-        widths, opacity = 0.25 + 1.7 * width * strengths**2, 0.2 + 0.8 * strengths
+        # The finer the grid, the thinner `width` and the more faint edges crowd the map.
+        faintest = 0.1 + 0.3 * min(width, 1)
+        widths = 0.15 + width * (0.3 + 1.55 * strengths**2)
+        opacity = faintest + (1 - faintest) * strengths
     over_a_map = ax.has_data()
     lines = LineCollection(paths, linewidths=widths, capstyle="round", zorder=2, snap=False)
     if "array" not in style:

@@ -18,7 +18,7 @@ from ...core import Grid
 from ...core.crs import crs_of
 from ...recipes import recipe
 from . import figures
-from .journal import Journal
+from .journal import Journal, rounded
 from .products import Products, place_of
 
 _FROM_A_MODEL = (
@@ -49,8 +49,8 @@ def page(name: str, products: Products, targets: pd.DataFrame, journal: Journal)
     misfit = "No model was made."
     if model is not None:
         misfit = (
-            f"It misses them by {float(model['misfit']):.3g} {model['misfit'].units} rms, where "
-            f"{float(model['noise']):.3g} was allowed for noise. "
+            f"It misses them by {rounded(model['misfit'])} {model['misfit'].units} rms, where "
+            f"{rounded(model['noise'])} was allowed for noise. "
             "What is left should look like noise."
         )
     pictures = {
@@ -97,9 +97,10 @@ def _table(targets: pd.DataFrame, units: str, digits: int) -> str:
             for name in ("top", "bottom", "length", "width")
         },
         "strike": ("Strike", "{:.0f}°"),
-        "strength": (f"Strength ({units or 'correlation'})", "{:.3g}"),
+        "strength": (f"Strength ({units or 'correlation'})", "{}"),
         "doubtful": ("Doubt", "{}"),
     }
+    targets = targets.assign(strength=targets["strength"].map(rounded))
     shown = {title: targets[name].map(form.format) for name, (title, form) in columns.items()}
     ranks = {"Rank": range(1, len(targets) + 1)}
     return pd.DataFrame(ranks | shown).to_html(index=False, border=0, escape=True)

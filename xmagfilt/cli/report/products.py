@@ -17,7 +17,7 @@ from ...core.checks import warn
 from ...core.lines import Lines
 from ...core.record import units_of
 from ...inversion.model import DEFAULT_INTENSITY
-from .journal import Journal
+from .journal import Journal, rounded
 
 #: A volume of more nodes than this streams to its file.
 MOST_NODES_IN_MEMORY = 2**27
@@ -82,7 +82,8 @@ def model_of(
         grid = _coarser(grid, factor)
         journal.did(
             f"The survey is large, so it was inverted on coarser cells of "
-            f"{factor * max(read.spacing):,.4g} m. Pick a part with --region for the full detail."
+            f"{rounded(factor * max(read.spacing))} m. Pick a part with --region for the full "
+            "detail."
         )
     intensity = None
     if read.record.physics != "gravity" and not (read.record.intensity or options.remanent):
@@ -97,8 +98,8 @@ def model_of(
         return None
     units = units_of(grid, Record.of(grid))
     journal.did(
-        f"Inversion: the model misses the data by {float(model['misfit']):.3g} {units} rms, "
-        f"where they vary by {float(grid.std()):.3g}."
+        f"Inversion: the model misses the data by {rounded(model['misfit'])} {units} rms, "
+        f"where they vary by {rounded(grid.std())}."
     )
     return model
 
