@@ -1,6 +1,7 @@
 """Which picks are kept among prisms that interfere, and how far they lie from the prisms' tops."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scenes import scene
@@ -89,3 +90,42 @@ def test_the_top_of_a_block_under_a_slope(method, arguments):
     picks = getattr(grid.magfilt, method)(*arguments)
     hold(f"{method} on a slope", 1e-3, picks=len(picks), **picks[["easting", "elevation"]].mean())
     np.testing.assert_allclose(picks[["easting", "elevation"]].median(), [800, -90], atol=8)
+
+
+@pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_picks_in_gravity_derivatives_and_continued_grids_with_gaps(seed):
+    random = np.random.default_rng([336, seed])
+    model = scene("contained", 340 + seed, (90, 100), random.uniform(20, 30, 2))
+    block, plug = [1300, 9000, -9000, 9000, -6000, -100], [450, 530, 900, 980, -400, -90]
+    model.prisms, model.strength = np.array([block, plug], float), np.array([0.3, 5])
+    grid = model.gravity() if seed % 2 else model.field(70, 30).magfilt.with_field(70, 30)
+    grid += np.diff(grid).std() * random.normal(0, 10 ** random.uniform(-3, -1.7), grid.shape)
+    grid[60:66, 20 : 20 + 5 * seed] = np.nan
+    grid = grid.magfilt.upward(25) if seed % 3 else grid
+    grid = grid.magfilt.vertical_derivative() if seed % 4 > 1 else grid
+    hold_picks(f"varied euler {seed}", grid.magfilt.euler(), model, 0.6, "structural_index")
+    hold_picks(f"varied contacts {seed}", grid.magfilt.contacts(), model, 0.3, "dip", "misfit")
+
+
+@pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
+def test_spectral_depths_of_many_grounds():
+    errors, rows = [], []
+    for seed in range(30):
+        random = np.random.default_rng([337, seed])
+        k = 2 * np.pi * np.hypot(np.fft.fftfreq(160, 40)[:, None], np.fft.rfftfreq(160, 40))
+        depths = random.uniform(60, 200) * np.cumprod([1, *random.uniform(1.5, 5, seed % 3)])
+        values = random.normal(0, 10 ** random.uniform(-4, -1.5), (160, 160))
+        for depth in depths:
+            size = (depth / depths[0]) ** random.uniform(1, 3)
+            sources = np.fft.rfft2(random.normal(0, size, values.shape))
+            values += np.fft.irfft2(sources * np.exp(-k * depth))
+        axis, (north, east) = 40.0 * np.arange(160), random.integers(60, 150, 2)
+        grid = xr.DataArray(values, {"northing": axis, "easting": axis})[:north, :east]
+        grid[:9, : 2 * seed * (seed % 2)] = np.nan
+        table = grid.magfilt.spectral_depth()
+        errors.extend(abs(np.log(table.depth.values[:, None] / depths)).min(axis=1))
+        rows.append(table.drop(columns="elevation"))
+    means = pd.concat(rows).mean()
+    hold("varied spectral_depth", 1e-4, rows=len(errors), miss=np.mean(errors), **means)
+    assert np.median(errors) < 0.2

@@ -38,3 +38,24 @@ def test_worms():
     }
     hold("worms", 1e-4, lines=len(lines), off=off.mean(), **means)
     assert np.median(off) < 45
+
+
+@pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
+def test_edges_of_many_scenes():
+    found = []
+    for seed in range(24):
+        random = np.random.default_rng([323, seed])
+        kind, shape = ("crossing", "contained")[seed % 2], random.integers(50, 110, 2)
+        model = scene(kind, 400 + seed, shape, random.uniform(20, 60, 2))
+        model.strength *= random.lognormal(0, 1.2, model.strength.size)
+        grid = model.field(90, 0, noise=10 ** random.uniform(-4, -0.8))
+        grid = grid.round() if seed % 5 == 0 else grid
+        grid = grid.where(random.random(shape) > 0.02 * (seed % 3))
+        east, north, _ = model.points()
+        strength = grid.magfilt.edge_strength(random.uniform(0.7, 2)).values
+        on = strength > 0
+        off = off_the_outlines(model, east[on], north[on])
+        found.append((on.sum(), off.mean(), strength[on].mean(), np.median(off)))
+    cells, off, strength, typical = np.mean(found, axis=0)
+    hold("varied edges", 1e-4, cells=cells, off=off, strength=strength)
+    assert typical < 50

@@ -99,3 +99,12 @@ def test_a_sensor_under_the_ground_is_reported():
 def test_bad_ground_is_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         with_ground(survey(), **options)
+
+
+def test_beside_a_gap_in_the_terrain_the_known_cells_give_the_ground():
+    scene = hills_scene()
+    terrain = 0 * scene.terrain(30) + 900
+    terrain[20, 20] = np.nan
+    stations = scene.stations()
+    stations = stations[np.hypot(stations.easting - 400, stations.northing - 400) > 15]
+    np.testing.assert_allclose(stations.magfilt.with_ground(terrain).ground, 900)

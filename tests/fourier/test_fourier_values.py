@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from scenes import scene
+from scenes import error, scene
 from scores import hold, hold_error
 
 from xmagfilt import MagfiltWarning
@@ -110,3 +110,42 @@ def test_the_warning_of_relief_tells_the_true_error(spacing):
     truth = model.field(*np.meshgrid(grid.easting, grid.northing), grid.upward.values, pole=True)
     hold(f"relief warning {spacing}", said=said)
     assert 0.5 < said / (100 * (reduced - truth).std() / truth.std()) < 2
+
+
+@pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
+def test_many_windows_with_gaps_noise_and_slopes():
+    errors = []
+    for seed in range(20):
+        random = np.random.default_rng([309, seed])
+        kind, shape = ("crossing", "contained")[seed % 2], random.integers(12, 130, 2)
+        model = scene(kind, 430 + seed, shape, random.uniform(20, 70, 2))
+        angles, (east, north, _) = random.uniform((25, -60), (90, 60)), model.points()
+        grid = model.field(*angles, noise=10 ** random.uniform(-4, -1))
+        plane = float(grid.std()) * 10 ** random.uniform(-5, -2) * (east - 0.6 * north)
+        kept = (east / east.max() + north / north.max() > seed % 3 / 3) & (
+            random.random(shape) > seed % 4 / 10
+        )
+        grid = (grid + plane).where(kept).magfilt.with_field(*angles).magfilt
+        raised = error(grid.upward(90) - plane, model.field(*angles, height=90))
+        down = error(grid.vertical_derivative(), model.derivative(*angles))
+        errors.append((raised, down, error(grid.rtp() - plane, model.field(90, 0), level=True)))
+    means = np.log(errors).mean(axis=0)
+    hold("many windows", 1e-4, **dict(zip(("upward", "down", "rtp"), np.exp(means), strict=True)))
+    assert np.median(errors, axis=0)[0] < 15
+
+
+@pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_many_hills(seed):
+    """From gentle to steep, with lost heights and gaps, in magnetics and gravity."""
+    random = np.random.default_rng([310, seed])
+    model = hills_scene(440 + seed, gravity=seed % 2 == 1, relief=15 + 45 * seed)
+    grid = model.grid(random.uniform(18, 30), 10 ** random.uniform(-3.5, -1.7))[::, 3 * seed :]
+    (east, north), up = np.meshgrid(grid.easting, grid.northing), grid.upward.values
+    heights = up + random.normal(0, 0.4 * seed, up.shape)
+    heights[20, 10] = (up[20, 10], np.nan, 0)[seed % 3]
+    drape = grid.where(np.hypot(east - 700, north - 300) > 20 * seed).magfilt.with_drape(heights)
+    raised = model.field(east, north, up + 30)
+    along = model.field(east + 0.5, north, up) - model.field(east - 0.5, north, up)
+    hold_error(f"hills {seed}, upward", drape.magfilt.upward(30), raised, 8, 1e-3)
+    hold_error(f"hills {seed}, east", drape.magfilt.horizontal_derivative(90), along, 25, 1e-3)

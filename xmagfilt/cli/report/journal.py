@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, SupportsFloat
+from typing import Any
 
 import xarray as xr
 
@@ -61,8 +61,3 @@ class Journal:
         with warnings.catch_warnings():
             warnings.showwarning = keep
             yield
-
-
-def rounded(value: SupportsFloat) -> str:
-    """Three significant digits, and no exponent on a large number."""
-    return f"{float(f'{float(value):.3g}'):,.12g}"

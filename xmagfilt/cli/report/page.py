@@ -15,10 +15,11 @@ from matplotlib.figure import Figure
 
 from ..._version import __version__
 from ...core import Grid
+from ...core.change import rounded
 from ...core.crs import crs_of
 from ...recipes import recipe
 from . import figures
-from .journal import Journal, rounded
+from .journal import Journal
 from .products import Products, place_of
 
 _FROM_A_MODEL = (
@@ -49,8 +50,8 @@ def page(name: str, products: Products, targets: pd.DataFrame, journal: Journal)
     misfit = "No model was made."
     if model is not None:
         misfit = (
-            f"It misses them by {rounded(model['misfit'])} {model['misfit'].units} rms, where "
-            f"{rounded(model['noise'])} was allowed for noise. "
+            f"It misses them by {rounded(float(model['misfit']))} {model['misfit'].units} rms, "
+            f"where {rounded(float(model['noise']))} was allowed for noise. "
             "What is left should look like noise."
         )
     pictures = {

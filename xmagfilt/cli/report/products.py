@@ -13,11 +13,12 @@ import xarray as xr
 
 from ... import edges, filters, imaging, inversion
 from ...core import Grid, Record, Volume
+from ...core.change import rounded
 from ...core.checks import warn
 from ...core.lines import Lines
 from ...core.record import units_of
 from ...inversion.model import DEFAULT_INTENSITY
-from .journal import Journal, rounded
+from .journal import Journal
 
 #: A volume of more nodes than this streams to its file.
 MOST_NODES_IN_MEMORY = 2**27
@@ -98,8 +99,8 @@ def model_of(
         return None
     units = units_of(grid, Record.of(grid))
     journal.did(
-        f"Inversion: the model misses the data by {rounded(model['misfit'])} {units} rms, "
-        f"where they vary by {rounded(grid.std())}."
+        f"Inversion: the model misses the data by {rounded(float(model['misfit']))} {units} rms, "
+        f"where they vary by {rounded(float(grid.std()))}."
     )
     return model
 
