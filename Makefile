@@ -28,8 +28,9 @@ bench: $(VENV)/.test
 	$(BIN)/python benchmarks/edges.py
 	$(BIN)/python benchmarks/readings.py
 	$(BIN)/python benchmarks/heights.py
-	$(BIN)/python benchmarks/inversion.py
-	$(BIN)/python benchmarks/targets.py
+	$(BIN)/python benchmarks/inversion.py scenes --seeds 20
+	$(BIN)/python benchmarks/inversion.py hills
+	$(BIN)/python benchmarks/targets.py 10
 	$(BIN)/python benchmarks/depths.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/draped_imaging.py
