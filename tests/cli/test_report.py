@@ -12,7 +12,7 @@ from dipole_survey import DEPTH, EAST, NORTH, X, Y, assert_close, dipole
 from matplotlib.figure import Figure
 
 import xmagfilt
-from xmagfilt.synthetic import hills_scene
+from xmagfilt.synthetic import Body, Model, hills_scene
 
 RELEASED = {
     f"{name}.nc" for name in ("rtp", "upward", "tilt", "theta", "canny", "correlation_volume")
@@ -78,6 +78,34 @@ def test_a_raw_survey_over_hills_gives_true_targets(run, no_pictures):
         x, y = row.easting, row.northing
         over = np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north)) < 20 / 4
         assert row.top == pytest.approx(scene.ground(x, y) - top[over].max(), abs=20)
+
+
+@pytest.mark.parametrize(
+    ("level", "minutes", "warns"), [(50_000, 90, True), (50_000, 50, False), (0, 90, False)]
+)
+def test_hours_of_raw_readings_without_a_base_get_a_warning(
+    run, no_pictures, level, minutes, warns
+):
+    table = (dipole() + level).to_dataframe("mag").reset_index()[["x", "y", "mag"]]
+    times = pd.to_datetime(np.linspace(0, 60 * minutes, len(table)), unit="s")
+    table.assign(time=times.strftime("%H:%M:%S")).to_csv("walk.csv", index=False)
+    printed = run("report walk.csv --inclination -53 --declination 7 --spacing 50 --skip invert")
+    assert ("took 1.5 hours, and no base station" in printed.err) == warns
+    assert warns or "base" not in printed.err
+
+
+def test_the_top_of_a_dipping_sheet_is_not_promised_under_its_centre(run):
+    sheet = [
+        Body.prism((700 + z, 1000), (75, 500), (z, z + 25), magnetization=4)
+        for z in range(50, 400, 25)
+    ]
+    axis = 25.0 * np.arange(80)
+    Model(axis, axis, sheet, 50, 4).anomaly().magfilt.save("sheet.nc")
+    printed = run("report sheet.nc")
+    first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
+    assert first.top < 75 and first.intercept == pytest.approx(first.easting - 737.5, abs=35)
+    said = f"a vertical hole at this place enters the body at about {first.intercept:.0f} m"
+    assert said in printed.out and said in Path("xmagfilt-report/index.html").read_text("utf-8")
 
 
 def test_a_date_removes_the_main_field_and_a_region_may_be_in_degrees(run, no_pictures):

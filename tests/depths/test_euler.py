@@ -9,6 +9,7 @@ from depths import compact_sources, euler_scores
 
 import xmagfilt
 from xmagfilt import MagfiltWarning
+from xmagfilt.depths.picking import sample
 from xmagfilt.synthetic import Body, Model
 
 EAST, NORTH = 25.0 * np.arange(64), 20.0 * np.arange(70)
@@ -143,3 +144,9 @@ def test_a_real_survey_gives_a_short_list(surveys):
     picks = xmagfilt.open_grid(surveys / "wittichica.grd").magfilt.euler()
     assert 50 < len(picks) < 300
     assert 80 < picks.depth.median() < 300
+
+
+def test_a_point_that_is_lost_samples_no_value():
+    values = np.arange(12.0).reshape(3, 4)
+    found = sample(values, np.array([[0.5, np.nan, 1], [1, np.nan, np.nan]]))
+    np.testing.assert_array_equal(found, [3, np.nan, np.nan])

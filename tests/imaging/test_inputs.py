@@ -225,3 +225,11 @@ def test_depths_stay_below_the_survey_through_a_chain(first, gradient, chunks):
     volume = grid.magfilt.correlation_volume(np.arange(60, 200, 10))
     assert volume.datum == 420
     np.testing.assert_allclose(volume.magfilt.peaks().iloc[0], [1200, 1350, 100, -1], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_nodes_just_beside_the_survey_are_no_mistake():
+    stations = random_stations()
+    east = stations.easting.max().item() + np.array([50.0, 100.0])
+    volume = stations.magfilt.correlation_volume([100.0], 50, 4, easting=east, northing=[9.0, 59.0])
+    assert np.isfinite(volume).all()

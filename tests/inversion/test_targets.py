@@ -12,6 +12,7 @@ from xmagfilt import MagfiltWarning
 from xmagfilt.core import Volume
 from xmagfilt.core.crs import with_crs
 from xmagfilt.inversion import targets_cells, targets_image, targets_model
+from xmagfilt.inversion.targets import with_intercepts
 from xmagfilt.inversion.targets_site import Site
 from xmagfilt.synthetic import Body, Model, five_spheres, ore_scene
 
@@ -183,10 +184,44 @@ def test_the_list_is_short():
         (BOX, {"line_spacing": 120}, "on one line"),
         (BOX, {"line_spacing": 110, "line_azimuth": 0}, ""),
         (BOX, {"line_spacing": 120, "line_azimuth": 90}, ""),
+        (BOX, {"line_spacing": 90, "line_azimuth": 8}, "along the lines"),
+        (BOX, {"line_spacing": 90, "line_azimuth": 172}, "along the lines"),
+        (BOX, {"line_spacing": 90, "line_azimuth": 12}, ""),
+        (BOX, {"line_spacing": 60, "line_azimuth": 0}, ""),
     ],
 )
 def test_doubtful_gives_the_reason(box, record, reason):
     assert model((box, 1), **record).magfilt.targets().doubtful.tolist() == [reason]
+
+
+@pytest.mark.parametrize(
+    ("misfit", "noise", "reason"), [(12, 5, "poor fit"), (12, 7, ""), (8, 1, "")]
+)
+def test_every_row_of_a_model_that_misses_its_data_is_doubtful(misfit, noise, reason):
+    """The data vary by 100 nT about a steep plane."""
+    volume = model((BOX, 1), (FAR, 1))
+    observed = 141 * np.sin(volume.easting / 30) + 3 * volume.northing
+    volume = volume.assign_coords(observed=observed.T, misfit=misfit, noise=noise)
+    for each in volume, volume.chunk(northing=25):
+        assert each.magfilt.targets().doubtful.tolist() == [reason] * 2
+
+
+def test_a_small_strong_body_stands_out_from_the_large_faint_one_that_it_touches():
+    ore, pluton = (700, 775, 560, 620, 20, 100), (400, 1100, 300, 900, 140, 500)
+    neck = (700, 775, 560, 620, 100, 140)
+    table = model((ore, 0.1), (neck, 0.005), (pluton, 0.008)).magfilt.targets()
+    found = table.sort_values("top")[["easting", "northing", "bottom", "strength"]]
+    assert found.values.tolist() == [
+        pytest.approx([737.5, 590, 130, 0.1]),
+        pytest.approx([750, 600, 530, 0.008], 0.01),
+    ]
+
+
+def test_a_hole_at_the_centre_of_a_dipping_body_enters_it_below_its_top():
+    steps = [((500 + 50 * i, 625 + 50 * i, 400, 700, 20 * i, 20 * i + 20), 1) for i in range(5)]
+    row = with_intercepts(model(*steps, (FAR, 1)), 2).set_index("northing")
+    assert row.loc[550, ["easting", "top", "intercept"]].tolist() == [662.5, 30, 50]
+    assert row.loc[850, ["top", "intercept"]].tolist() == [90, 90]
 
 
 @pytest.mark.parametrize(("ground", "reason"), [(0, "at the top"), (-55, "at the top"), (-65, "")])
@@ -201,7 +236,8 @@ def test_lines_along_an_oblique_body_cross_it_once():
     turn = (volume.northing - 600 + 1j * (volume.easting - 800)) * np.exp(-1j * np.radians(45))
     volume = volume.where((abs(turn.real) > 300) | (abs(turn.imag) > 40) | (volume.depth > 99), 1)
     flown = (volume.assign_attrs(magfilt_line_azimuth=azimuth) for azimuth in (45, 135))
-    assert [each.magfilt.targets().doubtful[0] for each in flown] == ["on one line", ""]
+    doubts = [each.magfilt.targets().doubtful[0] for each in flown]
+    assert doubts == ["on one line, along the lines", ""]
 
 
 @pytest.mark.parametrize(("start", "reason"), [(625, "beside a gap"), (650, "")])

@@ -197,8 +197,11 @@ def test_every_format_saves_from_processes(tmp_path, volume):
 
 
 @pytest.mark.parametrize("scheduler", [None, "threads", "synchronous"])
-def test_ctrl_c_while_netcdf_holds_its_lock(tmp_path, survey, monkeypatch, scheduler):
+def test_ctrl_c_while_netcdf_holds_its_lock(tmp_path, survey, monkeypatch, request, scheduler):
     """The signal comes just after the lock was taken, where no `with` can release it yet."""
+    # A shell's background jobs ignore the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     lock, countdown = xr.backends.locks.CombinedLock, [0]
     enter = lock.__enter__
 

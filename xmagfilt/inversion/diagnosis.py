@@ -94,6 +94,11 @@ def assess(maps: Array, problem: Problem, units: str) -> tuple[Array, Array]:
     return found[0], found[1]
 
 
+def is_poor_fit(misfit: float, noise: float, anomaly: float = 0.0) -> bool:
+    """Judge the residual's rms by those of the noise and of the data without their plane."""
+    return misfit > max(BAD_FIT * noise, BAD_SHARE * anomaly)
+
+
 def _judge(problem: Problem, units: str, sums: np.ndarray) -> np.ndarray:
     if not sums[0]:
         raise ValueError(
@@ -102,7 +107,7 @@ def _judge(problem: Problem, units: str, sums: np.ndarray) -> np.ndarray:
         )
     misfit, noise, anomaly = np.sqrt(sums[1:4] / sums[0])
     induced = problem.kind == "susceptibility"
-    if misfit > max(BAD_FIT * noise, BAD_SHARE * anomaly * (problem.noise is None)):
+    if is_poor_fit(misfit, noise, anomaly * (problem.noise is None)):
         fixes = ["despike and level the data", "check the heights"]
         fixes += ["check the field's direction", "try remanent=True"] * induced
         fixes += ["widen the bounds"] * (problem.bounds not in [(None, None), (0, None)])

@@ -18,6 +18,7 @@ COLUMNS = {
     **dict.fromkeys(("easting", "northing", "elevation", "top", "bottom"), float),
     **dict.fromkeys(("length", "width", "strike", "volume", "strength"), float),
     "doubtful": str,
+    "intercept": float,
 }
 KINDS = ("susceptibility", "magnetization", "density", "correlation")
 
@@ -44,15 +45,17 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
         A row for each body, in metres (positions in degrees on a geographic grid):
 
         - ``easting``, ``northing``, ``elevation``: its centre, or a correlation's peak.
-        - ``top``, ``bottom``: depths below the ground at that place. If the ground is not known
-          (see `with_ground`) they count from the sensor. ``attrs["depth_from"]`` says which, and
-          so does the printed table.
+        - ``top``, ``bottom``: of the whole body, below the ground at that place. If the ground is
+          not known (see `with_ground`) they count from the sensor. ``attrs["depth_from"]`` says
+          which, and so does the printed table. A dipping body has its top up dip of the centre, so
+          plan a hole to reach ``elevation``.
         - ``length``, ``width``, ``strike``: of its level section. The strike runs from 0° to 180°,
           clockwise from grid north.
         - ``volume`` in m³, and ``strength``: the model's mean in the body, or C at the peak. A
           deficit is negative.
         - ``doubtful``: empty, or why to distrust the row: "at the border", "beside a gap",
-          "at the top" or "at the bottom" of the volume, or "on one line" of the survey.
+          "at the top" or "at the bottom" of the volume, "on one line" or "along the lines" of the
+          survey, or a model's "poor fit" to its data.
 
         Each other dimension gets a column, and a list for each of its values.
 
@@ -63,6 +66,11 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
     below the sensor  easting  northing  elevation
     0                   600.0     500.0     -100.0
     """
+    return with_intercepts(volume, limit, progress).drop(columns="intercept")
+
+
+def with_intercepts(volume: xr.DataArray, limit: int, progress: bool | None = None) -> pd.DataFrame:
+    """The `targets`, each with the depth at which a vertical hole at its place enters the body."""
     nodes, limit = Volume.of(volume, "targets"), integer("limit", limit, 1)
     kind = _kind(volume)
     fewest = 3 if kind == "correlation" else 2

@@ -16,7 +16,7 @@ from ..fourier import Waves
 from .targets_cells import Cells, join_summits, summits
 from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
 
-# benchmarks/tuning/targets.py chose these four.
+# benchmarks/tuning/targets.py chose these five.
 #: Two peaks are one body if the model between them keeps this share of the lower one.
 LEAST_SADDLE = 0.5
 #: A body ends where the model falls to this share of its core's value.
@@ -25,6 +25,8 @@ OUTLINE = 0.5
 LEAST_LOCAL_SHARE = 0.2
 #: And this share of the first target's, by the root of their sums of squares.
 LEAST_SHARE = 0.01
+#: A part that is so many times as strong as the rest, and shows in the anomaly, is a body itself.
+OWN_BODY = 4.0
 #: A body's core holds this share of its mass. A few extreme cells do not set the outline.
 CORE = 0.1
 #: Cells below this share of the core's value are the background, and belong to no body.
@@ -76,7 +78,7 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
             yield -size, cells[members], *found
             continue
         sizes = np.abs(cells.values[members])
-        core = np.quantile(sizes, 1 - CORE, weights=masses[members], method="inverted_cdf")
+        core = _core(sizes, masses[members], bounds[members])
         # A peak that stays under the outline is a weaker body, which touches this one.
         weaker = np.abs(cells.values[summit[members]]) < OUTLINE * core
         if weaker.any():
@@ -86,6 +88,19 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
         )
         body = members[sizes >= OUTLINE * core]
         heapq.heappush(waiting, (-np.linalg.norm(anomaly), number, body, window, anomaly))
+
+
+def _core(sizes: np.ndarray, masses: np.ndarray, fields: np.ndarray) -> float:
+    """The value of a body's core, from its cells' values, masses and the sizes of their fields."""
+
+    def by(weights: np.ndarray) -> float:
+        return np.quantile(sizes, 1 - CORE, weights=weights, method="inverted_cdf")
+
+    # A small, strong body must not vanish in the mass of a large, faint one below it.
+    shallow = by(fields)
+    if shallow > OWN_BODY * by(masses):
+        masses = masses * (sizes >= OUTLINE * shallow)
+    return by(masses)
 
 
 def _anomaly(site: Site, body: Cells, kind: str) -> tuple[tuple[slice, slice], np.ndarray]:

@@ -14,12 +14,17 @@ from ..core import Array, Record, Volume
 from ..core.units import unit_size
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.progress import evaluate
+from .diagnosis import is_poor_fit
 from .fitting import nearest_filled
+from .misfit import Misfit
 from .targets_cells import Cells, strongest_cells
 
 #: An anomaly is about as wide as its source, plus the source's distance from the sensor. Below
 #: this many line spacings it is more often crossed by one line than by two.
 ONE_LINE = 1.5
+#: An error in one line's level looks like a body that is as narrow, strikes within so many degrees
+#: of the lines, and is so many line spacings long.
+ALONG_LINES, ELONGATED = 10.0, 3.0
 #: An anomaly falls to half within this share of that distance from the source. Data should go
 #: on for so far, and for two cells at least.
 HALF_WIDTH = 0.5
@@ -39,30 +44,36 @@ class Site:
     gaps: np.ndarray  #: the columns without data
     observed: np.ndarray | None  #: the data, if the volume carries them
     noise: float  #: that `invert` allowed for, in nT or mGal; 0 if it is not known
+    poor_fit: bool  #: whether the model fails to explain its data
 
     @classmethod
     def read(cls, volume: Volume, progress: bool | None) -> tuple[Site, Cells]:
         """Compute all that is needed of a lazy volume in one pass."""
         values = volume.values
         work = [strongest_cells(values), np.isnan(values).all(axis=0), volume.on_map("observed")]
-        noise = volume.source.coords.get("noise", xr.DataArray(0.0))
-        work += [volume.upward, volume.ground, noise.data]
+        noise, misfit = (
+            volume.source.coords.get(name, xr.DataArray(0.0)) for name in ("noise", "misfit")
+        )
+        work += [volume.upward, volume.ground, noise.data, misfit.data]
         work[1:] = [_as_task(each) if is_lazy(each) else each for each in work[1:]]
-        cells, gaps, observed, upward, ground, deviation = evaluate(
+        cells, gaps, observed, upward, ground, deviation, residual = evaluate(
             values, work, "Targets", progress
         )
         if gaps.all():
             raise no_valid_cell()
+        poor_fit = False
         if observed is not None:
             observed = np.asarray(observed)
             gaps = gaps | np.isnan(observed)
+            poor_fit = _fits_poorly(observed, float(residual), float(deviation))
         known = [nearest_filled(np.asarray(z, float)) for z in (upward, ground) if z is not None]
         depths = [(volume.datum or 0) - each for each in known] or [0.0]
         sensor, surface = (np.broadcast_to(depths[at], gaps.shape) for at in (0, -1))
         edges = [part * scale for part, scale in zip(volume.edges, volume.scales, strict=True)]
         deviation = float(deviation) * unit_size(noise.attrs.get("units", "nT"))
         record = Record.of(volume.source)
-        return cls(volume, record, edges, sensor, surface, gaps, observed, deviation), cells
+        site = cls(volume, record, edges, sensor, surface, gaps, observed, deviation, poor_fit)
+        return site, cells
 
     @property
     def spacing(self) -> np.ndarray:
@@ -111,6 +122,7 @@ class Site:
         tops, surface = self.edges[0][layers], self.surface[place].item()
         # Where a body climbs a hill, its highest cell may stand above the ground at its centre.
         top = max(tops.min() - surface, (tops - self.surface[columns]).min(), 0.0)
+        above = (columns[0] == place[0]) & (columns[1] == place[1])
         spread = _spread(centres[1:], sides[1:], layers, volumes)
         variances, directions = np.linalg.eigh(spread)
         width, length = np.sqrt(12 * variances)
@@ -129,6 +141,7 @@ class Site:
             "volume": volumes.sum(),
             "strength": float(strength),
             "doubtful": self._doubts(body if peak is None else peak, distance, spread, lowest),
+            "intercept": max(tops[above].min() - surface, top),
         }
 
     def _doubts(self, body: Cells, distance: float, spread: np.ndarray, lowest: int) -> str:
@@ -142,11 +155,15 @@ class Site:
             beside_gap = (
                 apart[body.index[1] - rows.start, body.index[2] - columns.start].min() <= reach
             )
-        across = np.linalg.eigvalsh(spread)[0]
+        variances, directions = np.linalg.eigh(spread)
+        across, along_lines, lines = variances[0], False, self.record.line_spacing or 0
         if self.record.line_azimuth is not None:
             heading = math.radians(self.record.line_azimuth)
             normal = np.array([-math.sin(heading), math.cos(heading)])
             across = normal @ spread @ normal
+            narrow, long = np.sqrt(12 * variances)
+            parallel = abs(normal @ directions[:, 1]) < math.sin(math.radians(ALONG_LINES))
+            along_lines = parallel and narrow < ONE_LINE * lines and long > ELONGATED * lines
         width = math.sqrt(12 * across) + distance
         # The rock over the first layer, where the body reaches that: it may go on upward.
         cover = self.edges[0][0] - self.surface[body[body.index[0] == 0].index[1:]].clip(0)
@@ -156,9 +173,18 @@ class Site:
             "beside a gap": beside_gap,
             "at the top": (cover > max(first_layer, *self.spacing)).any(),
             "at the bottom": body.index[0].max() >= lowest,
-            "on one line": width < ONE_LINE * (self.record.line_spacing or 0),
+            "on one line": width < ONE_LINE * lines,
+            "along the lines": along_lines,
+            "poor fit": self.poor_fit,
         }
         return ", ".join(reason for reason, holds in reasons.items() if holds)
+
+
+def _fits_poorly(observed: np.ndarray, misfit: float, noise: float) -> bool:
+    if not is_poor_fit(misfit, noise):
+        return False
+    anomaly = Misfit(observed, np.ones_like(observed)).unexplained(0.0)
+    return is_poor_fit(misfit, noise, float(np.nanstd(anomaly)))
 
 
 def _as_task(values: Array) -> Any:

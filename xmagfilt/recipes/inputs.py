@@ -44,7 +44,8 @@ def with_inputs(
         if compare and (how := _difference(given, parameters[name])):
             raise ValueError(
                 f"{label} differs from what the step {step!r} was given: {how}. Pass the same "
-                "data, or for another survey pass choose_again=True."
+                "data, opened with the same date and units. Or for another survey pass "
+                "choose_again=True."
             )
         parameters[name] = given
     return ready[len(done) :]

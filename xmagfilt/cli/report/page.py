@@ -20,8 +20,10 @@ from ...core.crs import crs_of
 from ...recipes import recipe
 from . import figures
 from .journal import Journal
-from .products import Products, place_of
+from .products import Products, deeper_in_a_hole, place_of
 
+#: A body that is not so many times as long as it is wide has no strike worth showing.
+_ROUND = 1.25
 _FROM_A_MODEL = (
     "They come from one model of many that fit the data. It places tops and centres better than "
     "bottoms, and a body's size trades against its strength. It tells nothing of the grade."
@@ -42,7 +44,8 @@ def page(name: str, products: Products, targets: pd.DataFrame, journal: Journal)
     lead, sections = "No target stands out.", []
     for rank, row in enumerate(targets.itertuples(), 1):
         doubt = f" It is doubtful: {row.doubtful}." if row.doubtful else ""
-        top = f"its top about {row.top:,.{products.digits}f} m {below}.{doubt}"
+        top = f"its top about {row.top:,.{products.digits}f} m {below}."
+        top = f"{top} {deeper_in_a_hole(row, products)}".strip() + doubt
         sections.append(_figure(figures.section(volume, row), f"Target {rank}, with {top}"))
         if rank == 1:
             place = place_of(row, read.x.geographic, products.digits)
@@ -95,7 +98,7 @@ def _table(targets: pd.DataFrame, units: str, digits: int) -> str:
         "northing": (position[2], position[0]),
         **{
             name: (f"{name.title()} (m)", f"{{:,.{digits}f}}")
-            for name in ("top", "bottom", "length", "width")
+            for name in ("top", "intercept", "bottom", "length", "width")
         },
         "strike": ("Strike", "{:.0f}°"),
         "strength": (f"Strength ({units or 'correlation'})", "{}"),
@@ -103,8 +106,10 @@ def _table(targets: pd.DataFrame, units: str, digits: int) -> str:
     }
     targets = targets.assign(strength=targets["strength"].map(rounded))
     shown = {title: targets[name].map(form.format) for name, (title, form) in columns.items()}
-    ranks = {"Rank": range(1, len(targets) + 1)}
-    return pd.DataFrame(ranks | shown).to_html(index=False, border=0, escape=True)
+    shown["Strike"] = shown["Strike"].where(targets["length"] > _ROUND * targets["width"], "")
+    # On a phone, the last column is out of sight.
+    ranks = [f"{'*' * bool(doubt)}{rank}" for rank, doubt in enumerate(targets["doubtful"], 1)]
+    return pd.DataFrame({"Rank": ranks} | shown).to_html(index=False, border=0, escape=True)
 
 
 def _items(texts: Iterable[str]) -> str:

@@ -108,7 +108,20 @@ def _without_time_changes(
         )
     if Record.of(survey).physics != "gravity":
         journal.skipped("the diurnal", "there is no --base")
+        if _level_within(survey, MAIN_FIELD) and (hours := _hours(survey)) > 1:
+            warn(
+                f"These readings of the total field took {hours:,.1f} hours, and no base station "
+                "corrected them. If the diurnal variation is still in them, it draws bands along "
+                "the lines, which can pass for targets. Give the base's record with --base."
+            )
     return survey
+
+
+def _hours(survey: xr.DataArray) -> float:
+    """From the first reading to the last, or 0 if they have no times."""
+    if "time" not in survey.coords or survey["time"].dtype.kind not in "mM":
+        return 0.0
+    return float((survey["time"].max() - survey["time"].min()) / np.timedelta64(1, "h"))
 
 
 def _magnetic_anomaly(

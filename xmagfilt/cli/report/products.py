@@ -147,10 +147,11 @@ def verdict(image: xr.DataArray, source: Any) -> list[str]:
     return lines
 
 
-def ranking(targets: pd.DataFrame, digits: int) -> list[str]:
+def ranking(targets: pd.DataFrame, products: Products) -> list[str]:
     """The first targets, in words."""
     if targets.empty:
         return ["No target stands out."]
+    digits = products.digits
     lines = [f"Targets, with depths below the {targets.attrs['depth_from']}:"]
     for rank, row in enumerate(targets.head(5).itertuples(), 1):
         doubt = ", a deficit" * (row.strength < 0)
@@ -158,7 +159,19 @@ def ranking(targets: pd.DataFrame, digits: int) -> list[str]:
         place = place_of(row, targets.attrs["geographic"], digits)
         span = f"from {row.top:,.{digits}f} to {row.bottom:,.{digits}f} m deep"
         lines.append(f"  {rank}. {place}, {span}{doubt}")
+        if hole := deeper_in_a_hole(row, products):
+            lines.append(f"     {hole}")
     return lines
+
+
+def deeper_in_a_hole(row: Any, products: Products) -> str:
+    """A sentence if the body's top lies well to one side of its place, as a dipping one's does."""
+    if row.intercept - row.top <= max(row.top / 2, (row.bottom - row.top) / 5, 2 * products.cell):
+        return ""
+    return (
+        "The top lies to one side: a vertical hole at this place enters the body at about "
+        f"{row.intercept:,.{products.digits}f} m."
+    )
 
 
 def place_of(row: Any, geographic: bool, digits: int = 6) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from ...core.record import PREFIX
-from ...inversion import targets
+from ...inversion.targets import with_intercepts
 from ...io import open_grid, save
 from ...io.files import as_path
 from ...io.saving import staged
@@ -43,7 +43,7 @@ def write(options: argparse.Namespace) -> list[str]:
             source = products.strongest_source(made.image)
             made.model = products.model_of(grid, options, journal)
             volume = made.image if made.model is None else made.model
-            found = targets(volume, limit=products.MOST_TARGETS)
+            found = with_intercepts(volume, products.MOST_TARGETS)
 
             journal.working("Writing")
             for name, data in ({"survey": grid} | made.maps).items():
@@ -66,7 +66,7 @@ def write(options: argparse.Namespace) -> list[str]:
             verdict = products.verdict(made.image, source)
     paths = [f"  {folder / name}" for name in FILES if name in written]
     end = f"Open {folder / 'index.html'} in a browser."
-    return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found, made.digits), end]
+    return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found, made), end]
 
 
 def _as_picture(grid: xr.DataArray) -> xr.DataArray:
