@@ -39,6 +39,12 @@ def test_the_main_field_is_removed_at_each_stations_height():
     np.testing.assert_array_equal(readings().magfilt.remove_igrf(2015), at_sea_level)
 
 
+def test_the_recorded_intensity_is_that_of_the_sensors_height():
+    centre = (LON.min() + LON.max()) / 2, (LAT.min() + LAT.max()) / 2
+    recorded = readings().magfilt.with_field(date=2015, height=3000).attrs["magfilt_intensity"]
+    assert recorded == pytest.approx(intensity(*centre, 3000), abs=1)
+
+
 def test_a_continued_grid_gets_the_igrf_of_its_new_height():
     grid = survey().assign_coords(upward=1000.0)
     np.testing.assert_allclose(

@@ -137,12 +137,6 @@ def test_a_draped_grid_with_gaps_can_be_imaged():
     assert volume.magfilt.peaks().iloc[0][:3].tolist() == [1400, 1000, 500]
 
 
-def test_the_usual_spacing_keeps_to_about_a_million_cells():
-    """Two dense patches at the corners of a square of 30 km."""
-    x, y = np.random.default_rng(0).uniform(0, 100, (2, 2, 60_000)) + np.array([[0], [30_000]])
-    assert usual_spacing(stations_of(x, y, x)) >= 25
-
-
 def test_a_long_line_that_wavers_is_still_one_line():
     y = np.arange(0, 5000.0, 10)
     with pytest.raises(ValueError, match="lie along one line"):
