@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from depths import contact_errors
 
 from xmagfilt import MagfiltWarning
@@ -69,7 +70,7 @@ def test_what_is_no_contact_gives_no_picks():
     sphere = Model(EAST, NORTH, [Body.sphere((0, 0), 30, 100, magnetization=1)], 60, 0).anomaly()
     noise = sphere.copy(data=np.random.default_rng(0).normal(size=sphere.shape))
     dike, unseen = block(70, 10, 60, 0, width=10).anomaly(), block(70, 5, 3, 0).anomaly()
-    for grid in sphere, noise, dike, unseen, 0 * sphere + 5:
+    for grid in sphere, noise, dike, unseen, xr.full_like(sphere, 5):
         picks = grid.magfilt.contacts()
         assert picks.empty
         assert {"depth", "strike", "dip", "dip_direction"} < set(picks.columns)

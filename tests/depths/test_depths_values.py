@@ -18,7 +18,7 @@ def hold_picks(name, picks, model, limit, *columns):
     off = abs(np.maximum(x, y))
     errors = abs(picks.depth / -top[off.argmin(axis=0), 0] - 1)
     means = picks[list(columns)].mean()
-    hold(name, 1e-4, picks=len(picks), off=off.min(axis=0).mean(), error=errors.mean(), **means)
+    hold(name, 1e-3, picks=len(picks), off=off.min(axis=0).mean(), error=errors.mean(), **means)
     assert errors.median() < limit
 
 

@@ -40,7 +40,9 @@ def open_dataset(path: Path) -> xr.Dataset:
         # xarray shares an open file among readers that pass the same options, even after it was
         # replaced. netCDF ignores `clobber` when reading, so it can tell the versions apart.
         status = path.stat()
-        options |= {"engine": "netcdf4", "clobber": hash((status.st_ino, status.st_mtime_ns))}
+        options["clobber"] = hash((status.st_ino, status.st_mtime_ns))
+        # Given a name, an older xarray imports every installed backend, GDAL's too.
+        options["engine"] = xr.backends.NetCDF4BackendEntrypoint
     try:
         return xr.open_dataset(path, **options)
     except ValueError as error:
