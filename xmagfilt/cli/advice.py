@@ -6,6 +6,9 @@ import re
 
 from .options import COMMAND, READING
 
+#: Warnings that a command keeps to itself. A filter would not do: some libraries add their own.
+FOR_PROGRAMMERS = DeprecationWarning, PendingDeprecationWarning, FutureWarning
+
 _KEYWORD = re.compile(
     rf"(?<![\w(.])(value|chunks|choose_again|date|{'|'.join(READING)})"
     r"=(?:(True|False)|float\('(nan)'\))?"

@@ -22,7 +22,7 @@ from ..io.files import as_path, existing, format_of
 from ..io.saving import check_target
 from ..recipes import replay
 from ..recipes.replaying import checked_steps
-from .advice import for_a_shell
+from .advice import FOR_PROGRAMMERS, for_a_shell
 from .chain import TABLES, Call, methods, parse_chain
 from .inputs import OPENING, open_second, open_survey, with_heights
 from .options import parse
@@ -43,14 +43,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     OPENING.set(False)
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
+        if str(message) not in said and not isinstance(message, FOR_PROGRAMMERS):
             said.add(str(message))
             _say("warning", message)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", MagfiltWarning)
-        for category in DeprecationWarning, PendingDeprecationWarning, FutureWarning:
-            warnings.simplefilter("ignore", category)  # meant for programmers
         warnings.showwarning = show
         try:
             {"apply": _apply, "info": _info, "report": _report}[options.command](options)

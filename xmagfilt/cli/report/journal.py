@@ -13,7 +13,7 @@ import xarray as xr
 
 from ...core.change import CHANGE
 from ...parallel.progress import progress_options
-from ..advice import for_a_shell
+from ..advice import FOR_PROGRAMMERS, for_a_shell
 
 
 @dataclass
@@ -54,7 +54,8 @@ class Journal:
         show = warnings.showwarning
 
         def keep(message: Warning | str, *rest: Any, **more: Any) -> None:
-            if (text := for_a_shell(message)) not in self.warnings:
+            text = for_a_shell(message)
+            if text not in self.warnings and not isinstance(message, FOR_PROGRAMMERS):
                 self.warnings.append(text)
             show(message, *rest, **more)
 
