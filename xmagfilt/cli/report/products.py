@@ -169,8 +169,9 @@ def deeper_in_a_hole(row: Any, products: Products) -> str:
     if row.intercept - row.top <= max(row.top / 2, (row.bottom - row.top) / 5, 2 * products.cell):
         return ""
     return (
-        "The top lies to one side: a vertical hole at this place enters the body at about "
-        f"{row.intercept:,.{products.digits}f} m."
+        "In the model, a vertical hole at this place enters the body at about "
+        f"{row.intercept:,.{products.digits}f} m. It may dip, or be so wide that the model sags in "
+        "its middle: see its section."
     )
 
 
