@@ -21,7 +21,6 @@ TRIED = {
         "OUTLINE": (0.3, 0.4, 0.5, 0.6),
         "LEAST_LOCAL_SHARE": (0, 0.08, 0.2, 0.3, 0.6),
         "LEAST_SHARE": (0, 0.01, 0.02, 0.05),
-        "OWN_BODY": (1, 1.5, 2, 4, 8),
     },
     targets_image: {
         "SIDE_LOBE": (0.1, 0.2, 0.3, 0.5, 0.7),

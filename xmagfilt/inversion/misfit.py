@@ -63,9 +63,14 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.einsum("i,i", first.ravel(), second.ravel()))
 
 
+def anomaly_of(data: np.ndarray) -> np.ndarray:
+    """The data less the plane that fits them best: NaN in the gaps."""
+    return Misfit(data, np.ones_like(data)).unexplained(0.0)
+
+
 def estimate_noise(data: np.ndarray) -> np.ndarray:
     """Each cell's standard deviation, from the data alone."""
-    anomaly = Misfit(data, np.ones_like(data)).unexplained(0.0)
+    anomaly = anomaly_of(data)
     local = _local_mean((anomaly - _local_mean(anomaly)) ** 2)
     rounding = 1e-7 * np.nanmax(abs(data)) or 1.0
     white, spread = white_noise(anomaly), float(np.nanstd(anomaly))

@@ -16,7 +16,7 @@ from ..fourier import Waves
 from .targets_cells import Cells, join_summits, summits
 from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
 
-# benchmarks/tuning/targets.py chose these five.
+# benchmarks/tuning/targets.py chose these four.
 #: Two peaks are one body if the model between them keeps this share of the lower one.
 LEAST_SADDLE = 0.5
 #: A body ends where the model falls to this share of its core's value.
@@ -25,12 +25,13 @@ OUTLINE = 0.5
 LEAST_LOCAL_SHARE = 0.2
 #: And this share of the first target's, by the root of their sums of squares.
 LEAST_SHARE = 0.01
-#: A part that is so many times as strong as the rest, and shows in the anomaly, is a body itself.
-OWN_BODY = 4.0
 #: A body's core holds this share of its mass. A few extreme cells do not set the outline.
 CORE = 0.1
 #: Cells below this share of the core's value are the background, and belong to no body.
 BACKGROUND = 0.1
+#: A part that is so many times as strong as the rest, and shows in the anomaly, is a body itself.
+#: It is not tuned: the ore scenes give the same score from 1 to 8. At 2, a dike can lose its end.
+OWN_BODY = 4.0
 
 
 def model_targets(site: Site, cells: Cells, kind: str) -> Iterator[dict[str, Any]]:
@@ -97,10 +98,8 @@ def _core(sizes: np.ndarray, masses: np.ndarray, fields: np.ndarray) -> float:
         return np.quantile(sizes, 1 - CORE, weights=weights, method="inverted_cdf")
 
     # A small, strong body must not vanish in the mass of a large, faint one below it.
-    shallow = by(fields)
-    if shallow > OWN_BODY * by(masses):
-        masses = masses * (sizes >= OUTLINE * shallow)
-    return by(masses)
+    core, shallow = by(masses), by(fields)
+    return by(masses * (sizes >= OUTLINE * shallow)) if shallow > OWN_BODY * core else core
 
 
 def _anomaly(site: Site, body: Cells, kind: str) -> tuple[tuple[slice, slice], np.ndarray]:

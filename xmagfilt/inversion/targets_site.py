@@ -16,7 +16,7 @@ from ..core.values import is_lazy, no_valid_cell
 from ..parallel.progress import evaluate
 from .diagnosis import is_poor_fit
 from .fitting import nearest_filled
-from .misfit import Misfit
+from .misfit import anomaly_of
 from .targets_cells import Cells, strongest_cells
 
 #: An anomaly is about as wide as its source, plus the source's distance from the sensor. Below
@@ -181,10 +181,10 @@ class Site:
 
 
 def _fits_poorly(observed: np.ndarray, misfit: float, noise: float) -> bool:
-    if not is_poor_fit(misfit, noise):
-        return False
-    anomaly = Misfit(observed, np.ones_like(observed)).unexplained(0.0)
-    return is_poor_fit(misfit, noise, float(np.nanstd(anomaly)))
+    """The plane is fitted only if the noise does not excuse the misfit."""
+    return is_poor_fit(misfit, noise) and is_poor_fit(
+        misfit, noise, float(np.nanstd(anomaly_of(observed)))
+    )
 
 
 def _as_task(values: Array) -> Any:
