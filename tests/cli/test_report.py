@@ -88,7 +88,9 @@ def test_hours_of_raw_readings_without_a_base_get_a_warning(
 ):
     table = (dipole() + level).to_dataframe("mag").reset_index()[["x", "y", "mag"]]
     times = pd.to_datetime(np.linspace(0, 60 * minutes, len(table)), unit="s")
-    table.assign(time=times.strftime("%H:%M:%S")).to_csv("walk.csv", index=False)
+    table["time"] = times.strftime("%H:%M:%S")
+    table.loc[100, "time"] = ""
+    table.to_csv("walk.csv", index=False)
     printed = run("report walk.csv --inclination -53 --declination 7 --spacing 50 --skip invert")
     assert ("took 1.5 hours, and no base station" in printed.err) == warns
     assert warns or "base" not in printed.err

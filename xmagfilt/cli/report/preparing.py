@@ -17,6 +17,7 @@ from ...core.values import float_values
 from ...filters.main_field import survey_date
 from ...io.files import as_path, format_of
 from ...stations.gridding import usual_spacing
+from ...stations.times import in_seconds
 from ...synthetic import demo_survey
 from ..inputs import open_second, open_survey, with_heights
 from .journal import Journal
@@ -121,7 +122,8 @@ def _hours(survey: xr.DataArray) -> float:
     """From the first reading to the last, or 0 if they have no times."""
     if "time" not in survey.coords or survey["time"].dtype.kind not in "mM":
         return 0.0
-    return float((survey["time"].max() - survey["time"].min()) / np.timedelta64(1, "h"))
+    known = (seconds := in_seconds(survey["time"].values))[~np.isnan(seconds)]
+    return float(np.ptp(known)) / 3600 if known.size else 0.0
 
 
 def _magnetic_anomaly(
