@@ -22,6 +22,7 @@ ROWS = [
     "stations",
     "depths",
     "edges",
+    "targets",
     "inversion",
     "filters",
     "imaging",

@@ -54,7 +54,7 @@ from .filters import (
     with_ground,
 )
 from .imaging import bodies, correlation_volume, peaks
-from .inversion import invert, predict, targets
+from .inversion import invert, predict
 from .io import open_base, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
@@ -68,6 +68,7 @@ from .stations import (
     remove_drift,
     to_grid,
 )
+from .targets import targets
 
 __all__ = [
     "Lines",

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from . import depths, edges, filters, imaging, inversion, io, plotting, recipes, stations
+from .targets import targets
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -115,7 +116,7 @@ class MagfiltAccessor:
     # Models and targets
     invert = _method(inversion.invert)
     predict = _method(inversion.predict)
-    targets = _method(inversion.targets)
+    targets = _method(targets)
 
     # Depths
     tilt_depth = _method(depths.tilt_depth)

@@ -12,8 +12,9 @@ import numpy as np
 from tables import table
 from targets import score, volume_of
 
-from xmagfilt.inversion import targets_image, targets_model
 from xmagfilt.synthetic import ore_scene
+from xmagfilt.targets import image as targets_image
+from xmagfilt.targets import model as targets_model
 
 TRIED = {
     targets_model: {

@@ -7,7 +7,7 @@ import xarray as xr
 from scenes import Scene, scene
 from scores import hold
 
-from xmagfilt.inversion.misfit import white_noise
+from xmagfilt.core.statistics import white_noise
 from xmagfilt.inversion.tiling import blend_tiles
 from xmagfilt.synthetic import hills_scene
 

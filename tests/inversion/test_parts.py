@@ -8,12 +8,13 @@ import xarray as xr
 
 from xmagfilt import MagfiltWarning
 from xmagfilt.core import Grid
+from xmagfilt.core.statistics import white_noise
 from xmagfilt.inversion import diagnosis, tiling
 from xmagfilt.inversion.extent import Extent
 from xmagfilt.inversion.fitting import Problem
 from xmagfilt.inversion.forward import Forward
 from xmagfilt.inversion.mesh import Mesh, layer_faces, layers_between
-from xmagfilt.inversion.misfit import Misfit, estimate_noise, white_noise
+from xmagfilt.inversion.misfit import Misfit, estimate_noise
 from xmagfilt.inversion.regularization import CellPrior, Regularization
 from xmagfilt.inversion.solver import Solver
 from xmagfilt.sources import DOWN, EAST, Kernel, Layer

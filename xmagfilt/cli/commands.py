@@ -17,9 +17,7 @@ import xarray as xr
 
 from ..core.change import CHANGE
 from ..core.checks import MagfiltWarning
-from ..io import save
-from ..io.files import as_path, existing, format_of
-from ..io.saving import check_target
+from ..io import as_path, check_target, existing, format_of, save
 from ..recipes import replay
 from ..recipes.replaying import checked_steps
 from .advice import FOR_PROGRAMMERS, for_a_shell

@@ -13,8 +13,7 @@ from typing import Any
 import xarray as xr
 
 from ..filters import with_ground
-from ..io import open_base, open_grid, open_stations
-from ..io.files import existing, format_of, reading
+from ..io import existing, format_of, open_base, open_grid, open_stations, reading
 from .chain import NUMBER
 from .options import BASE, COLUMNS, HEIGHTS, SHARED, STATIONS
 

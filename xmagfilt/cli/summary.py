@@ -10,7 +10,7 @@ from ..core import is_stations, names
 from ..core.axes import coordinate_scale, find_axes
 from ..core.crs import crs_of
 from ..core.recipe import steps_of
-from ..io.columns import TAKEN
+from ..io import TAKEN
 from ..recipes.replaying import recipe
 
 _WAYS: dict[names.Direction, str] = {"x": "east", "y": "north"}

@@ -11,3 +11,13 @@ STD_PER_MEDIAN = 1.4826
 def robust_std(values: np.ndarray) -> float:
     """The standard deviation about zero, by the median, as if the values were Gaussian."""
     return STD_PER_MEDIAN * float(np.median(np.abs(values))) if values.size else 0.0
+
+
+def white_noise(data: np.ndarray) -> float:
+    """The deviation of the noise that changes from cell to cell.
+
+    The second difference along both axes leaves little of a buried source, and makes white noise
+    six times as large. The median ignores the few cells over shallow ones.
+    """
+    rough = np.diff(np.diff(data, 2, axis=0), 2, axis=1)
+    return robust_std(rough[~np.isnan(rough)]) / 6

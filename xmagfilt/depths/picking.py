@@ -12,10 +12,10 @@ import scipy
 import xarray as xr
 
 from ..core import Grid
+from ..core.statistics import white_noise
 from ..core.tables import build_table, say_depth_from
 from ..filters.responses import derivative, gradient
 from ..fourier import Response, transform
-from ..inversion.misfit import white_noise
 from ..parallel.memory import require_memory
 
 #: The analytic signal must be this many times its noise. Pure noise passes once in 10⁷ cells.

@@ -16,6 +16,7 @@ import scipy
 
 from ..core import Array
 from ..core.checks import warn
+from ..core.gaps import nearest_known
 from ..core.values import is_lazy
 from .waves import Band, Response
 
@@ -93,7 +94,7 @@ def _variances(
     if gaps.all() or min(shape) < 4:
         return np.zeros(2)
     if gaps.any():
-        nearest = tuple(scipy.ndimage.distance_transform_edt(gaps, None, False, True))
+        nearest = tuple(nearest_known(gaps))
         values, upward = values[nearest], upward[nearest]
     values, upward = (each.astype(float) - float(each[0, 0]) for each in (values, upward))
     # Mirrored at the border, the grid has no step there. Its derivative is then tapered.

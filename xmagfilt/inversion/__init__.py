@@ -1,11 +1,6 @@
-"""Models of the ground that explain the data, and the targets in them."""
+"""Models of the ground that explain the data."""
 
 from .model import invert
 from .prediction import predict
-from .targets import targets
 
-__all__ = [
-    "invert",
-    "predict",
-    "targets",
-]
+__all__ = ["invert", "predict"]

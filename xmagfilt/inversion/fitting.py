@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from ..core.gaps import nearest_filled
 from ..sources import Kernel
 from .forward import Forward
 from .mesh import Mesh, layers_between
@@ -121,16 +122,6 @@ class Problem:
             model, field = solver.solve(misfit, prior, *limits)
         excess = regularization.penalty(model * own) / unbounded if unbounded else 0.0
         return model, misfit.unexplained(field), excess
-
-
-def nearest_filled(values: np.ndarray) -> np.ndarray:
-    """A map with the nearest value in each gap."""
-    if not np.isnan(values).any():
-        return values
-    nearest = scipy.ndimage.distance_transform_edt(
-        np.isnan(values), return_distances=False, return_indices=True
-    )
-    return values[tuple(nearest)]
 
 
 def _bridged(present: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..core.statistics import robust_std
+from ..core.statistics import white_noise
 
 #: No cell is trusted to less than these shares of the survey's and of the local variation.
 SURVEY_SHARE, LOCAL_SHARE = 0.005, 0.01
@@ -77,16 +77,6 @@ def estimate_noise(data: np.ndarray) -> np.ndarray:
     factor = SMOOTHED_FACTOR if white < SMOOTHED_SHARE * spread else 1
     floor = max(white, factor * SURVEY_SHARE * spread, rounding)
     return np.fmax(floor, factor * LOCAL_SHARE * np.sqrt(local))
-
-
-def white_noise(data: np.ndarray) -> float:
-    """The deviation of the noise that changes from cell to cell.
-
-    The second difference along both axes leaves little of a buried source, and makes white noise
-    six times as large. The median ignores the few cells over shallow ones.
-    """
-    rough = np.diff(np.diff(data, 2, axis=0), 2, axis=1)
-    return robust_std(rough[~np.isnan(rough)]) / 6
 
 
 def _local_mean(values: np.ndarray) -> np.ndarray:

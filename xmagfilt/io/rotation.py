@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import warn
+from ..core.gaps import nearest_known
 from .files import FileError, check_memory
 
 #: The key under which a reader leaves a `Rotation` in a grid's encoding.
@@ -86,7 +87,7 @@ def _sampled(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
     last = np.array(values.shape)[:, None, None] - 1
     if gaps.any():
         # Reflecting through the nearest value carries the slope into the gaps.
-        nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+        nearest = nearest_known(gaps)
         mirror = values[tuple((2 * nearest - np.indices(values.shape)).clip(0, last))]
         values = values[tuple(nearest)]
         values = values + np.nan_to_num(values - mirror)

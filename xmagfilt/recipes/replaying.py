@@ -15,9 +15,7 @@ from ..core import Record, documented
 from ..core.checks import warn
 from ..core.recipe import ATTRIBUTE, STEPS, as_data, parse, steps_of, to_json
 from ..core.values import check_array
-from ..io import open_grid, open_stations
-from ..io.files import existing, format_of, reading
-from ..io.text import lines_of
+from ..io import existing, format_of, lines_of, open_grid, open_stations, reading
 from .inputs import input_names, with_inputs
 
 #: What a release did by default, by its version and the step, where today's default differs.

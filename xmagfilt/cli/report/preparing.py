@@ -15,7 +15,7 @@ from ...core.crs import crs_of
 from ...core.units import MAIN_FIELD, OBSERVED_GRAVITY, unit_size
 from ...core.values import float_values
 from ...filters.main_field import survey_date
-from ...io.files import as_path, format_of
+from ...io import as_path, format_of
 from ...stations.gridding import usual_spacing
 from ...stations.times import in_seconds
 from ...synthetic import demo_survey

@@ -10,11 +10,8 @@ from pathlib import Path
 import xarray as xr
 
 from ...core.record import PREFIX
-from ...inversion.targets import with_intercepts
-from ...io import open_grid, save
-from ...io.files import as_path
-from ...io.saving import staged
-from ...io.vectors import save_vectors
+from ...io import as_path, open_grid, save, save_vectors, staged
+from ...targets.table import with_intercepts
 from . import preparing, products
 from .journal import Journal
 

@@ -13,8 +13,8 @@ import scipy
 
 from ..core.record import unit_vector
 from ..fourier import Waves
-from .targets_cells import Cells, join_summits, summits
-from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
+from .cells import Cells, join_summits, summits
+from .site import LEAST_SIGNAL_TO_NOISE, Site
 
 # benchmarks/tuning/targets.py chose these four.
 #: Two peaks are one body if the model between them keeps this share of the lower one.

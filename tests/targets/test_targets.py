@@ -11,10 +11,12 @@ from targets import osborne, score
 from xmagfilt import MagfiltWarning
 from xmagfilt.core import Volume
 from xmagfilt.core.crs import with_crs
-from xmagfilt.inversion import targets_cells, targets_image, targets_model
-from xmagfilt.inversion.targets import with_intercepts
-from xmagfilt.inversion.targets_site import Site
 from xmagfilt.synthetic import Body, Model, five_spheres, ore_scene
+from xmagfilt.targets import cells as targets_cells
+from xmagfilt.targets import image as targets_image
+from xmagfilt.targets import model as targets_model
+from xmagfilt.targets.site import Site
+from xmagfilt.targets.table import with_intercepts
 
 NORTH, EAST = 10 + 20.0 * np.arange(60), 12.5 + 25.0 * np.arange(64)
 FACES = np.array([0, 20, 40, 60, 80, 100, 140, 200, 300, 500.0])

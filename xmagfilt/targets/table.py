@@ -10,9 +10,9 @@ import xarray as xr
 from ..core import Record, Volume, documented, names
 from ..core.checks import integer, warn
 from ..core.tables import say_depth_from
-from .targets_image import image_targets
-from .targets_model import model_targets
-from .targets_site import Site
+from .image import image_targets
+from .model import model_targets
+from .site import Site
 
 COLUMNS = {
     **dict.fromkeys(("easting", "northing", "elevation", "top", "bottom"), float),

@@ -11,13 +11,13 @@ import scipy
 import xarray as xr
 
 from ..core import Array, Record, Volume
+from ..core.gaps import nearest_filled
 from ..core.units import unit_size
 from ..core.values import is_lazy, no_valid_cell
+from ..inversion.diagnosis import is_poor_fit
+from ..inversion.misfit import anomaly_of
 from ..parallel.progress import evaluate
-from .diagnosis import is_poor_fit
-from .fitting import nearest_filled
-from .misfit import anomaly_of
-from .targets_cells import Cells, strongest_cells
+from .cells import Cells, strongest_cells
 
 #: An anomaly is about as wide as its source, plus the source's distance from the sensor. Below
 #: this many line spacings it is more often crossed by one line than by two.

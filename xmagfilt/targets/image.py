@@ -10,8 +10,8 @@ import numpy as np
 from ..core.checks import warn
 from ..core.recipe import steps_of
 from ..core.record import unit_vector
-from .targets_cells import Cells, summits
-from .targets_site import LEAST_SIGNAL_TO_NOISE, Site
+from .cells import Cells, summits
+from .site import LEAST_SIGNAL_TO_NOISE, Site
 
 # benchmarks/tuning/targets.py chose these three.
 #: A peak is a side lobe if stronger sources account for this share of it.

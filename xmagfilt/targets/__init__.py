@@ -1,0 +1,5 @@
+"""The bodies in a volume, and where to drill them."""
+
+from .table import targets
+
+__all__ = ["targets"]
