@@ -16,8 +16,8 @@ import numpy as np
 import scipy
 
 from ..parallel.memory import require_memory
-from ..parallel.progress import with_progress
 from . import in_memory
+from .conjugate_gradients import conjugate_gradients
 from .padding import Padding
 from .regional import Plane
 from .roughness import layer_under
@@ -143,20 +143,15 @@ class EquivalentSources:
     def _solve(self, data: np.ndarray, kernel: np.ndarray) -> np.ndarray:
         """Gᵀ (G Gᵀ + λ)⁻¹ d, by conjugate gradients. A level layer's inverse preconditions them."""
         inverse = 1 / (abs(kernel) ** 2 + _DAMPING)
-        strengths, direction, misfit = np.zeros_like(data), np.zeros_like(data), data.copy()
-        sizes = [math.inf]
-        for _ in with_progress(range(_MAX_ITERATIONS), "Fitting sources to the drape"):
-            guess = scipy.fft.irfft2(inverse * scipy.fft.rfft2(misfit), self.shape)
-            sizes.append(float((misfit * guess).sum()))
-            if sizes[-1] <= _TOLERANCE**2 * sizes[1]:
-                break
-            direction = guess + sizes[-1] / sizes[-2] * direction
-            change = self.layer.adjoint(direction, kernel)
-            field = self.layer.forward(change, kernel) + _DAMPING * direction
-            step = sizes[-1] / (direction * field).sum()
-            strengths += step * change
-            misfit -= step * field
-        return strengths
+        weights, _ = conjugate_gradients(
+            lambda x: self.layer.forward(self.layer.adjoint(x, kernel), kernel) + _DAMPING * x,
+            lambda x: scipy.fft.irfft2(inverse * scipy.fft.rfft2(x), self.shape),
+            data,
+            max_iterations=_MAX_ITERATIONS,
+            residual_tolerance=_TOLERANCE,
+            label="Fitting sources to the drape",
+        )
+        return self.layer.adjoint(weights, kernel)
 
     def _sharpens(self, gain: np.ndarray) -> bool:
         """Whether a gain still grows over the last octave, as a derivative's does."""

@@ -1,4 +1,8 @@
-"""The level and slope that are set aside before a transform or a fill, and put back after it."""
+"""Detrending: the least-squares plane a + b row + c column, and how much of it is regional.
+
+A transform takes the grid to repeat, so a slope across it would become a saw tooth. The plane is
+set aside before a transform or a gap fill, and is put back after it.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: Anomalies alone tilt a fitted plane. Only a plane with more than this many times the variance
-#: of what it leaves counts as a regional field.
+#: Anomalies alone tilt a fitted plane, and to remove that tilt puts a false slope in the padding.
+#: So a plane counts as regional only if it has this many times the variance of what it leaves.
+#: ``benchmarks/tuning/padding.py`` scores the value.
 _MIN_VARIANCE_RATIO = 15.0
+#: Samples whose spread across a line is below the root of this, relative to their spread along
+#: it, lie on that line to within rounding. They get no slope across it.
+_COLLINEAR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -27,8 +35,13 @@ class Plane:
         return self.level + self.north * rows + self.east * columns
 
 
-def regional(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Plane:
-    """The mean of samples at the given positions, and as much of their slope as is regional."""
+def fit_plane(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, min_variance_ratio: float = 0.0
+) -> Plane:
+    """The least-squares plane through samples at the given, perhaps fractional, positions.
+
+    Its slopes shrink to zero as its variance falls to `min_variance_ratio` times the residual's.
+    """
     values, rows, columns = np.broadcast_arrays(values, rows, columns)
 
     def mean(samples: np.ndarray) -> float:
@@ -39,11 +52,16 @@ def regional(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Plane
     row, column = mean(rows), mean(columns)
     rise, y, x = values - level, rows - row, columns - column
     moments = np.array([mean(y * rise), mean(x * rise)])
-    spread = np.array([[mean(y * y), mean(x * y)], [mean(x * y), mean(x * x)]])
-    slopes = np.linalg.lstsq(spread, moments, rcond=1e-9)[0]
+    covariance = np.array([[mean(y * y), mean(x * y)], [mean(x * y), mean(x * x)]])
+    slopes = np.linalg.lstsq(covariance, moments, rcond=_COLLINEAR)[0]
     explained = float(slopes @ moments)
-    left = max(mean(rise * rise) - explained, 0.0)
-    if explained <= _MIN_VARIANCE_RATIO * left:
+    threshold = min_variance_ratio * max(mean(rise * rise) - explained, 0.0)
+    if explained <= threshold:
         return Plane(level)
-    north, east = map(float, slopes * (1 - _MIN_VARIANCE_RATIO * left / explained))
+    north, east = map(float, slopes * (1 - threshold / explained))
     return Plane(level - north * row - east * column, north, east)
+
+
+def regional(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Plane:
+    """The mean of samples at the given positions, and as much of their slope as is regional."""
+    return fit_plane(values, rows, columns, _MIN_VARIANCE_RATIO)

@@ -1,11 +1,16 @@
-"""How many threads a computation may use, and mapping work over them."""
+"""How many threads a computation may use, mapping work over them, and stopping them.
+
+Python delivers Ctrl-C to the main thread alone, and a pool then waits for the work that its other
+threads have begun. So long loops call `stop_if_interrupted`, which ends them once that work is
+no longer wanted.
+"""
 
 import contextlib
 import os
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -40,9 +45,29 @@ class one_thread(contextlib.ContextDecorator):
 
 
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map `function` over `items` on all cores."""
+    """Map `function` over `items` on all cores. Ctrl-C, or an error in one item, stops the rest."""
     threads = min(cores(), len(items))
     if threads <= 1:
         return [function(item) for item in items]
+    abandoned = threading.Event()
+
+    def run(item: T) -> R:
+        _thread.abandoned = abandoned
+        stop_if_interrupted()
+        with one_thread():
+            return function(item)
+
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(one_thread()(function), items))
+        try:
+            futures = [pool.submit(run, item) for item in items]
+            wait(futures, return_when=FIRST_EXCEPTION)
+            failed = [future for future in futures if future.done() and future.exception()]
+            return [future.result() for future in failed or futures]
+        finally:
+            abandoned.set()
+
+
+def stop_if_interrupted() -> None:
+    """End this thread's work if `in_parallel` has given it up. It costs less than a microsecond."""
+    if (abandoned := getattr(_thread, "abandoned", None)) and abandoned.is_set():
+        raise CancelledError
