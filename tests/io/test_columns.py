@@ -12,7 +12,7 @@ import xmagfilt
 from xmagfilt import MagfiltWarning
 from xmagfilt.cli.summary import summarize
 from xmagfilt.core import Record, Stations
-from xmagfilt.io.headings import role_of
+from xmagfilt.io.tables.headings import role_of
 
 RNG = np.random.default_rng(0)
 X, Y, BUMP = RNG.uniform([5e5, 4e6, 0], [5.003e5, 4.0003e6, 80], (40, 3)).round(2).T

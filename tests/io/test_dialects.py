@@ -11,7 +11,7 @@ import rioxarray  # noqa: F401
 import xmagfilt
 from xmagfilt import MagfiltWarning
 from xmagfilt.cli import main
-from xmagfilt.io.headings import unit_of
+from xmagfilt.io.tables.headings import unit_of
 
 GEM = "/Gem Systems GSM-19 0000000 v7.0 6 V 2019\n/ID 1 file 01survey.wmv 04 IV 19\n"
 

@@ -15,7 +15,7 @@ import rioxarray  # noqa: F401
 import xarray as xr
 
 from xmagfilt import MagfiltWarning
-from xmagfilt.io.vectors import save_vectors
+from xmagfilt.io.writing.vectors import save_vectors
 
 TILT = {"magfilt_kind": "tilt", "units": "degree"}
 

@@ -1,16 +1,20 @@
 """Reading and writing files. The rest of the package imports from here alone."""
 
-from .base_station import open_base
-from .columns import TAKEN
 from .files import as_path, existing, format_of, reading
-from .grids import open_grid
-from .saving import check_target, save, staged
-from .stations import open_stations
+from .grids.opening import open_grid
+from .tables.base_station import open_base
+from .tables.columns import TAKEN
+from .tables.stations import open_stations
 from .text import lines_of
-from .vectors import save_vectors
+from .writing.drafts import check_target, staged
+from .writing.lines import Feature, Lines
+from .writing.saving import save
+from .writing.vectors import save_vectors
 
 __all__ = [
     "TAKEN",
+    "Feature",
+    "Lines",
     "as_path",
     "check_target",
     "existing",

@@ -10,7 +10,7 @@ import xarray as xr
 from xarray.backends import BackendEntrypoint
 
 from .files import format_of
-from .grids import open_grid
+from .grids.opening import open_grid
 
 _FORMATS_THAT_XARRAY_LACKS = (
     "Geosoft",

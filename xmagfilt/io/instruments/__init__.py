@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
-from .. import delimited
 from ..files import FileError
-from ..table import Table
+from ..tables import delimited
+from ..tables.table import Table
 from ..text import text_of
 from . import aseg, excel, gem, geometrics, iaga, scintrex, sensys, ubc
+from .source import Source
 
 #: Files that only their maker's program can read, by their first bytes.
 _CLOSED = {
@@ -17,8 +19,28 @@ _CLOSED = {
     b"\xd0\xcf\x11\xe0": "it is an Excel 97-2003 workbook, or one with a password. Save it as "
     ".xlsx without a password, or as CSV.",
 }
-#: A format is recognized within this many characters.
-_HEAD = 2**14
+
+
+def _plain_table(source: Source) -> Table:
+    """Any delimited text, which may still turn out to be an instrument's by its headings."""
+    table = delimited.read(source.text, source.decimal, fewest=2 if source.base else 3)
+    scintrex.recognize_cg6(table)
+    geometrics.recognize_export(table)
+    return table
+
+
+#: Each reader returns None for a file that is not its own. They are asked in this order, the
+#: formats with a signature first. A new format takes one module, and one row here.
+READERS: tuple[Callable[[Source], Table | None], ...] = (
+    gem.read,
+    geometrics.read_g858,
+    geometrics.read_g856,
+    scintrex.read_cg5,
+    sensys.read,
+    iaga.read,
+    ubc.read,
+    _plain_table,
+)
 
 
 def read(
@@ -41,22 +63,5 @@ def read(
         return aseg.read(*pair, encoding)
     else:
         text = text_of(path, encoding)
-    head = text[:_HEAD]
-    if gem.is_dump(head):
-        return gem.read(text, base)
-    if geometrics.is_g858(head):
-        return geometrics.read_g858(text, base)
-    if geometrics.is_g856(head, base):
-        return geometrics.read_g856(text)
-    if scintrex.is_cg5(head):
-        return scintrex.read_cg5(text)
-    if sensys.is_magdrone(head):
-        return sensys.read(text)
-    if iaga.is_iaga(head):
-        return iaga.read(text)
-    if table := ubc.read(text, path.suffix):
-        return table
-    table = delimited.read(text, decimal, fewest=2 if base else 3)
-    scintrex.recognize_cg6(table)
-    geometrics.recognize_export(table)
-    return table
+    source = Source(path, text, decimal, base)
+    return next(filter(None, (reader(source) for reader in READERS)))

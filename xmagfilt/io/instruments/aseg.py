@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ...core.crs import parse_crs
-from .. import headings
 from ..files import FileError, sidecar
-from ..table import Table, split, spread
+from ..tables import headings
+from ..tables.table import Table, split, spread
 from ..text import text_of
 
 _FIELD = re.compile(r"(?i)\s*([^:;]+?)\s*:\s*(\d*)([AIFEDGLX])(\d+)(?:\.(\d+))?\s*(?:[:,](.*))?$")

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import headings, numerals
 from ..files import FileError
-from ..table import Table, as_labels
+from ..tables import headings, numerals
+from ..tables.table import Table, as_labels
+from .source import Source
 
 _MONTHS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 #: The survey's date follows the file's name. That in the first row is the firmware's.
@@ -29,11 +30,14 @@ class StoredFile:
     lines: list[str] = field(default_factory=list)
 
 
-def is_dump(head: str) -> bool:
+def _is_dump(head: str) -> bool:
     return bool(re.search(r"(?im)^\W*Gem Systems,? +GSM-?19|^/ID +\d+ +file | sq cor-nT ", head))
 
 
-def read(text: str, base: bool) -> Table:
+def read(source: Source) -> Table | None:
+    if not _is_dump(source.head):
+        return None
+    text, base = source.text, source.base
     surveys, zone = _surveys(text)
     for survey in surveys:
         survey.names = survey.names or _names(survey.rows[0])

@@ -6,9 +6,10 @@ import re
 
 import numpy as np
 
-from .. import dates, numerals
 from ..files import FileError
-from ..table import Table
+from ..tables import dates, numerals
+from ..tables.table import Table
+from .source import Source
 
 _WHEN = r"(\d\d?:\d\d:\d\d(?:\.\d*)?)[ \t]+(\d\d?/\d\d?/\d+)"
 _NUMBER = r"[ \t]+(-?[\d.]+)"
@@ -20,13 +21,16 @@ _MARK = re.compile(rf"(?m)^ *3{_NUMBER}{_NUMBER}[ \t]+{_WHEN}{_NUMBER}{_NUMBER}"
 _G856 = re.compile(r"(?m)^\*? *(\d+) +(\d{1,3}) +(\d{6}) +(\d+)[ ?]+(\d{5}\.\d|\d{6,7})[ ?]*$")
 
 
-def is_g858(head: str) -> bool:
+def _is_g858(head: str) -> bool:
     readings = len(_READING.findall(head))
     return readings > 0 and 2 * (readings + len(_MARK.findall(head))) > head.strip().count("\n")
 
 
-def read_g858(text: str, base: bool) -> Table:
+def read_g858(source: Source) -> Table | None:
     """The readings, oldest first, placed by their time between the marks on either side."""
+    if not _is_g858(source.head):
+        return None
+    text, base = source.text, source.base
     readings, marks = list(_READING.finditer(text)), list(_MARK.finditer(text))
     rows = [(f"{m[4]} {m[3]}", m[1], m[2] or "") for m in readings]
     seconds = _seconds([row[0] for row in rows] + [f"{m[4]} {m[3]}" for m in marks])
@@ -75,13 +79,16 @@ def recognize_export(table: Table) -> None:
         table.instrument, table.dayfirst = "Geometrics MagMap export", False
 
 
-def is_g856(head: str, base: bool) -> bool:
+def _is_g856(head: str, base: bool) -> bool:
     """Without its stars, a dump is told from a table of whole numbers only as a base's record."""
     rows = [row for row in head.split("\n") if row.strip()]
     return (base or rows[0].startswith("*")) and 2 * len(_G856.findall(head)) > len(rows)
 
 
-def read_g856(text: str) -> Table:
+def read_g856(source: Source) -> Table | None:
+    if not _is_g856(source.head, source.base):
+        return None
+    text = source.text
     rows: list[list[str] | str] = []
     for row in filter(str.strip, text.split("\n")):
         if match := _G856.match(row):

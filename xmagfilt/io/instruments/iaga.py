@@ -7,19 +7,23 @@ import re
 import numpy as np
 
 from ..files import FileError
-from ..table import Table
+from ..tables.table import Table
+from .source import Source
 
 _HEADER = re.compile(r"(?m)^DATE +TIME +DOY .*\n")
 #: A missing value, and an element that is not observed.
 _NULLS = [99999.0, 88888.0]
 
 
-def is_iaga(head: str) -> bool:
+def _is_iaga(head: str) -> bool:
     return bool(re.match(r"(?i)\s*Format\s+IAGA-?2002", head))
 
 
-def read(text: str) -> Table:
+def read(source: Source) -> Table | None:
     """The record. Without a measured total field, that is the length of the vector."""
+    if not _is_iaga(source.head):
+        return None
+    text = source.text
     if not (header := _HEADER.search(text)):
         raise FileError("its IAGA-2002 header is cut short. Download it again.")
     names = header[0].replace("|", " ").split()

@@ -6,8 +6,9 @@ import re
 
 import numpy as np
 
-from .. import numerals
-from ..table import Table
+from ..tables import numerals
+from ..tables.table import Table
+from .source import Source
 
 _CG5_HEADER = re.compile(r"(?im)^/[-\s]*((?:LINE|LAT|STATION|EAST|NORTH)\b.*\bGRAV\b.*)")
 _CG5_NAMES = "LINE STATION ALT GRAV SD TILTX TILTY TEMP TIDE DUR REJ TIME DAYS TERRAIN DATE"
@@ -15,12 +16,15 @@ _CG5_NAMES = "LINE STATION ALT GRAV SD TILTX TILTY TEMP TIDE DUR REJ TIME DAYS T
 _MOVED = 5e-4
 
 
-def is_cg5(head: str) -> bool:
+def _is_cg5(head: str) -> bool:
     return bool(re.search(r"(?m)^/\s*CG-5 (SURVEY|SOFTWARE|SETUP)|^/-+[A-Z].*-GRAV\.?-", head))
 
 
-def read_cg5(text: str) -> Table:
+def read_cg5(source: Source) -> Table | None:
     """The readings. Unless their rows hold positions, they lie at that of their survey's header."""
+    if not _is_cg5(source.head):
+        return None
+    text = source.text
     header = _CG5_HEADER.search(text)
     titles = re.sub(r"(?i)tilt ([xy])", r"tilt\1", header[1]) if header else _CG5_NAMES
     names = [name.rstrip(".").upper() for name in re.findall(r"[^-\s]+", titles)]

@@ -6,17 +6,21 @@ import re
 
 import numpy as np
 
-from ..table import Table, split
+from ..tables.table import Table, split
+from .source import Source
 
 _HEADER = re.compile(r"(?m)^Timestamp \[ms\]([;,\t]) ?B1x.*\n")
 
 
-def is_magdrone(head: str) -> bool:
+def _is_magdrone(head: str) -> bool:
     return bool(_HEADER.search(head))
 
 
-def read(text: str) -> Table:
+def read(source: Source) -> Table | None:
     """The log, with each sensor's total field as a further column: B1, B2 and so on."""
+    if not _is_magdrone(source.head):
+        return None
+    text = source.text
     header = next(_HEADER.finditer(text))
     delimiter, body = header[1], "\n".join(filter(str.strip, text[header.end() :].split("\n")))
     names = [name for name in split(header[0], delimiter) if name]

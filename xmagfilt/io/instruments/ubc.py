@@ -8,17 +8,19 @@ import numpy as np
 
 from ...core.record import unit_vector
 from ..files import FileError
-from ..table import Table
+from ..tables.table import Table
+from .source import Source
 
 _COMMENT = re.compile(r"!.*")
 
 
-def read(text: str, suffix: str) -> Table | None:
+def read(source: Source) -> Table | None:
     """The observations, or None if the text is no such file.
 
     A magnetic file starts with the main field, the direction of the measured component and the
     number of rows. A gravity file starts with that number alone.
     """
+    text, suffix = source.text, source.path.suffix
     top = [row.split() for row in _rows(text[:4096])[:4]]
     try:
         numbers = [[float(word.upper().replace("D", "E")) for word in row] for row in top]

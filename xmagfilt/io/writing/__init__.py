@@ -1,0 +1,1 @@
+"""Writing grids, volumes, tables and lines. `saving` picks the writer by the file's ending."""
