@@ -15,9 +15,9 @@ from ... import edges, filters, imaging, inversion
 from ...core import Grid, Record, Volume
 from ...core.change import rounded
 from ...core.checks import warn
-from ...core.lines import Lines
 from ...core.record import units_of
 from ...inversion.model import DEFAULT_INTENSITY
+from ...io import Lines
 from .journal import Journal
 
 #: A volume of more nodes than this streams to its file.
