@@ -13,7 +13,7 @@ from . import names, projection
 from .axes import coordinate_scale
 from .checks import warn
 from .crs import crs_of, map_unit
-from .heights import height_coordinate, heights
+from .heights import checked_heights, height_coordinate, metres_per_unit
 from .record import Record
 from .result import build_result
 from .values import check_array, float_values
@@ -75,12 +75,12 @@ class Stations:
 
     @property
     def upward(self) -> np.ndarray | None:
-        """The sensor's elevations in metres, if known."""
+        """The sensor's elevations in metres, if known. Dummies are NaN, with a warning."""
         return self._heights("upward")
 
     @property
     def ground(self) -> np.ndarray | None:
-        """The ground's elevations in metres, if known."""
+        """The ground's elevations in metres, if known. Dummies are NaN, with a warning."""
         return self._heights("ground")
 
     @property
@@ -120,9 +120,15 @@ class Stations:
             return None
         return np.broadcast_to(self.source[name].values, self.values.shape)
 
-    def _heights(self, word: str) -> np.ndarray | None:
+    def stated_heights(self, word: str) -> tuple[np.ndarray, float] | None:
+        """The heights `word` as they stand, dummies included, and the metres in their unit."""
         name = height_coordinate(self.source, word)
-        if name is None or not (known := np.isfinite(self.source[name].values)).any():
+        if name is None or not np.isfinite(stated := self.source[name].values.astype(float)).any():
             return None
-        metres = np.asarray(heights(self.source, word))
-        return np.where(np.broadcast_to(known, self.values.shape), metres, np.nan)
+        stated = np.where(np.isfinite(stated), stated, np.nan)
+        return np.broadcast_to(stated, self.values.shape), metres_per_unit(self.source, name)
+
+    def _heights(self, word: str) -> np.ndarray | None:
+        if (stated := self.stated_heights(word)) is None:
+            return None
+        return np.array(checked_heights(*stated, f"in {word!r}"))

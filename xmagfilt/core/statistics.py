@@ -13,6 +13,18 @@ def robust_std(values: np.ndarray) -> float:
     return STD_PER_MEDIAN * float(np.median(np.abs(values))) if values.size else 0.0
 
 
+def central_range(values: np.ndarray, percent: float = 90) -> float:
+    """The range of the middle `percent` of the values, such as the interquartile range for 50."""
+    bounds = [50 - percent / 2, 50 + percent / 2]
+    return float(np.ptp(np.nanpercentile(values[:: 1 + values.size // 100_000], bounds)))
+
+
+def distance_to_nearest(values: np.ndarray, ascending: np.ndarray) -> np.ndarray:
+    """How far each of `values` is from the nearest of two or more `ascending` ones."""
+    above = np.searchsorted(ascending, values).clip(1, ascending.size - 1)
+    return np.minimum(np.abs(values - ascending[above - 1]), np.abs(values - ascending[above]))
+
+
 def white_noise(data: np.ndarray) -> float:
     """The deviation of the noise that changes from cell to cell.
 

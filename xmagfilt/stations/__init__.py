@@ -4,7 +4,7 @@ from .crossings import crossovers
 from .diurnal import remove_diurnal
 from .drift import remove_drift
 from .gravity import bouguer, free_air
-from .gridding import to_grid
+from .gridding import to_grid, usual_spacing
 from .levelling import level_lines
 from .spikes import despike
 
@@ -17,4 +17,5 @@ __all__ = [
     "remove_diurnal",
     "remove_drift",
     "to_grid",
+    "usual_spacing",
 ]

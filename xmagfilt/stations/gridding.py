@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -169,6 +170,16 @@ def to_grid(
         dims=("northing", "easting"),
         coords=coords,
     )
+
+
+def usable_readings(stations: xr.DataArray) -> np.ndarray:
+    """The mask of the readings that `to_grid` trusts by default. It is `to_grid` that warns."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        read = Stations.of(stations, "to_grid")
+        lines = SurveyLines.of(read, ~np.isnan(read.values))
+        valid = _placed(read, lines)
+        return valid & ~gross_errors(read, lines, valid)
 
 
 def usual_spacing(stations: xr.DataArray) -> float:

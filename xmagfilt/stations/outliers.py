@@ -125,8 +125,9 @@ def sound_heights(
     stations: Stations, lines: SurveyLines | None, word: str, fate: str
 ) -> np.ndarray | None:
     """The heights `word`, with NaN for the lost ones. A warning names those, and their `fate`."""
-    if (heights := getattr(stations, word)) is None:
+    if (stated := stations.stated_heights(word)) is None:
         return None
+    heights = stated[0] * stated[1]
     errors = np.zeros(heights.size)
     if np.nanmax(heights) > np.nanmin(heights):
         errors = find_outliers(stations, lines, heights, GROSS, least=MIN_HEIGHT_ERROR, gross=True)
