@@ -5,6 +5,9 @@ import inspect
 import json
 from unittest import mock
 
+import numpy as np
+import xarray as xr
+
 import xmagfilt
 from xmagfilt.cli import main
 
@@ -47,10 +50,21 @@ def columns():
     """Each table's columns."""
     pole = xmagfilt.synthetic.demo_survey()[::2, ::2].magfilt.rtp().magfilt.upward(50)
     volume = pole.magfilt.correlation_volume([150, 300, 450])
+    rng = np.random.default_rng(0)
+    along, across = np.meshgrid(np.arange(0, 301, 10.0), [50.0, 150, 250])
+    places = {"easting": np.r_[along, across], "northing": np.r_[across, along]}
+    places["line"] = np.repeat(np.arange(6), along.shape[1])
+    coords = {name: ("station", values.ravel()) for name, values in places.items()}
+    stations = xr.DataArray(rng.normal(size=2 * along.size), coords, "station")
     tables = {
         "peaks": volume.magfilt.peaks(),
         "bodies": volume.magfilt.bodies(),
         "tilt_depth": pole.magfilt.tilt_depth(),
+        "targets": volume.magfilt.targets(),
+        "euler": pole.magfilt.euler(3),
+        "contacts": pole.magfilt.contacts(),
+        "spectral_depth": pole.magfilt.spectral_depth(),
+        "crossovers": stations.magfilt.crossovers(),
     }
     return {name: list(table.columns) for name, table in tables.items()}
 
