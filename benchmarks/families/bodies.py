@@ -18,8 +18,8 @@ FLAT = 0.5
 #: of the dip in degrees. On cells of 25 m, a lens has 180–300, 130–220 and 25–50 m.
 SHAPES = {
     "lens": [(7.2, 12), (5.2, 8.8), (1, 2), (35, 75)],
-    "pipe": [(2.2, 3.2), (7, 11), (2.2, 3.2), (50, 80)],
-    "pod": [(2.8, 4.4), (2.8, 4.4), (2.8, 4.4), (0, 90)],
+    "pipe": [(1.8, 2.8), (7, 11), (1.8, 2.8), (50, 80)],
+    "pod": [(2.4, 3.8), (2.4, 3.8), (2.4, 3.8), (0, 90)],
     "box": [(2, 7), (2, 7), (2, 5), (90, 90)],
     "slab": [(8, 16), (7, 12), (1, 4), (0, 0)],
     "dike": [(8, 18), (5, 9), (0.3, 0.8), (30, 90)],
@@ -117,7 +117,7 @@ def shape(random, kind, size=1.0):
     `size` scales the half-axes of `SHAPES`, except for the thickness of a thin sheet.
     """
     *half, dip = random.uniform(*np.transpose(SHAPES[kind]))
-    half = np.array(half) * [size, size, size if half[2] > 2 else 1] / VOXEL
+    half = np.array(half) * [size, size, 1 if kind in ("lens", "dike", "fold") else size] / VOXEL
     dip, azimuth = np.radians(dip), random.uniform(0, 2 * np.pi)
     strike = np.array([np.cos(azimuth), -np.sin(azimuth), 0])
     down_dip = np.array([*np.cos(dip) * np.array([np.sin(azimuth), np.cos(azimuth)]), -np.sin(dip)])

@@ -15,9 +15,10 @@ from .bodies import Voxels
 
 #: Voxels are merged into cubes that are at least this many of their sides from every station.
 MERGE_DISTANCE = 8
-#: The host's amplitude spectrum falls as the wavenumber to this power, which gives every octave
-#: the same variance. On cells of 25 m, 0.001 SI then causes about 6 nT rms at 30 m up.
-HOST_SLOPE = 1.5
+#: The host has a von Kármán spectrum. Its amplitude falls as the wavenumber to the power
+#: `HOST_SLOPE` (a Hurst exponent of 0.25), at wavelengths under `HOST_SCALE` of its voxels. On
+#: cells of 25 m, a host of 0.001 SI then causes about 6 nT rms at 30 m above the ground.
+HOST_SLOPE, HOST_SCALE = 1.75, 32
 
 
 def gravity(body, stations):
@@ -108,7 +109,7 @@ def host(random, stations, side, spacing, surface, field=None):
     """
     step, shape = 0.8 * spacing, (256, 256, 20)
     waves = np.ix_(fft.fftfreq(shape[0]), fft.fftfreq(shape[1]), fft.rfftfreq(2 * shape[2]))
-    k = np.sqrt(sum(each**2 for each in waves))
+    k = np.sqrt(sum(each**2 for each in waves) + HOST_SCALE**-2)
     k[0, 0] = np.inf  # every layer has the same mean
     white = random.standard_normal((*shape[:2], 2 * shape[2]), np.float32)
     rough = fft.irfftn(fft.rfftn(white) * (k**-HOST_SLOPE).astype(np.float32))[..., : shape[2]]
