@@ -19,10 +19,9 @@ def draw(scene, model, path):
     plan.set(aspect=1, title=f"noise {scene.noise:.2g}, host {scene.clutter:.2g} {data.units}")
 
     for index, (body, panel) in enumerate(zip(scene.bodies, panels, strict=False)):
-        # A body without a dipping plane is cut along its longest horizontal axis.
-        way = (
-            body.normal[:2] if body.dip > 10 else np.linalg.eigh(np.cov(body.points.T[:2]))[1][:, 1]
-        )
+        # A pipe is cut along its plunge, and any other body without a dip across its length.
+        shortest, longest = np.linalg.eigh(np.cov(body.points.T[:2]))[1].T
+        way = body.normal[:2] if body.dip > 10 else longest if body.kind == "pipe" else shortest
         way = way / np.linalg.norm(way)
         along = np.linspace(-18, 18, 181) * scene.spacing
         east, north = body.centre[:2, None] + np.outer(way, along)
