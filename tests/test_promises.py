@@ -1,7 +1,8 @@
 """Programs and files from every release keep working.
 
 The files in ``data`` must never be written again. Those in ``data/0.2.0`` were written by commit
-9503b60, and the rest by commit bc8b48d, which was 0.1.0.
+9503b60, and the rest by commit bc8b48d, which was 0.1.0. Each ``report-*.zip`` is that version's
+report, with its pictures cut short.
 """
 
 import json

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import rasterio
 from dipole_survey import X, Y, dipole
+from matplotlib.figure import Figure
 
 from xmagfilt.cli import main
 
@@ -31,3 +32,11 @@ def run(tmp_path, monkeypatch, capsys):
         return printed
 
     return command
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes most of a small report's time."""
+    monkeypatch.setattr("xmagfilt.cli.report.page._figure", lambda *_: "")
+    for name in "overview", "section", "alone":
+        monkeypatch.setattr(f"xmagfilt.cli.report.figures.{name}", lambda *_: Figure((1, 1)))

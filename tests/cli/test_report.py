@@ -9,7 +9,6 @@ import pandas as pd
 import pyogrio
 import pytest
 from dipole_survey import DEPTH, EAST, NORTH, X, Y, assert_close, dipole
-from matplotlib.figure import Figure
 
 import xmagfilt
 from xmagfilt.synthetic import Body, Model, hills_scene
@@ -17,13 +16,6 @@ from xmagfilt.synthetic import Body, Model, hills_scene
 RELEASED = {
     f"{name}.nc" for name in ("rtp", "upward", "tilt", "theta", "canny", "correlation_volume")
 }
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """Drawing takes most of a small report's time."""
-    monkeypatch.setattr("xmagfilt.cli.report.page.page", lambda *_: "")
-    monkeypatch.setattr("xmagfilt.cli.report.figures.overview", lambda *_: Figure((1, 1)))
 
 
 def strongest(printed):
@@ -152,12 +144,10 @@ def test_the_page_stands_alone_and_keeps_users_text_as_text(run):
     assert Path("xmagfilt-report/overview.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_an_interrupted_report_leaves_the_earlier_one_whole(run, monkeypatch):
-    def interrupt(*_, **__):
-        raise KeyboardInterrupt
-
-    Path("xmagfilt-report").mkdir()
-    Path("xmagfilt-report/tilt.nc").write_text("earlier")
-    monkeypatch.setattr("xmagfilt.cli.report.figures.overview", interrupt)
-    assert "Interrupted" in run("report in.tif --date 1990.5 --skip invert", 130).err
-    assert [path.read_text() for path in Path("xmagfilt-report").iterdir()] == ["earlier"]
+@pytest.mark.filterwarnings("ignore:The sources fitted")  # on these coarse cells
+def test_a_chain_from_survey_nc_honours_the_heights_as_the_report_did(run, no_pictures):
+    hills_scene().grid(40).magfilt.save("hills.nc")
+    run("report hills.nc --skip invert --output out")
+    survey, pole = (xmagfilt.open_grid(f"out/{name}.nc") for name in ("survey", "rtp"))
+    assert survey.magfilt_heights == pole.magfilt_heights == "draped"
+    assert (survey.magfilt.rtp() - pole).std() < 0.02 * pole.std()

@@ -1,10 +1,12 @@
 """A second input is named by its checksum, and passed to `replay` by name."""
 
+import functools
 import hashlib
 import json
 import struct
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from methods import survey
@@ -12,6 +14,7 @@ from methods import survey
 import xmagfilt
 from xmagfilt.core.checksums import checksum
 from xmagfilt.core.crs import with_crs
+from xmagfilt.core.recipe import STEPS, step
 
 
 def terrain(rise=0.0):
@@ -101,3 +104,55 @@ def test_angles_by_row_replay():
     dips = 50 + (survey().northing - survey().northing.mean()) / 300
     reduced = survey().magfilt.differential_rtp(dips, 30)
     assert survey().magfilt.replay(reduced.magfilt.recipe, inclination=dips).identical(reduced)
+
+
+def test_a_lazy_input_that_cannot_be_verified_is_not_passed_in_silence(no_compute):
+    lazy = survey().chunk(30).magfilt
+    with no_compute():
+        recipe = lazy.with_ground(terrain().chunk(30)).magfilt.smooth().magfilt.recipe
+        lazy.replay(recipe, elevation=terrain().chunk(30))
+        lazy.with_ground(terrain().chunk(30)).magfilt.replay(recipe)
+        lazy.replay(recipe, choose_again=True, elevation=terrain(5).chunk(30))
+    moved = terrain().chunk(30).assign_coords(easting=survey().easting + 1e-4)
+    for other in terrain(5).chunk(30), terrain(5), moved:
+        with pytest.warns(xmagfilt.MagfiltWarning, match="cannot tell whether this elevation"):
+            lazy.replay(recipe, elevation=other)
+    with pytest.warns(xmagfilt.MagfiltWarning, match="cannot tell whether this elevation"):
+        lazy.with_ground(terrain(5).chunk(30)).magfilt.replay(recipe)
+
+
+@pytest.fixture
+def own_steps():
+    before = dict(STEPS)
+    yield
+    STEPS.clear()
+    STEPS.update(before)
+
+
+def test_a_table_and_a_list_of_grids_are_named_by_checksums(own_steps):
+    @step
+    def tied(grid, wells, bounds):
+        return grid.copy(data=grid.values + wells.depth.sum() + bounds[1].values)
+
+    wells = pd.DataFrame({"hole": ["A", None], "depth": [10, 20]})
+    result = tied(survey(), wells, (0, terrain()))
+    replay = functools.partial(survey().magfilt.replay, result.magfilt.recipe)
+    alike = wells[["depth", "hole"]].convert_dtypes().set_axis([5, 6])
+    assert replay(wells=alike, bounds=[0, terrain()]).equals(result)
+    for other in wells.assign(depth=[10, 21]), wells.rename(columns={"hole": "name"}), wells[:1]:
+        with pytest.raises(ValueError, match="wells differs"):
+            replay(wells=other, bounds=(0, terrain()))
+    for other in (0, terrain(1)), (1, terrain()), terrain():
+        with pytest.raises(ValueError, match="bounds differs"):
+            replay(wells=wells, bounds=other)
+
+
+def test_a_users_step_does_not_take_the_place_of_a_built_in_one(own_steps):
+    @step
+    def smooth(grid, size=3):
+        return grid.copy(data=2 * grid.values)
+
+    ours, theirs = survey().magfilt.smooth(), smooth(survey())
+    assert not ours.equals(theirs)
+    for result in ours, theirs:
+        assert survey().magfilt.replay(result.magfilt.recipe).equals(result)

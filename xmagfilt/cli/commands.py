@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import argparse
 import atexit
+import contextlib
 import gc
 import inspect
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import xarray as xr
@@ -45,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             _say("warning", message)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _sigterm_as_ctrl_c() as terminated:
         warnings.simplefilter("always", MagfiltWarning)
         warnings.showwarning = show
         try:
@@ -60,8 +63,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 1
         except KeyboardInterrupt:
             _say("error", "Interrupted.")
-            return 130
+            return 143 if terminated else 130
     return 0
+
+
+@contextlib.contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[list[int]]:
+    """Let SIGTERM clear the drafts as Ctrl-C does. The list is filled if it comes."""
+    received: list[int] = []
+
+    def stop(number: int, frame: Any) -> None:
+        received.append(number)
+        handler = signal.getsignal(signal.SIGINT)  # which a writer may have put off for a moment
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, stop))
+        yield received
 
 
 def _say(kind: str, message: object) -> None:

@@ -7,6 +7,7 @@ import hashlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .axes import find_axes
@@ -21,6 +22,10 @@ def checksum(data: Any) -> str:
     """
     if isinstance(data, xr.DataArray):
         text, parts = _content(data)
+    elif isinstance(data, pd.DataFrame):
+        columns = sorted(data.items(), key=lambda pair: str(pair[0]))
+        text = ",".join(str(name) for name, _ in columns)
+        parts = [_column(values) for _, values in columns]
     else:
         text, parts = "", [data if is_lazy(data) else np.asarray(data)]
     digest = hashlib.sha256(text.encode())
@@ -30,6 +35,28 @@ def checksum(data: Any) -> str:
         for start in range(0, len(part), rows):
             digest.update(_canonical(np.asarray(part[start : start + rows])))
     return digest.hexdigest()
+
+
+def token(data: Any) -> str | None:
+    """A name for a lazy input that takes no reading, or None if it is not lazy.
+
+    dask names an array after its source and the work on it. Equal tokens thus mean equal data,
+    but the same data get another token from another path, or in other chunks.
+    """
+    values = data.data if isinstance(data, xr.DataArray) else data
+    if not is_lazy(values):
+        return None
+    digest = hashlib.sha256(values.name.encode())
+    if isinstance(data, xr.DataArray):
+        digest.update(_content(data)[0].encode())
+    return digest.hexdigest()[:32]
+
+
+def _column(values: pd.Series) -> np.ndarray:
+    """A table's column, alike whichever of pandas' types holds it."""
+    if values.dtype.kind in "biuf":
+        return values.to_numpy(float, na_value=np.nan)
+    return values.values if values.dtype.kind in "mM" else values.to_numpy(object, na_value="")
 
 
 def _content(data: xr.DataArray) -> tuple[str, list[Array]]:

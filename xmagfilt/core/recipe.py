@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from .checksums import checksum
+from .checksums import checksum, token
 from .docstrings import documented
 from .record import PREFIX
 from .values import check_array
@@ -36,7 +36,7 @@ STEPS: dict[str, Callable[..., Any]] = {}
 
 def step(function: Callable[P, R]) -> Callable[P, R]:
     """Make a public function a step: recorded in its results, and allowed in recipes."""
-    signature = inspect.signature(function)
+    signature, title = inspect.signature(function), _name_of(function)
 
     @functools.wraps(documented(function))
     def recorded(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -51,7 +51,7 @@ def step(function: Callable[P, R]) -> Callable[P, R]:
         arguments = dict(list(call.arguments.items())[1:])
         arguments.pop("progress", None)
         result = function(*args, **kwargs)
-        entry = {"name": function.__name__, "version": __version__}
+        entry = {"name": title, "version": __version__}
         if isinstance(result, xr.Dataset):
             for name in result.data_vars:
                 _stamp(result.variables[name], source, entry | {"output": str(name)}, arguments)
@@ -59,8 +59,15 @@ def step(function: Callable[P, R]) -> Callable[P, R]:
             _stamp(result.variable, source, entry, arguments)
         return result
 
-    STEPS[function.__name__] = recorded
+    STEPS[title] = recorded
     return recorded
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    """A step's name in recipes. If another module's step has its own, it is ``module.name``."""
+    name, taken = function.__name__, STEPS.get(function.__name__)
+    is_free = taken is None or taken.__module__ == function.__module__
+    return name if is_free else f"{function.__module__}.{name}"
 
 
 def steps_of(array: xr.DataArray) -> list[dict[str, Any]]:
@@ -107,7 +114,7 @@ def _stamp(
 ) -> None:
     chosen = result.encoding.pop(CHOSEN, {})
     parameters = {
-        name: as_data(value) if name in chosen or not _is_input(value) else _named(value, source)
+        name: as_data(value) if name in chosen else _recorded(value, source)
         for name, value in (arguments | chosen).items()
     }
     automatic = [name for name in chosen if parameters[name] != as_data(arguments.get(name))]
@@ -122,6 +129,13 @@ def _stamp(
     result.attrs["history"] = f"{before}\n{line}" if before else line
 
 
+def _recorded(value: Any, source: xr.DataArray) -> Any:
+    """An argument as a recipe holds it. A pair of bounds, say, may hold second inputs too."""
+    if isinstance(value, list | tuple) and any(hasattr(item, "attrs") for item in value):
+        return [_recorded(item, source) for item in value]
+    return _named(value, source) if _is_input(value) else as_data(value)
+
+
 def _is_input(value: Any) -> bool:
     """Whether an argument is data of its own, such as a base station's record."""
     ndim = getattr(value, "ndim", 0)
@@ -131,10 +145,14 @@ def _is_input(value: Any) -> bool:
 
 
 def _named(data: Any, source: xr.DataArray) -> dict[str, Any]:
-    """What stands in a recipe for a second input. A lazy step does not read a lazy one for this."""
+    """What stands in a recipe for a second input.
+
+    A lazy step does not read a lazy one for its checksum, and names it by dask's token instead.
+    """
     named = {UNSAVED: type(data).__name__, "shape": list(data.shape)}
-    unread = source.chunks and getattr(data, "chunks", None)
-    return named if unread else named | {"sha256": checksum(data)}
+    if source.chunks and (unread := token(data)):
+        return named | {"token": unread}
+    return named | {"sha256": checksum(data)}
 
 
 def as_data(value: Any) -> Any:
@@ -158,6 +176,8 @@ def as_data(value: Any) -> Any:
 def _brief(value: Any) -> str:
     if isinstance(value, dict) and UNSAVED in value:
         return f"<{value[UNSAVED]}>"
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        return f"[{', '.join(map(_brief, value))}]"
     if isinstance(value, list) and len(value) > 6:
         return f"[{value[0]!r}, ..., {value[-1]!r}]"
     return repr(value)

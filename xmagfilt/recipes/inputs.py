@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checksums import checksum
+from ..core.checks import warn
+from ..core.checksums import checksum, token
 from ..core.recipe import UNSAVED
 
 Step = dict[str, Any]
@@ -34,7 +35,10 @@ def with_inputs(
     for (index, name), label in labels.items():
         step, parameters = ready[index]["name"], ready[index]["parameters"]
         if index < len(done):
-            if label in inputs and _difference(inputs[label], done[index]["parameters"].get(name)):
+            taken = done[index]["parameters"].get(name)
+            if compare and _tokens(taken) != _tokens(parameters[name]):
+                _warn_unverified(step, label)
+            if label in inputs and _difference(inputs[label], taken):
                 raise ValueError(
                     f"The data have already been through {step!r}, with another {label}. To use "
                     "this one, replay on the data as they were before that step."
@@ -47,8 +51,39 @@ def with_inputs(
                 "data, opened with the same date and units. Or for another survey pass "
                 "choose_again=True."
             )
+        if compare and (named := _tokens(parameters[name])) and named - _tokens_of(given):
+            _warn_unverified(step, label)
         parameters[name] = given
     return ready[len(done) :]
+
+
+def without_tokens(value: Any) -> Any:
+    """A parameter without the tokens of its lazy inputs, which can differ for the same data."""
+    if isinstance(value, list):
+        return [without_tokens(item) for item in value]
+    if isinstance(value, Mapping) and UNSAVED in value:
+        return {key: item for key, item in value.items() if key != "token"}
+    return value
+
+
+def _tokens(named: Any) -> set[str]:
+    return {str(item["token"]) for item in _items(named) if _is_unsaved(item) and "token" in item}
+
+
+def _tokens_of(given: Any) -> set[str | None]:
+    return set(map(token, _items(given)))
+
+
+def _warn_unverified(step: str, label: str) -> None:
+    warn(
+        f"The recipe cannot tell whether this {label} is the one that the step {step!r} was given: "
+        "that was lazy, so its values have no checksum, and it was opened in another way or is "
+        "other data. If it may differ, pass choose_again=True."
+    )
+
+
+def _items(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _labels(steps: Sequence[Step]) -> dict[tuple[int, str], str]:
@@ -85,7 +120,13 @@ def _given(step: str, label: str, inputs: Mapping[str, Any]) -> Any:
 
 def _difference(given: Any, named: Any) -> str | None:
     """How an input differs from the one that a recipe names."""
-    wanted, shape = named if isinstance(named, Mapping) else {}, np.shape(given)
+    if isinstance(named, list):
+        if not isinstance(given, list | tuple) or len(given) != len(named):
+            return f"that was a list of {len(named)}"
+        return next(filter(None, map(_difference, given, named)), None)
+    if not isinstance(named, Mapping):  # a number or None, beside an array in a list
+        return None if np.ndim(given) == 0 and given == named else f"that held {named!r}"
+    wanted, shape = named, np.shape(given)
     if sorted(shape) != sorted(wanted.get("shape", shape)):
         return f"its shape is {tuple(shape)}, not {tuple(wanted['shape'])}"
     if "sha256" in wanted and (found := checksum(given)) != wanted["sha256"]:
@@ -94,5 +135,4 @@ def _difference(given: Any, named: Any) -> str | None:
 
 
 def _is_unsaved(value: Any) -> bool:
-    items = value if isinstance(value, list) else [value]
-    return any(isinstance(item, Mapping) and UNSAVED in item for item in items)
+    return any(isinstance(item, Mapping) and UNSAVED in item for item in _items(value))

@@ -16,7 +16,7 @@ from ..core.checks import warn
 from ..core.recipe import ATTRIBUTE, STEPS, as_data, parse, steps_of, to_json
 from ..core.values import check_array
 from ..io import existing, format_of, lines_of, open_grid, open_stations, reading
-from .inputs import input_names, with_inputs
+from .inputs import input_names, with_inputs, without_tokens
 
 #: What a release did by default, by its version and the step, where today's default differs.
 _FORMER_DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
@@ -186,7 +186,7 @@ def _same(done: Mapping[str, Any], wanted: Mapping[str, Any], choose_again: bool
 
     def essence(entry: Mapping[str, Any]) -> tuple[Any, ...]:
         parameters = defaults | entry["parameters"]
-        fixed = {key: value for key, value in parameters.items() if key not in free}
+        fixed = {key: without_tokens(value) for key, value in parameters.items() if key not in free}
         return entry["name"], fixed, entry.get("output")
 
     return essence(done) == essence(wanted)

@@ -12,6 +12,7 @@ from ... import filters, stations
 from ...core import Grid, Record, Stations, is_stations
 from ...core.checks import warn
 from ...core.crs import crs_of
+from ...core.heights import height_coordinate
 from ...core.units import MAIN_FIELD, OBSERVED_GRAVITY, unit_size
 from ...core.values import float_values
 from ...filters.main_field import survey_date
@@ -45,29 +46,97 @@ def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal)
         if getattr(options, flag) is not None:
             raise ValueError(f"--{flag} is for stations, and this is a grid already. Leave it out.")
     if not gravity:
-        _require_field(survey, options)
-    if options.region:
-        whole, survey = survey.size, cropped(survey, options.region)
-        journal.did(f"Region: kept {survey.size:,} of {whole:,} {'readings' if raw else 'cells'}.")
-    survey = with_heights(survey, options)
+        _require_field(survey, options, journal)
+    level = _level_within(survey, MAIN_FIELD)
     if not raw:
+        survey = _with_heights(_in_region(survey, options, journal), options, journal)
         journal.skipped("spikes, the diurnal and levelling", "this is a grid already")
-    elif journal.wants("despike", "spikes"):
-        survey = journal.corrected("Spikes", stations.despike, survey)
+        survey = (_gravity_anomaly if gravity else _magnetic_anomaly)(survey, options, journal)
+    else:
+        survey = _corrected_in_region(survey, options, journal)
+    if not gravity:
+        removed_igrf = bool(level) and not _level_within(survey, MAIN_FIELD)
+        survey = _with_field(survey, options, journal, removed_igrf=removed_igrf)
     if raw:
-        survey = _without_time_changes(survey, options, journal)
-    survey = (_gravity_anomaly if gravity else _magnetic_anomaly)(survey, options, journal)
-    if raw:
-        if journal.wants("level_lines", "levelling"):
-            survey = journal.corrected("Levelling", stations.level_lines, survey, lag="auto")
-        journal.working("Gridding")
-        spacing = usual_spacing(survey) if options.spacing is None else options.spacing
-        ties = options.tie_lines and options.tie_lines == "yes"
-        journal.did(f"Gridded {survey.size:,} stations at {spacing:g} m.")
-        survey = stations.to_grid(survey, spacing, tie_lines=ties)
-        if not gravity and _level_within(survey, MAIN_FIELD):
-            survey = filters.detrend(survey, 0).rename("anomaly").assign_attrs(long_name="anomaly")
+        survey = _gridded(survey, options, journal)
     return _on_its_heights(survey, journal)
+
+
+def _in_region(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
+    if not options.region:
+        return survey
+    part, what = cropped(survey, options.region), "readings" if survey.ndim == 1 else "cells"
+    journal.did(f"Region: kept {part.size:,} of {survey.size:,} {what}.")
+    return part
+
+
+def _corrected_in_region(
+    survey: xr.DataArray, options: argparse.Namespace, journal: Journal
+) -> xr.DataArray:
+    """Corrected first and cropped then, since most of a line's crossings lie outside a region."""
+    if not options.region:
+        return _corrected(survey, options, journal)
+    cropped(survey, options.region)  # an empty one is refused before the work
+    before = len(journal.lines)
+    try:
+        whole = _corrected(survey, options, journal)
+    except ValueError as error:  # the terrain or the base's record may cover the region alone
+        del journal.lines[before:]
+        part = _corrected(_in_region(survey, options, journal), options, journal)
+        journal.did(f"Only the region was corrected, since the whole survey could not be: {error}")
+        return part
+    return _in_region(whole, options, journal)
+
+
+def _corrected(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
+    """Raw readings as a levelled anomaly."""
+    survey = _with_heights(survey, options, journal)
+    gravity = Record.of(survey).physics == "gravity"
+    if gravity:
+        # Until it is reduced, a station on a knoll looks like a spike.
+        survey = _without_time_changes(survey, options, journal)
+        survey = _gravity_anomaly(survey, options, journal)
+    if journal.wants("despike", "spikes"):
+        survey = journal.corrected("Spikes", stations.despike, survey)
+    if not gravity:
+        survey = _without_time_changes(survey, options, journal)
+        survey = _magnetic_anomaly(survey, options, journal)
+    if journal.wants("level_lines", "levelling"):
+        survey = journal.corrected("Levelling", stations.level_lines, survey, lag="auto")
+    return survey
+
+
+def _gridded(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
+    journal.working("Gridding")
+    spacing = usual_spacing(survey) if options.spacing is None else options.spacing
+    ties = options.tie_lines and options.tie_lines == "yes"
+    journal.did(f"Gridded {survey.size:,} stations at {spacing:g} m.")
+    grid = stations.to_grid(survey, spacing, tie_lines=ties)
+    if Record.of(grid).physics != "gravity" and _level_within(grid, MAIN_FIELD):
+        return filters.detrend(grid, 0).rename("anomaly").assign_attrs(long_name="anomaly")
+    return grid
+
+
+def _with_heights(
+    survey: xr.DataArray, options: argparse.Namespace, journal: Journal
+) -> xr.DataArray:
+    """With the ground that the options give. That does not say how high the sensor was."""
+    survey = with_heights(survey, options)
+    if (ground := _known(survey, "ground")).size and not _known(survey, "upward").size:
+        if np.median(ground) > 0:
+            raise ValueError(
+                "The ground is known, but the sensor's height is not. Give its height above the "
+                "ground with --clearance, or its column with --upward."
+            )
+        journal.did("The sensor is taken to be at sea level, for want of its heights.")
+    return survey
+
+
+def _known(survey: xr.DataArray, word: str) -> np.ndarray:
+    """The elevations of the ``"ground"`` or ``"upward"`` that the survey holds, if any."""
+    name = height_coordinate(survey, word)
+    values = np.ravel([] if name is None else survey[name])
+    return values[np.isfinite(values)]
 
 
 def _level_within(survey: xr.DataArray, *ranges: tuple[float, float]) -> float | None:
@@ -82,7 +151,7 @@ def _is_dated(survey: xr.DataArray) -> bool:
     return crs_of(survey) is not None and (timed or Record.of(survey).date is not None)
 
 
-def _require_field(survey: xr.DataArray, options: argparse.Namespace) -> None:
+def _require_field(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> None:
     record = Record.of(survey)
     angles = options.inclination, record.inclination
     if not (options.date or _is_dated(survey)) and angles == (None, None):
@@ -91,11 +160,16 @@ def _require_field(survey: xr.DataArray, options: argparse.Namespace) -> None:
             "For gravity, give --value-units mGal. For a magnetic grid that is already reduced to "
             "the pole, give --inclination 90 --declination 0."
         )
+    if record.physics is not None:
+        return
+    journal.did("The values have no known unit, and are taken as magnetic, in nT.")
     named = f"{survey.name} {as_path(options.input or 'demo').name}"
-    if record.physics is None and re.search("bouguer|grav|free.?air", named, re.IGNORECASE):
+    by_name = re.search("bouguer|grav|free.?air", named, re.IGNORECASE)
+    if by_name or _level_within(survey, OBSERVED_GRAVITY):
         warn(
-            "The values have no unit and are taken as magnetic, but their name suggests gravity, "
-            "whose sources would then be put too deep. Give --value-units mGal, or nT."
+            "The values have no unit and are taken as magnetic, but their "
+            f"{'name' if by_name else 'level'} suggests gravity, whose sources would then be put "
+            "too deep. Give --value-units mGal, or nT."
         )
 
 
@@ -130,10 +204,11 @@ def _magnetic_anomaly(
     survey: xr.DataArray, options: argparse.Namespace, journal: Journal
 ) -> xr.DataArray:
     level, dated = _level_within(survey, MAIN_FIELD), bool(options.date) or _is_dated(survey)
-    angles, record = (options.inclination, options.declination), Record.of(survey)
+    record = Record.of(survey)
     if level and dated and not (record.reduced or record.order):
         survey = filters.remove_igrf(survey, options.date)
-        journal.did(f"Main field: removed the IGRF of {str(Record.of(survey).date)[:10]}.")
+        at = "" if _known(survey, "upward").size else " at sea level, for want of heights"
+        journal.did(f"Main field: removed the IGRF of {str(Record.of(survey).date)[:10]}{at}.")
     elif level and is_stations(survey):
         journal.did(f"Main field: removed as one level near {level:,.0f} nT, for want of --date.")
     else:
@@ -141,9 +216,19 @@ def _magnetic_anomaly(
             "the maps keep its level, for want of --date" if level else "the values are an anomaly"
         )
         journal.skipped("the main field", why)
-    record = Record.of(survey)
-    if angles[0] is not None:
-        survey = filters.with_field(survey, *angles)
+    return survey
+
+
+def _with_field(
+    survey: xr.DataArray, options: argparse.Namespace, journal: Journal, *, removed_igrf: bool
+) -> xr.DataArray:
+    """With the main field's direction and strength, where the maps will lie."""
+    level, record = _level_within(survey, MAIN_FIELD), Record.of(survey)
+    if options.inclination is not None:
+        survey = filters.with_field(survey, options.inclination, options.declination)
+    elif removed_igrf:
+        if options.region and is_stations(survey):  # its angles are those of the whole survey
+            survey = filters.with_field(survey, date=record.date)
     elif options.date and not level:
         survey = filters.with_field(survey, date=options.date)
     elif record.inclination is None:

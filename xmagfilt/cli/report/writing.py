@@ -1,28 +1,20 @@
-"""The report's course, and its files, which appear all together or not at all."""
+"""The report's course, from its options to its files."""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import xarray as xr
 
+from ...core import Record
 from ...core.record import PREFIX
-from ...io import as_path, open_grid, save, save_vectors, staged
+from ...io import as_path, open_grid, save, save_vectors
 from ...targets.table import with_intercepts
 from . import preparing, products
+from .folder import clear_drafts, drafted
 from .journal import Journal
-
-_MAPS = ("survey", "rtp", "upward", "tilt", "theta", "canny")
-#: Every file that a report may write, in the order in which they are listed.
-FILES = (
-    *(f"{name}.nc" for name in (*_MAPS, "correlation_volume")),
-    "overview.png",
-    *(f"{name}.tif" for name in (*_MAPS, "edge_strength")),
-    *("model.nc", "targets.csv", "targets.gpkg", "index.html"),
-)
+from .ownership import FILES, MANIFEST, MAPS, own_files, refuse_to_replace_others
 
 
 def write(options: argparse.Namespace) -> list[str]:
@@ -31,10 +23,12 @@ def write(options: argparse.Namespace) -> list[str]:
     _check(options, folder)
     with journal.listening():
         journal.working("Reading")
-        grid = preparing.prepare(preparing.read(options), options, journal)
+        survey = preparing.read(options)
+        _claim(folder, survey, journal)
+        grid = preparing.prepare(survey, options, journal)
         made = products.make(grid, journal)
-        with _all_or_none(folder) as (draft, written):
-            save(made.image, image := draft("correlation_volume.nc"))
+        with drafted(folder) as draft:
+            save(made.image, image := draft / "correlation_volume.nc")
             if made.image.chunks:
                 made.image = open_grid(image, chunks={})
             source = products.strongest_source(made.image)
@@ -44,31 +38,34 @@ def write(options: argparse.Namespace) -> list[str]:
 
             journal.working("Writing")
             for name, data in ({"survey": grid} | made.maps).items():
-                save(_as_picture(data), draft(f"{name}.tif"), compress=True)
-                if name in _MAPS:
-                    save(data, draft(f"{name}.nc"))
+                save(_as_picture(data), draft / f"{name}.tif", compress=True)
+                if name in MAPS:
+                    save(data, draft / f"{name}.nc")
             if made.model is not None:
-                save(made.model, draft("model.nc"), compress=True)
-            save_vectors(found, draft("targets.csv"))
-            save_vectors(found, package := draft("targets.gpkg"), layer="targets")
+                save(made.model, draft / "model.nc", compress=True)
+            save_vectors(found, draft / "targets.csv")
+            save_vectors(found, package := draft / "targets.gpkg", layer="targets")
             save_vectors(made.edges, package, layer="edges")
 
             journal.working("Drawing")
             from . import figures, page
 
-            figures.overview(made, source).savefig(draft("overview.png"), dpi=110)
+            figures.overview(made, source).savefig(draft / "overview.png", dpi=110)
             name = Path(options.input).name if options.input else "a synthetic survey"
             text = page.page(name, made, found, journal)
-            draft("index.html").write_text(text, "utf-8", errors="replace")
+            (draft / "index.html").write_text(text, "utf-8", errors="replace")
             verdict = products.verdict(made.image, source)
-    paths = [f"  {folder / name}" for name in FILES if name in written]
+            written = [name for name in FILES if name == MANIFEST or (draft / name).exists()]
+    paths = [f"  {folder / name}" for name in written]
     end = f"Open {folder / 'index.html'} in a browser."
     return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found, made), end]
 
 
 def _as_picture(grid: xr.DataArray) -> xr.DataArray:
     """Without the heights in each cell, which a GeoTIFF cannot hold and a GIS does not need."""
-    picture = grid.drop_vars([name for name in grid.coords if grid[name].ndim == 2])
+    picture = grid.drop_vars([name for name in grid.coords if grid[name].ndim == 2]).copy(
+        deep=False
+    )
     picture.attrs = {key: value for key, value in grid.attrs.items() if key != PREFIX + "heights"}
     return picture
 
@@ -89,22 +86,13 @@ def _check(options: argparse.Namespace, folder: Path) -> None:
             )
 
 
-@contextlib.contextmanager
-def _all_or_none(folder: Path) -> Iterator[tuple[Callable[[str], Path], set[str]]]:
-    """A maker of drafts, which replace their files once all are whole, and the drafts' names."""
-    is_new, names = not folder.exists(), set[str]()
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with contextlib.ExitStack() as stack:
-
-            def draft(name: str) -> Path:
-                names.add(name)
-                return stack.enter_context(staged(folder / name))
-
-            yield draft, names
-        # An earlier survey's model must not pass for this one's.
-        for name in set(FILES) - names:
-            (folder / name).unlink(missing_ok=True)
-    finally:
-        if is_new and not any(folder.iterdir()):
-            folder.rmdir()
+def _claim(folder: Path, survey: xr.DataArray, journal: Journal) -> None:
+    """Refuse, before the long work, a folder in which the user's own files are in the way."""
+    clear_drafts(folder)
+    unused = ["model.nc"] * ("invert" in journal.skip)
+    unused += ["rtp.nc", "rtp.tif"] * (Record.of(survey).physics == "gravity")
+    own = own_files(folder)
+    refuse_to_replace_others(folder, [name for name in FILES if name not in unused], own)
+    for name in unused:
+        if name not in own and (folder / name).exists():
+            journal.did(f"Left {name} as it was: it is no part of this report.")
