@@ -5,7 +5,6 @@ from . import grid as grid
 from . import synthetic
 from ._version import __version__
 from .core.checks import MagfiltWarning
-from .core.lines import Lines
 from .depths import contacts, euler, power_spectrum, spectral_depth, tilt_depth
 from .edges import canny, edge_lines, edge_strength, worms
 from .filters import (
@@ -55,7 +54,7 @@ from .filters import (
 )
 from .imaging import bodies, correlation_volume, peaks
 from .inversion import invert, predict
-from .io import open_base, open_grid, open_stations, save
+from .io import Lines, open_base, open_boreholes, open_grid, open_stations, save
 from .plotting import plot, plot_isosurface, plot_section
 from .recipes import recipe, replay
 from .stations import (
@@ -109,6 +108,7 @@ __all__ = [
     "lowpass",
     "magnitude",
     "open_base",
+    "open_boreholes",
     "open_grid",
     "open_stations",
     "peaks",

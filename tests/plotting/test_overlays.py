@@ -4,8 +4,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 from matplotlib.text import Text
+from methods import survey, with_gaps
 
 from xmagfilt import MagfiltWarning
 from xmagfilt.synthetic import hills_scene
@@ -125,3 +127,63 @@ def test_a_base_stations_record_is_a_curve():
     time = np.arange(8, 12).astype("m8[h]").astype("m8[ns]")
     curve = xr.DataArray([1.0, 3, 2, 4], {"time": time}).magfilt.plot()
     assert curve.get_xydata().tolist() == [[8, 1], [9, 3], [10, 2], [11, 4]]
+
+
+def test_a_log_lies_beside_its_hole_on_the_models_scale(model):
+    hole = {"easting": 300, "northing": 500, "from": [0, 100], "to": [100, 160]}
+    mesh = model.magfilt.plot_section(
+        (0, 500), (1000, 500), boreholes=hole | {"susceptibility (1e-3 SI)": [1, 150]}
+    )
+    (log,) = (each for each in mesh.axes.collections if each.get_gid() == "log")
+    np.testing.assert_allclose(log.get_segments()[1], [[300, 170], [300, 230]])
+    np.testing.assert_allclose(log.to_rgba(log.get_array()), mesh.to_rgba(np.array([0.001, 0.15])))
+
+
+def test_a_faulty_log_does_not_hide_its_hole(model):
+    with pytest.warns(MagfiltWarning, match="without their logs.* 450 SI"):
+        mesh = model.magfilt.plot_section((0, 500), (1000, 500), boreholes=HOLES.assign(k=450))
+    assert "A$1" in texts(mesh)
+
+
+def test_a_map_shows_a_planned_hole_from_above(model):
+    plan = {"hole": ["P1"], "easting": 300, "northing": 400, "azimuth": 0, "dip": 60}
+    plan |= {"length": 300, "from": 100, "to": 200, "target": 1, "chance": 0.7}
+    image = model.magfilt.plot(depths=210, boreholes=pd.DataFrame(plan))
+    trace, expected = (line.get_xydata() for line in image.axes.lines)
+    np.testing.assert_allclose([trace[:, 1], expected[:, 1]], [[400, 550], [450, 500]])
+    assert {"P1", "expected in the body"} <= texts(image)
+
+
+def test_members_are_drawn_as_their_mean(model):
+    members = xr.concat([model, 3 * model], "member").assign_attrs(model.attrs)
+    mesh = members.magfilt.plot_section((0, 500), (1000, 500))
+    assert mesh.get_array().max() == pytest.approx(2 * float(model.max()))
+    for axes in mesh.axes, members.magfilt.plot_isosurface().axes:
+        assert "Mean of 2 members" in axes.get_title()
+    assert "mean of 2" in members.magfilt.plot(depths=210).axes.get_title()
+    assert members.magfilt.plot().get_suptitle() == "Mean of 2 members"
+
+
+def test_a_probability_is_coloured_from_0_to_1(model):
+    chance = model.assign_attrs(magfilt_kind="probability", units="1")
+    assert chance.magfilt.plot(depths=210).get_clim() == (0, 1)
+
+
+def test_a_geotiff_holds_each_cells_colour_in_its_place(tmp_path):
+    grid = with_gaps(survey())[::-1]
+    image = grid.magfilt.plot(geotiff=tmp_path / "plain.tif")
+    grid.magfilt.plot(hillshade=True, geotiff=tmp_path / "shaded.tif")
+    east, north = np.meshgrid(grid.easting, grid.northing)
+    with (
+        rasterio.open(tmp_path / "plain.tif") as plain,
+        rasterio.open(tmp_path / "shaded.tif") as s,
+    ):
+        assert plain.crs == "EPSG:32754"
+        assert [band.name for band in plain.colorinterp] == ["red", "green", "blue"]
+        rows, columns = rasterio.transform.rowcol(plain.transform, east.ravel(), north.ravel())
+        colours, shaded = (file.read()[:, rows, columns].T.astype(int) for file in (plain, s))
+        known = s.read_masks(1)[rows, columns] > 0
+    np.testing.assert_array_equal(known, grid.notnull().values.ravel())
+    expected = image.to_rgba(grid.values.ravel(), bytes=True)[known, :3]
+    np.testing.assert_allclose(colours[known], expected, atol=3)
+    assert np.abs(shaded - colours)[known].mean() > 10

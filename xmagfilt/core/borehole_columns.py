@@ -20,6 +20,7 @@ from .checks import warn
 LOGS = ("susceptibility", "density_contrast")
 LENGTHS = ("easting", "northing", "elevation", "from", "to", "length", "depth")
 TEXTS = ("hole", "label", "survey")
+STANDARD = [*TEXTS, *LENGTHS, "azimuth", "dip", *LOGS]
 #: What each column may be called, without spaces or punctuation. Earlier spellings win.
 _HEADINGS = {
     "hole": "hole holeid bhid dhid holename holeno holenumber borehole boreholeid drillhole "
@@ -84,12 +85,13 @@ def standard_columns(table: pd.DataFrame, units: str | None = None) -> pd.DataFr
         numbers = pd.to_numeric(values, errors="coerce").astype(float)
         if (text := values[~np.isfinite(numbers) & values.notna()]).size:
             raise ValueError(
-                f"In {text.index[0]}, the column {heading!r} holds {text.iloc[0]!r}, which is no "
+                f"In {text.index[0]}, the column {heading!r} holds {str(text.iloc[0])!r}, which is no "
                 "number. Correct it, or leave the cell empty."
             )
-        if role in _LOG_HEADINGS:
-            convert = _susceptibility if role == "susceptibility" else _density
-            rows[role] = convert(numbers, (role == "susceptibility" and units) or _unit(heading))
+        if role == "susceptibility":
+            rows[role] = _susceptibility(numbers, units or _unit(heading))
+        elif role in _LOG_HEADINGS:
+            rows[role] = _density(numbers, _unit(heading))
         else:
             rows[role] = numbers * (names.metres_per(names.split_units(heading)[1]) or 1)
     if "zenith" in rows:
@@ -117,11 +119,6 @@ def ambiguous_inclination(table: pd.DataFrame, rows: pd.DataFrame, below: float)
         "horizontal or from the vertical. Name the column 'dip' for the first, or 'zenith' for "
         "the second."
     )
-
-
-def states_unit(heading: Hashable) -> bool:
-    """Whether a log's heading gives its unit, as the standard names do by definition."""
-    return _lower(heading) in LOGS or bool(re.search(r"\w", _unit(heading)))
 
 
 def _lower(text: Hashable) -> str:
@@ -156,6 +153,11 @@ def _susceptibility(values: pd.Series, unit: str) -> pd.Series:
             f"In {impossible.index[0]}, {values.name!r} is {impossible.iloc[0] * size:g} SI, which "
             "no rock has. Leave missing values empty, and give the unit in the heading, as in "
             "'susceptibility (1e-3 SI)', or as open_boreholes(..., units=)."
+        )
+    if not text and _lower(values.name) != "susceptibility":
+        warn(
+            f"{values.name!r} has no unit, and is taken as SI. Most meters write 10⁻³ SI: if so, "
+            "say it in the heading, or as open_boreholes(..., units='1e-3 SI')."
         )
     return values * size
 

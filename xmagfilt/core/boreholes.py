@@ -26,6 +26,7 @@ from .axes import metres_per_degree
 from .borehole_columns import (
     FLATTEST,
     LOGS,
+    STANDARD,
     ambiguous_inclination,
     in_degrees,
     standard_columns,
@@ -150,9 +151,7 @@ def hole_of(name: str, rows: pd.DataFrame, geographic: bool, *, smooth: bool = F
     Rows with a direction and a `depth` are survey stations. Without that, a row's direction holds
     from its `from` to the next row's, or with `smooth` is a station there.
     """
-    numbers = [*COLLAR, "azimuth", "dip", "length", "depth", "from", "to", *LOGS]
-    rows = rows.reindex(columns=[*numbers, "label", "survey"])
-    rows = rows.sort_values(["from", "depth"], kind="stable")
+    rows = rows.reindex(columns=STANDARD).sort_values(["from", "depth"], kind="stable")
     east, north, elevation = rows[COLLAR].bfill().iloc[0]
     length = rows[["to", "length", "depth"]].max(axis=None)
     if math.isnan(east + north) or not length > 0:
@@ -202,6 +201,8 @@ def _rows(table: Any) -> tuple[pd.DataFrame, Any]:
         surveyed = "depth" in rows and (rows["depth"] == 0).any()
         keys = rows.columns.intersection([*COLLAR[:2], *(() if surveyed else ("azimuth", "dip"))])
         rows["hole"] = 1 + rows.groupby(list(keys), sort=False, dropna=False).ngroup()
+    if "chance" in table and "label" not in rows:  # a table of `plan_holes`
+        rows["label"] = "expected in the body"
     rows["hole"] = rows["hole"].map(str, na_action="ignore").ffill()
     return rows, crs or ("EPSG:4326" if in_degrees(table) else None)
 
@@ -212,8 +213,11 @@ def _stations(name: str, rows: pd.DataFrame, smooth: bool) -> np.ndarray:
     # The depth of a collar, or one depth beside every interval, is the length of the hole.
     surveyed = given["depth"].nunique() > 1 or smooth
     along = given["depth"].fillna(given["from"]) if surveyed else given["from"]
-    given = given.assign(along=along.fillna(0)).sort_values("along", kind="stable")
+    given = given.assign(along=along).sort_values("along", kind="stable", na_position="first")
+    given["along"] = given["along"].fillna(0)
     given = given[["along", "azimuth", "dip"]].ffill().bfill()
+    if surveyed:  # A station at the collar overrules the direction in the table of collars.
+        given = given.drop_duplicates("along", keep="last")
     texts = [text for text in rows["survey"].dropna() if ";" in str(text)]
     if texts:
         given, surveyed = _parsed_survey(name, texts[0]), True

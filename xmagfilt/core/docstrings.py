@@ -22,9 +22,10 @@ SHARED = {
     "magnetization_inclination": "Of the magnetization, in degrees. By default the field's.",
     "magnetization_declination": "Of the magnetization, in degrees. By default the field's.",
     "boreholes": (
-        "A table with a row for each interval: ``hole``, the collar's ``easting``, ``northing`` "
-        "and ``elevation``, ``azimuth``, ``dip``, and ``from``, ``to`` and ``label`` along the "
-        "hole. Only the collar's place, and ``to`` or a ``length``, are needed."
+        "A table from `open_boreholes` or `plan_holes`, or your own with a row for each interval: "
+        "``hole``, the collar's ``easting``, ``northing`` and ``elevation``, ``azimuth``, ``dip``, "
+        "``from`` and ``to`` along the hole, and a ``label``, ``susceptibility`` or "
+        "``density_contrast``. Only the collar's place, and ``to`` or a ``length``, are needed."
     ),
     "pad": (
         'What surrounds the grid during the transform. ``"auto"`` predicts the field beyond the '

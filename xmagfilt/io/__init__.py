@@ -3,6 +3,7 @@
 from .files import as_path, existing, format_of, reading
 from .grids.opening import open_grid
 from .tables.base_station import open_base
+from .tables.boreholes import open_boreholes
 from .tables.columns import TAKEN
 from .tables.stations import open_stations
 from .text import lines_of
@@ -21,6 +22,7 @@ __all__ = [
     "format_of",
     "lines_of",
     "open_base",
+    "open_boreholes",
     "open_grid",
     "open_stations",
     "reading",

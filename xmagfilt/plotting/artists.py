@@ -12,9 +12,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from ..core.lines import Lines
 from ..edges.tracing import links
 from ..filters.stencils import first_known, slope
+from ..io import Lines
 from ..parallel.tiles import spans
 from .colours import Scale
 from .frames import GAP, map_axes

@@ -1,110 +1,83 @@
-"""Boreholes from a table of collars and intervals, as lines in a volume's own space."""
+"""Boreholes in a picture: each hole's trace, with its labelled, expected or logged intervals."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..core import names
+from ..core.borehole_columns import LOGS, find_columns
+from ..core.boreholes import Hole, holes_of
 from ..core.checks import warn
-from ..core.record import unit_vector
-from .text import LITERAL
+from ..core.crs import crs_of
+from .text import LITERAL, kind_of
 from .views import MapView, Surfaces
 
-#: What each column may be called, without spaces or punctuation.
-_COLUMNS = {
-    "hole": "hole holeid name id bhid dhid borehole drillhole well",
-    "easting": "easting east x longitude lon collarx",
-    "northing": "northing north y latitude lat collary",
-    "elevation": "elevation elev z rl upward collarz",
-    "azimuth": "azimuth azi az azm bearing",
-    "dip": "dip inclination plunge",
-    "from": "from depthfrom fromdepth top start",
-    "to": "to depthto todepth bottom base end",
-    "length": "length depth totaldepth maxdepth eoh",
-    "label": "label lithology lith rock unit geology interval",
-}
+if TYPE_CHECKING:
+    from .colours import Scale
+
+#: Turns rows of east, north and elevation into a row for each axis of the picture.
+Projection = Callable[[np.ndarray], np.ndarray]
+
 _COLOURS = ("#00e5ff", "#39e639", "#ff4fd8", "#ffd400", "#ff7f0e", "#9b7bff", "#a0522d", "#ffffff")
+#: The log that measures what each kind of model holds.
+_LOG_OF = {"susceptibility": "susceptibility", "density": "density_contrast"}
+#: The width of a log's strip, and the distance of its middle from the hole, in points.
+_STRIP, _BESIDE = 6, 7.5
 
 
-@dataclass(frozen=True)
-class Borehole:
-    """Points are rows of east, north and the depth below the volume's datum."""
+def read_boreholes(table: Any, view: MapView, surfaces: Surfaces | None = None) -> list[Hole]:
+    """The holes on the view's map. Collars without an elevation stand on the `surfaces`."""
 
-    name: str
-    trace: np.ndarray
-    intervals: list[tuple[str, np.ndarray]]
+    def ground(east: float, north: float) -> float:
+        if surfaces is None:
+            return 0.0
+        return surfaces.datum - np.nan_to_num(surfaces.depth_at([east], [north])[0])
 
-
-def read_boreholes(table: Any, stack: MapView, surfaces: Surfaces) -> list[Borehole]:
-    """The holes in `table`, which has a row for each interval."""
-    rows = _columns(table)
-    holes = []
-    for name, hole in rows.groupby("hole", sort=False):
-        hole = hole.sort_values("from", kind="stable")
-        given = hole[["easting", "northing", "elevation", "azimuth", "dip"]].ffill().bfill()
-        east, north, elevation = given.iloc[0, :3]
-        length = hole[["to", "length"]].max(axis=None)
-        if np.isnan(east + north) or not length > 0 or (hole["to"] < hole["from"]).any():
-            raise ValueError(
-                f"The borehole {name!r} needs a collar, and a length or intervals that run from "
-                "a smaller distance along the hole to a greater one. Check its rows."
-            )
-        if np.isnan(elevation):
-            collar = np.nan_to_num(surfaces.depth_at([east], [north])[0])
-        else:
-            collar = surfaces.datum - elevation
-        # Dips are written with either sign, and holes go down.
-        dips = given["dip"].fillna(90).abs().to_numpy()
-        if (dips > 90).any() or (given["azimuth"].isna() & (dips < 90)).any():
-            raise ValueError(
-                f"The borehole {name!r} needs a dip of at most 90° from the horizontal, and an "
-                "azimuth unless it is vertical. Check that the two are not swapped."
-            )
-        # Each row's direction holds from the start of its interval to that of the next.
-        knots = np.array([0, *hole["from"].fillna(0).to_numpy()[1:], length])
-        steps = unit_vector(dips, given["azimuth"].fillna(0).to_numpy()).T * np.diff(knots)[:, None]
-        offsets = np.vstack([np.zeros(3), steps.cumsum(axis=0)]) / [*stack.metres[::-1], 1]
-        trace = offsets + np.array([east, north, collar])
-        intervals = [
-            (label, np.transpose([np.interp(ends, knots, part) for part in trace.T]))
-            for label, *ends in hole[["label", "from", "to"]].dropna().itertuples(index=False)
-        ]
-        holes.append(Borehole(str(name), trace, intervals))
-    return holes
+    read = partial(holes_of, crs=crs_of(view.source), geographic=view.geographic, ground=ground)
+    try:
+        return read(table)
+    except ValueError as error:
+        # A faulty log is no reason to leave the holes out. Any other fault is raised again.
+        found = find_columns(list(table))
+        logs = [found[log] for log in (*LOGS, "density") if log in found]
+        if not logs:
+            raise
+        holes = read((table if hasattr(table, "drop") else pd.DataFrame(table)).drop(columns=logs))
+        warn(f"The boreholes are drawn without their logs. {error}")
+        return holes
 
 
-def draw_boreholes(
-    ax: Any, holes: Sequence[Borehole], place: Callable[[np.ndarray], np.ndarray]
-) -> None:
-    """Draw each hole with its intervals. `place` turns points into rows of x, y and any z."""
+def collared_in(holes: Sequence[Hole], view: MapView) -> list[Hole]:
+    west, east, south, north = view.extent
+    return [hole for hole in holes if west <= hole.east <= east and south <= hole.north <= north]
+
+
+def draw_boreholes(ax: Any, holes: Sequence[Hole], place: Projection) -> None:
+    """Draw each hole with its name, and as bars those of its intervals that are no mere log."""
     from matplotlib.patheffects import withStroke
 
     if not holes:
         warn(
-            "No borehole lies in this picture. Check that the collars are in the volume's "
+            "No borehole lies in this picture. Check that the collars are in the data's "
             "coordinates: metres, or degrees on a geographic grid."
         )
     shown: dict[str, Any] = {}
     white, black = ([withStroke(linewidth=w, foreground=c)] for w, c in ((3, "w"), (5.5, "k")))
+    name: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "small", **LITERAL}
+    bar = {"linewidth": 4, "solid_capstyle": "butt", "path_effects": black, "zorder": 5}
     for hole in holes:
-        trace = place(hole.trace)
-        ax.plot(*trace, color="black", linewidth=1.2, path_effects=white, zorder=4)
-        options: dict[str, Any] = {
-            "ha": "center",
-            "va": "bottom",
-            "fontsize": "small",
-            "path_effects": white,
-        }
-        ax.text(*trace[:, 0], hole.name, zorder=6, **options, **LITERAL)
-        for label, ends in hole.intervals:
-            colour = _COLOURS[[*shown, label].index(label) % len(_COLOURS)]
-            options = {"linewidth": 4, "solid_capstyle": "butt", "path_effects": black}
-            (shown[label],) = ax.plot(*place(ends), color=colour, zorder=5, **options)
+        trace = place(hole.path())
+        collar = {"marker": "o", "markersize": 3, "markevery": [0]}
+        ax.plot(*trace, color="black", linewidth=1.2, path_effects=white, zorder=4, **collar)
+        ax.text(*trace[:, 0], hole.name, zorder=6, path_effects=white, **name)
+        for start, end, label, *logs in hole.intervals.itertuples(index=False):
+            if label or np.isnan(logs).all():
+                colour = _COLOURS[[*shown, label].index(label) % len(_COLOURS)]
+                (shown[label],) = ax.plot(*place(hole.path(start, end)), color=colour, **bar)
     if labelled := {label: line for label, line in shown.items() if label}:
         legend = ax.legend(
             list(labelled.values()),
@@ -116,40 +89,28 @@ def draw_boreholes(
             text.set(text=label, **LITERAL)
 
 
-def _columns(table: Any) -> pd.DataFrame:
-    """The table under the names of `_COLUMNS`, with lengths in metres."""
-    try:
-        table = pd.DataFrame(table).reset_index(drop=True)
-    except (ValueError, TypeError):
-        raise TypeError(
-            f"boreholes must be a table, such as pandas.read_csv gives, but is {table!r:.60}."
-        ) from None
-    found = {word: (column, unit) for column in table for word, unit in [names.split_units(column)]}
-    rows = pd.DataFrame(np.nan, table.index, list(_COLUMNS))
-    for role, words in _COLUMNS.items():
-        if match := next((found[word] for word in words.split() if word in found), None):
-            values = table[match[0]]
-            if role not in ("hole", "label"):
-                numbers = pd.to_numeric(values, errors="coerce")
-                if (text := values[numbers.isna() & values.notna()]).size:
-                    raise ValueError(
-                        f"The boreholes' column {match[0]!r} holds {text.iloc[0]!r}, which is no "
-                        "number. Correct it, or leave the cell empty."
-                    )
-                values = numbers.astype(float) * (names.metres_per(match[1]) or 1)
-            rows[role] = values
-    if rows[["easting", "northing"]].isna().all().any():
-        raise ValueError(
-            f"boreholes has the columns {list(table)}, and needs easting and northing. It may also "
-            "have hole, elevation, azimuth, dip, length, and from, to and label for intervals."
+def draw_logs(
+    ax: Any, holes: Sequence[Hole], place: Projection, model: MapView, scale: Scale
+) -> None:
+    """Draw the log of the model's own property as a strip beside each hole, on its `scale`."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.transforms import offset_copy
+
+    if (log := _LOG_OF.get(kind_of(model.source))) is None:
+        return
+    for hole in holes:
+        logged = hole.intervals[["from", "to", log]].dropna().to_numpy()
+        if not len(logged):
+            continue
+        paths = [place(hole.path(start, end)).T for start, end, _ in logged]
+        run, drop = np.diff(place(hole.at([0, hole.length])))[:, 0] * [1, ax.get_aspect()]
+        across = _BESIDE * np.array([drop, run]) / np.hypot(run, drop)
+        beside = offset_copy(ax.transData, ax.figure.figure, *across, units="points")
+        strip: dict[str, Any] = {"transform": beside, "capstyle": "butt", "zorder": 4}
+        rim = LineCollection(paths, colors="black", linewidths=_STRIP + 1.2, **strip)
+        colours = LineCollection(
+            paths, array=logged[:, 2], linewidths=_STRIP, gid="log", **strip, **scale.options
         )
-    if rows["hole"].isna().all():
-        rows["hole"] = (
-            1
-            + rows.groupby(
-                ["easting", "northing", "azimuth", "dip"], sort=False, dropna=False
-            ).ngroup()
-        )
-    return rows.assign(
-        hole=rows["hole"].ffill(), label=rows["label"].astype(object).fillna("").map(str)
-    )
+        colours.set_antialiased(False)  # or the rim would show between thin intervals
+        for lines in rim, colours:
+            ax.add_collection(lines, autolim=False)

@@ -19,6 +19,9 @@ from .text import LITERAL, MODELS, kind_of, wrapped
 
 #: The ranges of the maps that cannot leave them.
 _BOUNDED = {"tilt": (-90, 90), "tahg": (-90, 90), "tdx": (0, 90), "theta": (0, 1)}
+_BOUNDED |= {"probability": (0, 1)}
+#: Both start pale, since most of such a volume is empty, and differ so that neither is mistaken.
+_SEQUENTIAL = dict.fromkeys(MODELS, "YlOrBr") | {"probability": "BuPu"}
 #: The percentiles that bound any other scale, so that spikes do not wash it out.
 _PERCENTILES = (1, 99)
 _MOST_SAMPLES = 1_000_000
@@ -65,8 +68,7 @@ class Scale:
             # The part of the diverging map that keeps its white on zero.
             shares = 0.5 + np.linspace(low, high, 256) / (2 * max(-low, high))
             cmap = colors.ListedColormap(matplotlib.colormaps["RdBu_r"](shares))
-        sequential = "YlOrBr" if kind_of(source) in MODELS else "viridis"
-        default = "RdBu_r" if low < 0 < high else sequential
+        default = "RdBu_r" if low < 0 < high else _SEQUENTIAL.get(kind_of(source), "viridis")
         return cls(colors.Normalize(low, high), _colormap(cmap, default), extend)
 
     @property

@@ -10,10 +10,10 @@ import xarray as xr
 
 from ..core import documented
 from ..core.checks import number, positive
-from .boreholes import draw_boreholes, read_boreholes
+from .boreholes import collared_in, draw_boreholes, read_boreholes
 from .section import stretch
 from .text import LITERAL, MODELS, kind_of, label_of
-from .views import MapView, Surfaces, loaded, one_view, stack_of
+from .views import MapView, Surfaces, loaded, mean_of_members, one_view, stack_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,6 +85,7 @@ def plot_isosurface(
 
     from . import frames
 
+    volume, averaged = mean_of_members(volume)
     stack, depths = stack_of(volume, "plot_isosurface")
     if level is None and kind_of(volume) in MODELS:
         level = float(f"{max(float(volume.max()), float(volume.min()), key=abs) / 4:.2g}")
@@ -100,16 +101,15 @@ def plot_isosurface(
         raise TypeError("ax must be 3-D axes. Make them with fig.add_subplot(projection='3d').")
     west, east, south, north = stack.extent
     size = np.array([east - west, north - south]) * stack.metres[::-1]
-    holes = [hole for hole in holes if west <= hole.trace[0, 0] <= east]
-    holes = [hole for hole in holes if south <= hole.trace[0, 1] <= north]
-    top, bottom = min(0, depths[0], *(hole.trace[0, 2] for hole in holes)), depths[-1]
+    holes = collared_in(holes, stack)
+    top, bottom = min(0, depths[0], *(surfaces.datum - h.elevation for h in holes)), depths[-1]
     if exaggeration is None:
         exaggeration = stretch(_FLATTEST * size.max() / (bottom - top))
     exaggeration = positive("exaggeration", exaggeration)
     if survey is None:
         cover = replace(stack, values=stack.values[0])
         label = f"{label_of(volume)} at {depths[0]:g} m"
-        if kind_of(volume) in MODELS:  # whose top layer is mostly air
+        if kind_of(volume) in (*MODELS, "probability"):  # whose top layer is mostly air
             columns = xr.Variable(("z", "y", "x"), stack.values)
             cover = replace(
                 stack, values=(columns.min("z") if level < 0 else columns.max("z")).data
@@ -140,7 +140,7 @@ def plot_isosurface(
     ax.add_collection(surface, autolim=False)
     _draw_cover(ax, cover, (west, east, south, north), label if colorbar else None)
     if boreholes is not None:
-        draw_boreholes(ax, holes, np.transpose)
+        draw_boreholes(ax, holes, lambda at: (at * [1, 1, -1] + [0, 0, surfaces.datum]).T)
 
     frames.map_axes(ax, stack)
     ax.set_zlim(bottom, top)
@@ -152,7 +152,8 @@ def plot_isosurface(
     ax.set_box_aspect((*size, exaggeration * (bottom - top)))
     if exaggeration != 1:
         ax.set_zlabel(f"{ax.get_zlabel()}, exaggerated × {exaggeration:g}")
-    title = f"Isosurface at {level:g}" if title is None else title
+    if title is None:
+        title = "\n".join(filter(None, (f"Isosurface at {level:g}", averaged)))
     ax.set_title(title, fontsize="medium", **LITERAL)
     return surface
 

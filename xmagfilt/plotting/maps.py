@@ -11,10 +11,22 @@ from numpy.typing import ArrayLike
 
 from ..core import documented, is_stations
 from ..core.checks import number
-from ..core.lines import Lines
 from ..core.values import check_array
+from ..io import Lines
+from ..io.files import PathLike
+from .boreholes import collared_in, draw_boreholes, read_boreholes
+from .geotiff import save_map
 from .text import LITERAL, label_of, name_of, unit_label, wrapped
-from .views import MOST_PANELS, MapView, has_depths, loaded, one_view, slices_of, views_of
+from .views import (
+    MOST_PANELS,
+    MapView,
+    has_depths,
+    loaded,
+    mean_of_members,
+    one_view,
+    slices_of,
+    views_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,18 +48,20 @@ def plot(
     azimuth: float = 315.0,
     edges: xr.DataArray | Lines | None = None,
     targets: pd.DataFrame | None = None,
+    boreholes: pd.DataFrame | None = None,
     lines: Any = None,
     before: xr.DataArray | None = None,
     depths: ArrayLike | None = None,
     colorbar: bool = True,
     title: str | None = None,
+    geotiff: PathLike | None = None,
     **style: Any,
 ) -> Any:
     """Draw a map, with north up, equal scales and a colour bar in the data's units.
 
-    A grid is drawn as an image, stations as coloured tracks, edges as lines, a volume as depth
-    slices, and a Dataset such as that of `edge_maps` as one panel. A base station's record and a
-    power spectrum are curves.
+    A grid is drawn as an image, stations as coloured tracks, edges as lines, a volume or the mean
+    of its members as depth slices, and a Dataset such as that of `edge_maps` as one panel. A base
+    station's record and a power spectrum are curves.
 
     Gaps are grey. Values of both signs get a diverging scale centred on zero. The scale spans the
     1st to the 99th percentile, the whole range of an angle, or a volume's strongest value drawn.
@@ -85,6 +99,9 @@ def plot(
         Whether to draw colour bars.
     title
         Of the map or the panel, as plain text.
+    geotiff
+        A path at which to save the map as it is drawn, with its shading and all that lies on it,
+        as an RGB GeoTIFF for a GIS or a mine's software. Gaps are transparent.
     **style
         Passed to Matplotlib's artist, such as ``alpha``, ``s`` for stations or ``color`` for edges.
 
@@ -103,8 +120,12 @@ def plot(
     from . import artists, frames
     from .colours import Scale
 
-    if curves := _curves(data, lines, before, ax, style):
+    if geotiff is None and (curves := _curves(data, lines, before, ax, style)):
         return _titled(curves, title)
+    if isinstance(data, xr.DataArray):
+        data, averaged = mean_of_members(data)
+    else:
+        averaged = ""
     azimuth = number("azimuth", azimuth)
     if targets is not None and not {"easting", "northing"} <= set(getattr(targets, "columns", ())):
         raise TypeError("targets must be a table with easting and northing, as targets() gives.")
@@ -130,15 +151,16 @@ def plot(
         )
         for group in ([[view] for view in views] if separate else [views])
     ]
-    panel = count > 1
-    axes = frames.axes_for(ax, count, views[0].tallness, bars=separate and colorbar)
-    for view, place, scale in zip(views, axes, scales * count, strict=False):
-        covering = view.form == "edges" and place.has_data()
+    holes = (
+        None if boreholes is None else collared_in(read_boreholes(boreholes, views[0]), views[0])
+    )
+
+    def draw(place: Axes, view: MapView, scale: Scale) -> Any:
         if view.form == "edges":
             artist = artists.draw_edges(place, view, style)
         else:
-            draw = artists.draw_grid if view.form == "grid" else artists.draw_stations
-            artist = draw(place, view, scale, style)
+            fill = artists.draw_grid if view.form == "grid" else artists.draw_stations
+            artist = fill(place, view, scale, style)
             if hillshade:
                 artists.draw_shade(place, view, azimuth)
         for each in overlay:
@@ -147,11 +169,26 @@ def plot(
             artists.draw_lines(place, edges, 0.8)
         if targets is not None:
             artists.draw_targets(place, targets)
+        if holes is not None:
+            draw_boreholes(place, holes, lambda points: points.T[:2])
+        return artist
+
+    panel = count > 1
+    if geotiff is not None:
+        if panel or lines is not None:
+            raise ValueError("A GeoTIFF holds one map. Pick one, as with depths=200 or .sel(...).")
+        save_map(lambda place: draw(place, views[0], scales[0]), views[0], geotiff)
+    axes = frames.axes_for(ax, count, views[0].tallness, bars=separate and colorbar)
+    for view, place, scale in zip(views, axes, scales * count, strict=False):
+        covering = view.form == "edges" and place.has_data()
+        artist = draw(place, view, scale)
         if covering:
             continue
         artists.frame(place, view)
         named = name_of(view.source) if view.form == "edges" or (separate and panel) else ""
-        if heading := ", ".join(filter(None, (named, view.title))):
+        if heading := ", ".join(
+            filter(None, (named, view.title, "" if panel else averaged.lower()))
+        ):
             place.set_title(wrapped(heading, 32), fontsize="medium", **LITERAL)
         if colorbar and view.form != "edges" and (separate or not panel):
             label = unit_label(view.source) if panel else label_of(view.source)
@@ -166,8 +203,8 @@ def plot(
         scales[0].bar(artist, axes, label, aspect=30, pad=0.02, shrink=0.8)
     if ax is None and len({view.extent for view in views}) == 1:
         frames.label_outer(axes)
-    if title is not None:
-        figure.suptitle(title, **LITERAL)
+    if title is not None or averaged:
+        figure.suptitle(averaged if title is None else title, **LITERAL)
     return figure
 
 

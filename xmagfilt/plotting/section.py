@@ -12,10 +12,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core import Volume, documented
+from ..core.boreholes import Hole
 from ..core.checks import number, positive
-from .boreholes import Borehole, draw_boreholes, read_boreholes
+from .boreholes import Projection, draw_boreholes, draw_logs, read_boreholes
 from .text import LITERAL, label_of
-from .views import MapView, Surfaces, cell_edges, sampled, stack_of
+from .views import MapView, Surfaces, cell_edges, mean_of_members, sampled, stack_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,12 +53,14 @@ def plot_section(
     Values are interpolated linearly between the nodes on either side of the line. Gaps, and any
     part of the line outside the volume, are grey. The axes count metres from `start` and metres
     below the datum. Where the volume knows them, the ground is a brown line, the sensor's path a
-    dotted one, and elevations stand on the right.
+    dotted one, and elevations stand on the right. A borehole's log of the model's property is a
+    strip beside it, on the same colour scale.
 
     Parameters
     ----------
     volume
-        A correlation volume or a model. Of a lazy one, only the chunks on the line are computed.
+        A correlation volume, a model, or members, whose mean is drawn. Of a lazy one, only the
+        chunks on the line are computed.
     start, end
         (easting, northing) in metres, or (longitude, latitude) on a geographic grid.
     ax
@@ -88,6 +91,7 @@ def plot_section(
     from . import frames
     from .colours import Scale
 
+    volume, averaged = mean_of_members(volume)
     stack, depths = stack_of(volume, "plot_section")
     ends = np.array([_point("start", start), _point("end", end)])
     heading = "From ({:.8g}, {:.8g}) to ({:.8g}, {:.8g})".format(*ends.ravel())
@@ -122,9 +126,11 @@ def plot_section(
         frames.length_axis(
             place.secondary_yaxis("right", functions=(flip, flip)).yaxis, "Elevation", levels[-1]
         )
-    if boreholes is not None:
-        _draw_holes(place, holes, stack, ends)
     place.set(xlim=(0, length), ylim=(levels[-1], top), aspect=exaggeration, facecolor=frames.GAP)
+    if boreholes is not None:
+        near, project = _projected(holes, stack, ends, surfaces.datum)
+        draw_boreholes(place, near, project)
+        draw_logs(place, near, project, stack, scale)
     frames.length_axis(place.xaxis, "Distance", length)
     frames.length_axis(place.yaxis, "Depth", levels[-1])
     if exaggeration != 1:
@@ -135,6 +141,7 @@ def plot_section(
         place.annotate(_COMPASS[point % 8], (x, 1), (4 - 8 * x, -4), ha=side, va="top", **corner)
     if place.bbox.width / place.figure.dpi < len(heading) / 9:
         heading = heading.replace(" to ", "\nto ")
+    heading = "\n".join(filter(None, (heading, averaged)))
     place.set_title(heading if title is None else title, fontsize="medium", **LITERAL)
     if colorbar:
         room = frames.bar_options(place, ax is None)
@@ -185,8 +192,10 @@ def _draw_surfaces(
     ax.plot(distance, sensor, ":", color="0.25", linewidth=1, gid="sensor")
 
 
-def _draw_holes(ax: Axes, holes: list[Borehole], stack: MapView, ends: np.ndarray) -> None:
-    """The holes near the line, projected onto it, with the collar's distance from it."""
+def _projected(
+    holes: list[Hole], stack: MapView, ends: np.ndarray, datum: float
+) -> tuple[list[Hole], Projection]:
+    """The holes near the line, named with their distance from it, and the projection onto it."""
     run = (ends[1] - ends[0]) * stack.metres[::-1]
     length = math.hypot(*run)
     turn = np.array([run, [run[1], -run[0]]]) / length
@@ -196,9 +205,9 @@ def _draw_holes(ax: Axes, holes: list[Borehole], stack: MapView, ends: np.ndarra
 
     near = []
     for hole in holes:
-        along, across = offsets(hole.trace)
+        along, across = offsets(hole.path())
         reach = _CORRIDOR * length
         if across.min() <= reach and across.max() >= -reach and 0 <= along[0] <= length:
             off = f"\n{abs(across[0]):.0f} m off" if abs(across[0]) > 0.01 * length else ""
             near.append(replace(hole, name=hole.name + off))
-    draw_boreholes(ax, near, lambda points: np.array([offsets(points)[0], points[:, 2]]))
+    return near, lambda points: np.array([offsets(points)[0], datum - points[:, 2]])

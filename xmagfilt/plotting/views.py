@@ -180,6 +180,15 @@ def one_view(array: xr.DataArray, name: str, under: MapView) -> MapView:
     return view
 
 
+def mean_of_members(array: xr.DataArray) -> tuple[xr.DataArray, str]:
+    """An ensemble's mean and the words that say so, or else the array itself and no words."""
+    check_array(array)
+    if not has_depths(array) or array.sizes.get("member", 1) == 1:
+        return array, ""
+    mean = array.mean("member", skipna=False, keep_attrs=True)
+    return mean, f"Mean of {array.sizes['member']} members"
+
+
 def stack_of(array: xr.DataArray, method: str) -> tuple[MapView, np.ndarray]:
     """A volume as a view whose values are (depth, north, east), and its depths."""
     volume = Volume.of(array, method)
