@@ -67,6 +67,7 @@ from .stations import (
     remove_drift,
     to_grid,
 )
+from .stations.tide import remove_tide
 from .targets import targets
 
 __all__ = [
@@ -124,6 +125,7 @@ __all__ = [
     "remove_diurnal",
     "remove_drift",
     "remove_igrf",
+    "remove_tide",
     "replay",
     "residual",
     "roberts",

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from . import depths, edges, filters, imaging, inversion, io, plotting, recipes, stations
+from .stations.tide import remove_tide
 from .targets import targets
 
 P = ParamSpec("P")
@@ -41,6 +42,7 @@ class MagfiltAccessor:
     decorrugate = _method(filters.decorrugate)
 
     # Gravity
+    remove_tide = _method(remove_tide)
     free_air = _method(stations.free_air)
     bouguer = _method(stations.bouguer)
 

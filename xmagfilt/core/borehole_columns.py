@@ -85,8 +85,8 @@ def standard_columns(table: pd.DataFrame, units: str | None = None) -> pd.DataFr
         numbers = pd.to_numeric(values, errors="coerce").astype(float)
         if (text := values[~np.isfinite(numbers) & values.notna()]).size:
             raise ValueError(
-                f"In {text.index[0]}, the column {heading!r} holds {str(text.iloc[0])!r}, which is no "
-                "number. Correct it, or leave the cell empty."
+                f"In {text.index[0]}, the column {heading!r} holds {str(text.iloc[0])!r}, which "
+                "is no number. Correct it, or leave the cell empty."
             )
         if role == "susceptibility":
             rows[role] = _susceptibility(numbers, units or _unit(heading))
