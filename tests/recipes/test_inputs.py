@@ -156,3 +156,15 @@ def test_a_users_step_does_not_take_the_place_of_a_built_in_one(own_steps):
     assert not ours.equals(theirs)
     for result in ours, theirs:
         assert survey().magfilt.replay(result.magfilt.recipe).equals(result)
+
+
+def test_a_step_on_several_grids_goes_on_from_the_first(own_steps):
+    @step
+    def summed(grids, scale=1):
+        return grids[0].copy(data=scale * sum(grid.values for grid in grids))
+
+    others = [terrain(), terrain(1)]
+    result = summed([survey().magfilt.smooth(), *others], 2)
+    assert survey().magfilt.replay(result.magfilt.recipe, grids=others).identical(result)
+    with pytest.raises(ValueError, match="grids differs"):
+        survey().magfilt.replay(result.magfilt.recipe, grids=others[::-1])

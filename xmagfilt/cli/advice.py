@@ -43,6 +43,8 @@ _REPORT_ADVICE = {
     r"tie_lines=False": "--tie-lines no",
     r"clock_offset=(?= )": "--clock-offset",
     r"clock_offset=": "--clock-offset=",
+    r"utc_offset=(?= )": "--utc-offset",
+    r"utc_offset=": "--utc-offset=",
     r"keep_spikes=True": "the step to_grid:SPACING,keep_spikes=true of xmagfilt apply",
 }
 

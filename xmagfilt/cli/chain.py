@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,17 +13,16 @@ from typing import Any
 
 import xmagfilt
 
+from ..accessor import MagfiltTableAccessor
 from ..core.recipe import STEPS
+from ..recipes.inputs import items_of
 from ..recipes.replaying import check_arguments, step_named
 
 _CONSTANTS = {"none": None, "null": None, "true": True, "false": False}
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _LONGEST_RANGE = 100_000
-#: The methods that give a table or lines, and so can end a chain.
-TABLES = (
-    *("targets", "peaks", "bodies", "crossovers", "euler", "contacts", "tilt_depth"),
-    *("spectral_depth", "edge_lines", "worms"),
-)
+#: The public functions that are no link in a chain.
+_NO_LINKS = r"(open|plot)(_\w+)?|save|recipe|replay"
 
 
 @dataclass(frozen=True)
@@ -30,19 +31,51 @@ class Call:
     arguments: dict[str, Any]
 
     @property
-    def files(self) -> dict[str, str]:
-        """The arguments that name the file of a second input, such as a terrain grid."""
-        parameters = inspect.signature(methods()[self.name]).parameters
-        return {
-            name: value
+    def files(self) -> list[str]:
+        """The files of second inputs that the arguments name, such as a terrain grid."""
+        return [
+            item
             for name, value in self.arguments.items()
-            if isinstance(value, str) and "DataArray" in str(parameters[name].annotation)
-        }
+            for item in items_of(value)
+            if self.names_file(name, item)
+        ]
+
+    def names_file(self, name: str, value: Any) -> bool:
+        """Whether `value` is text, for a parameter that takes data and has no such option."""
+        wanted = annotation(self.name, name)
+        if not isinstance(value, str) or repr(value) in wanted:
+            return False
+        # An alias, such as `Bounds`, hides the types, but then a file's ending shows it.
+        return bool(re.search("Data(Array|Frame)", wanted) or _ends_as_a_file(value, wanted))
+
+
+def _ends_as_a_file(value: str, wanted: str) -> bool:
+    return not re.search(r"\bstr\b|Path", wanted) and bool(re.search(r"\.[a-zA-Z]\w*$", value))
 
 
 def methods() -> dict[str, Callable[..., Any]]:
-    """What a chain may call."""
-    return STEPS | {name: getattr(xmagfilt, name) for name in TABLES}
+    """What a chain may call: the steps, and every other public method that gives data."""
+    public = {name: getattr(xmagfilt, name) for name in xmagfilt.__all__}
+    return STEPS | {
+        name: function
+        for name, function in public.items()
+        if inspect.isfunction(function) and not re.fullmatch(_NO_LINKS, name)
+    }
+
+
+def annotation(method: str, parameter: str) -> str:
+    """The type that a method declares for a parameter, as text."""
+    return str(inspect.get_annotations(methods()[method]).get(parameter, ""))
+
+
+def gives_table(method: str) -> bool:
+    """Whether a method gives a table, lines or surfaces, rather than stations or maps."""
+    return method not in STEPS and not re.search("Data(Array|set)", annotation(method, "return"))
+
+
+def first_parameter(method: str) -> str:
+    """What a method calls its input: ``"stations"`` and ``"grids"`` say how to read it."""
+    return next(iter(inspect.signature(methods()[method]).parameters))
 
 
 def parse_chain(words: list[str]) -> list[Call]:
@@ -57,10 +90,26 @@ def parse_chain(words: list[str]) -> list[Call]:
         elif match := re.fullmatch(r"([\w-]+)(?:[:=](.*)|\((.*)\))?", word):
             texts.append([match[1].replace("-", "_"), match[2] or match[3] or ""])
         else:
-            raise ValueError(f"Cannot read the step {word!r}. Write steps like rtp:50,4 or tilt.")
-    if early := [name for name, *_ in texts[:-1] if name in TABLES]:
-        raise ValueError(f"{early[0]} gives a table or lines, so it must be the last step.")
-    return [_call(name, ",".join(filter(None, parts))) for name, *parts in texts]
+            raise ValueError(
+                f"Cannot read the step {word!r}. Write steps like rtp:50,4 or tilt. Several input "
+                "files go in quotes, as 'day*.csv' or '[a.csv,b.csv]'."
+            )
+    calls = [_call(name, ",".join(filter(None, parts))) for name, *parts in texts]
+    for call, following in itertools.pairwise(calls):
+        if gives_table(call.name) and not hasattr(MagfiltTableAccessor, following.name):
+            raise ValueError(f"{call.name} gives a table or lines, so it must be the last step.")
+    return calls
+
+
+def listed(text: str) -> list[str]:
+    """The names in ``[a.csv,b.csv]``, or else the one that `text` is."""
+    inner = None if os.path.exists(text) else re.fullmatch(r"\[(.*,.*)\]", text)
+    return [name.strip() for name in inner[1].split(",")] if inner else [text]
+
+
+def argument(text: str) -> Any:
+    """A value as it is written after a step's colon, unless it is the very name of a file."""
+    return text if os.path.exists(text) else _value(text)
 
 
 def _call(name: str, arguments: str) -> Call:

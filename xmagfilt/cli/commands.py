@@ -20,12 +20,14 @@ import xarray as xr
 
 from ..core.change import CHANGE
 from ..core.checks import MagfiltWarning
-from ..io import as_path, check_target, existing, format_of, save
+from ..core.recipe import MANY
+from ..io import as_path, check_target, format_of, save
 from ..recipes import replay
+from ..recipes.inputs import input_labels, items_of
 from ..recipes.replaying import checked_steps
 from .advice import FOR_PROGRAMMERS, for_a_shell
-from .chain import TABLES, Call, methods, parse_chain
-from .inputs import OPENING, open_second, open_survey, with_heights
+from .chain import Call, argument, first_parameter, gives_table, methods, parse_chain
+from .inputs import OPENING, open_survey, paths_of, with_files_opened, with_heights
 from .options import parse
 from .summary import summarize
 
@@ -89,13 +91,18 @@ def _say(kind: str, message: object) -> None:
 
 def _apply(options: argparse.Namespace) -> None:
     target, calls = as_path(options.output), parse_chain(options.steps)
-    if not (calls and calls[-1].name in TABLES):
+    if not (calls and gives_table(calls[-1].name)):
         check_target(target)
-    inputs = dict(pair.partition("=")[::2] for pair in options.inputs)
-    files = [options.input, *inputs.values(), *(f for call in calls for f in call.files.values())]
+    inputs = {
+        name: argument(text) for name, _, text in (pair.partition("=") for pair in options.inputs)
+    }
+    files = [*options.input, *(file for call in calls for file in call.files)]
+    files += [
+        item for value in inputs.values() for item in items_of(value) if isinstance(item, str)
+    ]
     if options.ground and as_path(options.ground).exists():
         files.append(options.ground)
-    if target.exists() and any(target.samefile(existing(file)) for file in files):
+    if target.exists() and any(target.samefile(path) for file in files for path in paths_of(file)):
         raise ValueError(f"The output would replace the input, {target}. Choose another name.")
     if options.recipe and options.steps:
         raise ValueError("Give either steps or --recipe, but not both.")
@@ -110,37 +117,52 @@ def _apply(options: argparse.Namespace) -> None:
     changes: list[str] = []
     if options.recipe:
         recipe = as_path(options.recipe)
-        source = _source(options, [entry["name"] for entry in checked_steps(recipe)])
-        opened = {name: open_second(name, path, options) for name, path in inputs.items()}
+        steps = checked_steps(recipe)
+        source = _source(options, [entry["name"] for entry in steps])
+        opened = dict(inputs)  # `replay` refuses those that no step takes
+        for (index, name), label in input_labels(steps).items():
+            if label in inputs:
+                call = Call(steps[index]["name"], {name: inputs[label]})
+                opened[label] = with_files_opened(call, options)[name]
+        if isinstance(source, list):
+            source, *others = source
+            opened |= {MANY: others} if others else {}
         result: Any = replay(source, recipe, choose_again=options.choose_again, **opened)
     else:
         result = _run(_source(options, [call.name for call in calls]), calls, options, changes)
     if lean and not getattr(result, "chunks", None):
         # xarray would import this optional package just to learn that there is no cluster.
         sys.modules.setdefault("distributed", None)  # type: ignore[arg-type]
-    save(result, target, compress=options.compress)
+    if hasattr(type(result), "save"):  # lines and surfaces know their own formats
+        result.save(target)
+    else:
+        save(result, target, compress=options.compress)
     for change in changes:
         print(change)
 
 
-def _source(options: argparse.Namespace, steps: list[str]) -> xr.DataArray:
-    """The input, read as stations if a step needs them."""
-    stations = any("stations" in inspect.signature(methods()[name]).parameters for name in steps)
-    return with_heights(open_survey(options, stations), options)
+def _source(options: argparse.Namespace, steps: list[str]) -> Any:
+    """The input as the steps need it: stations, one grid, or a list of grids."""
+    # After a step that gives a table, the next one reads that and not the input.
+    last = next((at for at, name in enumerate(steps) if gives_table(name)), len(steps))
+    kinds = [first_parameter(name) for name in steps[: last + 1]]
+    data = [with_heights(each, options) for each in open_survey(options, "stations" in kinds)]
+    if kinds[:1] == [MANY]:
+        return data
+    if len(data) > 1:
+        raise ValueError(f"The input is {len(data)} grids. Begin with the step merge_grids.")
+    return data[0]
 
 
 def _run(result: Any, calls: list[Call], options: argparse.Namespace, changes: list[str]) -> Any:
     """Run a chain, and add to `changes` what each correction says that it did."""
     for before, call in zip([None, *calls], calls, strict=False):
-        if before and not isinstance(result, xr.DataArray):
+        if before and isinstance(result, xr.Dataset):
             raise ValueError(
                 f"{before.name} gives several maps, so it must be the last step. Save them, "
                 "and go on from that file with --variable."
             )
-        function = methods()[call.name]
-        arguments = call.arguments | {
-            name: open_second(name, path, options) for name, path in call.files.items()
-        }
+        function, arguments = methods()[call.name], with_files_opened(call, options)
         if options.date and "date" in inspect.signature(function).parameters:
             arguments.setdefault("date", options.date)
         result = function(result, **arguments)
@@ -150,10 +172,14 @@ def _run(result: Any, calls: list[Call], options: argparse.Namespace, changes: l
 
 
 def _info(options: argparse.Namespace) -> None:
-    data = with_heights(open_survey(options), options)
-    lines = {"file": options.input, "format": format_of(as_path(options.input))}
-    for label, text in (lines | summarize(data)).items():
-        print(f"{label:<9}" + text.replace("\n", "\n" + " " * 9))
+    paths, found = paths_of(options.input), open_survey(options)
+    for files, data in zip(
+        [paths] if len(found) == 1 else [[each] for each in paths], found, strict=True
+    ):
+        formats = dict.fromkeys(map(format_of, files))
+        lines = {"file": "\n".join(map(str, files)), "format": ", ".join(formats)}
+        for label, text in (lines | summarize(with_heights(data, options))).items():
+            print(f"{label:<9}" + text.replace("\n", "\n" + " " * 9))
 
 
 def _report(options: argparse.Namespace) -> None:

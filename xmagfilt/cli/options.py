@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from .chain import methods
+from .chain import listed, methods
 
 #: The options for any input, and those that only a table of stations takes.
 SHARED = {
@@ -49,7 +49,7 @@ BASE = {
     "base_sheet": "of a workbook",
 }
 READING = SHARED | STATIONS | HEIGHTS | BASE
-SKIPPABLE = ("despike", "level_lines", "with_drape", "invert")
+SKIPPABLE = ("remove_tide", "despike", "level_lines", "with_drape", "invert")
 
 #: The command that was parsed last, whose options the advice in messages has to name.
 COMMAND = contextvars.ContextVar("command", default="")
@@ -87,10 +87,15 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
             words.append(word)
     parser = _parser()
     options, rest = parser.parse_known_args(words)
-    if "steps" in options and not any(re.match(r"--?[a-zA-Z]", word) for word in rest):
-        options.steps += rest  # those that follow an option
-    elif rest:
+    if any(re.match(r"--?[a-zA-Z]", word) for word in rest):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if options.command == "apply":
+        options.input, options.steps = [options.input], options.steps + rest
+    else:
+        options.input = options.input + rest  # those that follow an option
+    if options.command == "report" and not options.input and len(options.base) > 1:
+        options.input = [options.base.pop()]  # --base base.txt walk.csv
+    options.input = [name for word in options.input for name in listed(word)]
     COMMAND.set(options.command)
     return options
 
@@ -120,7 +125,9 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_STEP_HELP + textwrap.fill(", ".join(sorted(methods())), 88),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    apply.add_argument("input", metavar="IN", help="a grid, a volume or stations")
+    apply.add_argument(
+        "input", metavar="IN", help="a grid, a volume or stations; or 'day*.csv' in quotes"
+    )
     apply.add_argument("output", metavar="OUT", help="its ending picks the format: .nc, .tif, ...")
     apply.add_argument("steps", metavar="STEP", nargs="*", default=[], help="such as upward:50")
     apply.add_argument("--recipe", metavar="FILE", help="a JSON recipe, or a saved result")
@@ -139,16 +146,30 @@ def _parser() -> argparse.ArgumentParser:
     apply.add_argument("--compress", action="store_true", help="compress netCDF or GeoTIFF")
 
     info = command("info", "show what is understood of a file")
-    info.add_argument("input", metavar="FILE", help="a grid, a result, stations or a base's record")
+    info.add_argument(
+        "input", metavar="FILE", nargs="+", help="a grid, a result, stations or a base's record"
+    )
     info.add_argument("--chunks", type=int, help="read this many cells a side at a time")
 
     report = command("report", "take a survey to maps, a model, ranked targets and one page")
-    report.add_argument("input", metavar="FILE", nargs="?", help="by default a synthetic survey")
+    report.add_argument(
+        "input", metavar="FILE", nargs="*", help="one or more; by default a synthetic survey"
+    )
     report.add_argument("--inclination", type=float, help="of the field, in degrees, positive down")
     report.add_argument("--declination", type=float, help="in degrees, clockwise from grid north")
     report.add_argument("--intensity", type=float, help="of the field, in nT")
-    report.add_argument("--base", metavar="FILE", help="a base station's record, for the diurnal")
+    report.add_argument(
+        "--base",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="a base station's records, for the diurnal",
+    )
     report.add_argument("--clock-offset", type=float, help="hours to add to the base's times")
+    report.add_argument(
+        "--utc-offset", type=float, help="hours by which a gravimeter's clock is ahead of UTC"
+    )
     report.add_argument("--tie-lines", choices=("yes", "no"), help="whether to grid them too")
     report.add_argument("--density", type=float, help="for the Bouguer anomaly; by default 2670")
     report.add_argument("--spacing", type=float, help="the cell size in metres, for stations")

@@ -12,6 +12,7 @@ from ..core.crs import crs_of
 from ..core.recipe import steps_of
 from ..io import TAKEN
 from ..recipes.replaying import recipe
+from .advice import for_a_shell
 
 _WAYS: dict[names.Direction, str] = {"x": "east", "y": "north"}
 
@@ -48,9 +49,16 @@ def summarize(data: xr.DataArray) -> dict[str, str]:
     lines["range"] = f"{float(counts.low):.7g} to {float(counts.high):.7g}"
     lines["range"] += "" if units == "1" else f" {units}"
     lines["columns"] = str(data.attrs.get(TAKEN) or _taken(data))
+    if doubts := doubts_of(data):
+        lines["doubts"] = "\n".join(for_a_shell(doubt, reading=True) for doubt in doubts)
     steps = [entry["name"] for entry in steps_of(data)]
     lines["recipe"] = f"{' -> '.join(steps)}\n{recipe(data)}" if steps else "none"
     return lines
+
+
+def doubts_of(data: xr.DataArray) -> list[str]:
+    """The reader's sentences on heights or dates that it left unknown, for having two meanings."""
+    return [str(data.attrs[key]) for key in ("height_doubt", "time_doubt") if key in data.attrs]
 
 
 def _taken(data: xr.DataArray) -> str:
@@ -68,6 +76,8 @@ def _taken(data: xr.DataArray) -> str:
 
 
 def _span(values: xr.DataArray, units: str) -> str:
+    if not values.count():
+        return "unknown"
     low, high = float(values.min()), float(values.max())
     return f"{low:.9g} {units}" if low == high else f"{low:.9g} to {high:.9g} {units}"
 

@@ -28,6 +28,9 @@ ATTRIBUTE = PREFIX + "recipe"
 CHOSEN = PREFIX + "chosen"
 #: Stands in a recipe for an argument that it does not hold, such as a terrain grid.
 UNSAVED = "unsaved"
+#: A step whose first parameter has this name takes a list. Its result goes on from the first item,
+#: and the rest are second inputs of that name.
+MANY = "grids"
 #: An array of more numbers than this is data, and no list of options.
 _LONGEST_LIST = 64
 #: Every function that a recipe may name.
@@ -46,11 +49,13 @@ def step(function: Callable[P, R]) -> Callable[P, R]:
             names = ", ".join(list(signature.parameters)[1:]) or "no arguments"
             raise TypeError(f"{function.__name__}: {error}. It takes {names}.") from None
         call.apply_defaults()
-        source, *_ = call.arguments.values()
-        check_array(source)
-        arguments = dict(list(call.arguments.items())[1:])
-        arguments.pop("progress", None)
+        (first, source), *rest = call.arguments.items()
+        arguments = {name: value for name, value in rest if name != "progress"}
+        if first != MANY:
+            check_array(source)
         result = function(*args, **kwargs)
+        if first == MANY:
+            source, *arguments[MANY] = source
         entry = {"name": title, "version": __version__}
         if isinstance(result, xr.Dataset):
             for name in result.data_vars:

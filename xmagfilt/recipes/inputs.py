@@ -25,7 +25,7 @@ def with_inputs(
     steps: Sequence[Step], done: Sequence[Step], inputs: Mapping[str, Any], *, compare: bool
 ) -> list[Step]:
     """The steps after those that are `done`, with their second inputs put in."""
-    labels = _labels(steps)
+    labels = input_labels(steps)
     if stray := sorted(inputs.keys() - labels.values()):
         raise ValueError(
             f"The recipe has no input called {stray[0]!r}. It takes "
@@ -67,11 +67,11 @@ def without_tokens(value: Any) -> Any:
 
 
 def _tokens(named: Any) -> set[str]:
-    return {str(item["token"]) for item in _items(named) if _is_unsaved(item) and "token" in item}
+    return {str(item["token"]) for item in items_of(named) if _is_unsaved(item) and "token" in item}
 
 
 def _tokens_of(given: Any) -> set[str | None]:
-    return set(map(token, _items(given)))
+    return set(map(token, items_of(given)))
 
 
 def _warn_unverified(step: str, label: str) -> None:
@@ -82,11 +82,12 @@ def _warn_unverified(step: str, label: str) -> None:
     )
 
 
-def _items(value: Any) -> Sequence[Any]:
+def items_of(value: Any) -> Sequence[Any]:
+    """The items of an argument that is a list, or else the argument alone."""
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _labels(steps: Sequence[Step]) -> dict[tuple[int, str], str]:
+def input_labels(steps: Sequence[Step]) -> dict[tuple[int, str], str]:
     """What `replay` calls each step's inputs.
 
     A name that stands for other data in a later step is numbered there: ``base``, ``base_2``.
@@ -121,7 +122,7 @@ def _given(step: str, label: str, inputs: Mapping[str, Any]) -> Any:
 def _difference(given: Any, named: Any) -> str | None:
     """How an input differs from the one that a recipe names."""
     if isinstance(named, list):
-        if not isinstance(given, list | tuple) or len(given) != len(named):
+        if len(given := items_of(given)) != len(named):
             return f"that was a list of {len(named)}"
         return next(filter(None, map(_difference, given, named)), None)
     if not isinstance(named, Mapping):  # a number or None, beside an array in a list
@@ -135,4 +136,4 @@ def _difference(given: Any, named: Any) -> str | None:
 
 
 def _is_unsaved(value: Any) -> bool:
-    return any(isinstance(item, Mapping) and UNSAVED in item for item in _items(value))
+    return any(isinstance(item, Mapping) and UNSAVED in item for item in items_of(value))

@@ -13,10 +13,10 @@ import xarray as xr
 from .._version import __version__
 from ..core import Record, documented
 from ..core.checks import warn
-from ..core.recipe import ATTRIBUTE, STEPS, as_data, parse, steps_of, to_json
+from ..core.recipe import ATTRIBUTE, MANY, STEPS, as_data, parse, steps_of, to_json
 from ..core.values import check_array
 from ..io import existing, format_of, lines_of, open_grid, open_stations, reading
-from .inputs import input_names, with_inputs, without_tokens
+from .inputs import input_names, items_of, with_inputs, without_tokens
 
 #: What a release did by default, by its version and the step, where today's default differs.
 _FORMER_DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
@@ -119,6 +119,11 @@ def step_named(name: str) -> Callable[..., Any]:
     return STEPS[name]
 
 
+def takes_many(function: Callable[..., Any]) -> bool:
+    """Whether a step's input is a list of grids."""
+    return next(iter(inspect.signature(function).parameters)) == MANY
+
+
 def check_arguments(
     function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -147,7 +152,9 @@ def checked_steps(recipe: Any) -> list[dict[str, Any]]:
     steps = parse(recipe)
     for entry in steps:
         name, parameters = entry["name"], entry["parameters"]
-        check_arguments(step_named(name), (), parameters)
+        function = step_named(name)
+        others = {key: value for key, value in parameters.items() if key != MANY}
+        check_arguments(function, (), others if takes_many(function) else parameters)
         if not isinstance(entry.get("automatic", []), list):
             raise ValueError(f"The step {name!r} is damaged: 'automatic' must be a list of names.")
     return steps
@@ -212,7 +219,8 @@ def _run(grid: xr.DataArray, entry: Mapping[str, Any], choose_again: bool) -> xr
                 f"{name} is replayed with the recipe's field direction {used}, but this grid "
                 f"records {own}. For another survey, pass choose_again=True."
             )
-    result = STEPS[name](grid, **parameters)
+    source = [grid, *items_of(parameters.pop(MANY, []))] if takes_many(STEPS[name]) else grid
+    result = STEPS[name](source, **parameters)
     if isinstance(result, xr.Dataset):
         if entry.get("output") not in list(result.data_vars):
             raise ValueError(

@@ -13,27 +13,41 @@ from ...core import Grid, Record, Stations, is_stations
 from ...core.checks import warn
 from ...core.crs import crs_of
 from ...core.heights import height_coordinate
+from ...core.recipe import STEPS
 from ...core.units import MAIN_FIELD, OBSERVED_GRAVITY, unit_size
 from ...core.values import float_values
 from ...filters.main_field import survey_date
-from ...io import as_path, format_of
+from ...io import as_path
 from ...stations.gridding import usual_spacing
+from ...stations.tide import remove_tide
 from ...stations.times import in_seconds
 from ...synthetic import demo_survey
-from ..inputs import open_second, open_survey, with_heights
+from ..advice import for_a_shell
+from ..inputs import holds_table, open_bases, open_map, open_survey, paths_of, with_heights
+from ..summary import doubts_of
 from .journal import Journal
 from .region import cropped
 
 
-def read(options: argparse.Namespace) -> xr.DataArray:
+def read(options: argparse.Namespace, journal: Journal) -> xr.DataArray:
     """The survey. Raw readings count as stations, even if they were walked on a lattice."""
-    if options.input is None:
+    if not options.input:
         return demo_survey()
-    survey = open_survey(options, stations=bool(options.base or options.spacing))
-    if survey.ndim == 2 and format_of(as_path(options.input)) == "table":
+    paths, found = (
+        paths_of(options.input),
+        open_survey(options, bool(options.base or options.spacing)),
+    )
+    if len(found) > 1:
+        return journal.corrected(f"Merging {len(found)} grids", STEPS["merge_grids"], found)
+    (survey,) = found
+    if survey.ndim == 2 and holds_table(paths[0]):
         cells = Grid.of(survey, quiet=True).spacing
         if max(cells) > 1.5 * min(cells) or _level_within(survey, MAIN_FIELD, OBSERVED_GRAVITY):
-            return open_survey(options, stations=True)
+            (survey,) = open_survey(options, stations=True)
+    if len(paths) > 1:
+        journal.did(f"Read {survey.size:,} readings from {', '.join(path.name for path in paths)}.")
+    for doubt in doubts_of(survey):
+        warn(for_a_shell(doubt, reading=True))
     return survey
 
 
@@ -43,7 +57,7 @@ def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal)
     if not raw and survey.ndim != 2:
         raise ValueError(f"A report needs one grid, but this has the dimensions {survey.dims}.")
     for flag in () if raw else ("spacing", "base"):
-        if getattr(options, flag) is not None:
+        if getattr(options, flag) not in (None, []):
             raise ValueError(f"--{flag} is for stations, and this is a grid already. Leave it out.")
     if not gravity:
         _require_field(survey, options, journal)
@@ -163,7 +177,7 @@ def _require_field(survey: xr.DataArray, options: argparse.Namespace, journal: J
     if record.physics is not None:
         return
     journal.did("The values have no known unit, and are taken as magnetic, in nT.")
-    named = f"{survey.name} {as_path(options.input or 'demo').name}"
+    named = f"{survey.name} {' '.join(as_path(name).name for name in options.input)}"
     by_name = re.search("bouguer|grav|free.?air", named, re.IGNORECASE)
     if by_name or _level_within(survey, OBSERVED_GRAVITY):
         warn(
@@ -176,8 +190,11 @@ def _require_field(survey: xr.DataArray, options: argparse.Namespace, journal: J
 def _without_time_changes(
     survey: xr.DataArray, options: argparse.Namespace, journal: Journal
 ) -> xr.DataArray:
+    untided = "tide_applied" in survey.coords and not survey["tide_applied"].all()
+    if untided and journal.wants("remove_tide", "the tide"):
+        survey = journal.corrected("Tide", remove_tide, survey, options.utc_offset)
     if options.base:
-        base = open_second("base", options.base, options)
+        base = open_bases(options.base, options)
         return journal.corrected(
             "Diurnal", stations.remove_diurnal, survey, base, clock_offset=options.clock_offset
         )
@@ -251,7 +268,7 @@ def _gravity_anomaly(
         readings = Stations.of(survey, "report")
         if readings.crs is not None and readings.upward is not None and readings.upward.any():
             terrain = options.ground and as_path(options.ground).is_file()
-            topography = open_second("topography", options.ground, options) if terrain else None
+            topography = open_map(options.ground) if terrain else None
             density = 2670 if options.density is None else options.density
             return journal.corrected(
                 "Bouguer anomaly", stations.bouguer, survey, density, topography

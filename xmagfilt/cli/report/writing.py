@@ -11,6 +11,7 @@ from ...core import Record
 from ...core.record import PREFIX
 from ...io import as_path, open_grid, save, save_vectors
 from ...targets.table import with_intercepts
+from ..inputs import paths_of
 from . import preparing, products
 from .folder import clear_drafts, drafted
 from .journal import Journal
@@ -23,7 +24,7 @@ def write(options: argparse.Namespace) -> list[str]:
     _check(options, folder)
     with journal.listening():
         journal.working("Reading")
-        survey = preparing.read(options)
+        survey = preparing.read(options, journal)
         _claim(folder, survey, journal)
         grid = preparing.prepare(survey, options, journal)
         made = products.make(grid, journal)
@@ -51,14 +52,20 @@ def write(options: argparse.Namespace) -> list[str]:
             from . import figures, page
 
             figures.overview(made, source).savefig(draft / "overview.png", dpi=110)
-            name = Path(options.input).name if options.input else "a synthetic survey"
-            text = page.page(name, made, found, journal)
+            text = page.page(_title(options), made, found, journal)
             (draft / "index.html").write_text(text, "utf-8", errors="replace")
             verdict = products.verdict(made.image, source)
             written = [name for name in FILES if name == MANIFEST or (draft / name).exists()]
     paths = [f"  {folder / name}" for name in written]
     end = f"Open {folder / 'index.html'} in a browser."
     return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found, made), end]
+
+
+def _title(options: argparse.Namespace) -> str:
+    if not options.input:
+        return "a synthetic survey"
+    first, *rest = paths_of(options.input)
+    return f"{first.name} and {len(rest)} more" if rest else first.name
 
 
 def _as_picture(grid: xr.DataArray) -> xr.DataArray:
@@ -74,13 +81,14 @@ def _check(options: argparse.Namespace, folder: Path) -> None:
     angles = options.inclination, options.declination
     if angles.count(None) == 1 or (options.date and None not in angles):
         raise ValueError("Give both --inclination and --declination, or else --date alone.")
-    if options.input is None and (options.date or None not in angles):
+    if not options.input and (options.date or None not in angles):
         raise ValueError("The field's direction is given, but no grid. Name the file too.")
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give a folder as --output.")
     ours = [folder / name for name in FILES if (folder / name).exists()]
-    for source in filter(None, (options.input, options.base, options.ground)):
-        if Path(source).exists() and any(path.samefile(source) for path in ours):
+    sources = [path for name in (*options.input, *options.base) for path in paths_of(name)]
+    for source in [*sources, Path(options.ground or "")]:
+        if source.is_file() and any(path.samefile(source) for path in ours):
             raise ValueError(
                 f"The report would replace its input, {source}. Give another --output."
             )
