@@ -144,6 +144,6 @@ def test_stations_and_tables_go_to_a_gis(tmp_path, stations, model):
     info = pyogrio.read_info(path, "readings")
     assert (info["crs"], info["total_bounds"][0]) == ("EPSG:32754", 450_000.25)
     with pytest.raises(ValueError, match="Only stations"):
-        model.magfilt.save(tmp_path / "b.csv")
+        model.magfilt.save(tmp_path / "b.gpkg")
     with pytest.raises(ValueError, match="layers"):
         model.magfilt.save(tmp_path / "b.nc", layer="a")

@@ -10,12 +10,15 @@ from .text import lines_of
 from .writing.drafts import check_target, staged
 from .writing.lines import Feature, Lines
 from .writing.saving import save
+from .writing.shells import Shell, Shells
 from .writing.vectors import save_vectors
 
 __all__ = [
     "TAKEN",
     "Feature",
     "Lines",
+    "Shell",
+    "Shells",
     "as_path",
     "check_target",
     "existing",

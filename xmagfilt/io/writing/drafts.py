@@ -31,19 +31,24 @@ def check_target(path: Path) -> str:
     if kind is None:
         raise ValueError(
             f"Cannot tell the format of {path} from its ending. Use .nc, .zarr or .tif; for a "
-            "volume also .vtr, .vti, .vtk or .msh; for stations also .csv, .gpkg, .shp or .geojson."
+            "volume also .vtr, .vti, .vtk, .msh or .csv; for stations also .csv, .gpkg, .shp or "
+            ".geojson."
         )
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: create the folder {path.parent} first.")
+    check_writable(path)
     if path.is_dir() and not (kind == "Zarr" and (is_zarr(path) or not any(path.iterdir()))):
         raise IsADirectoryError(
             f"Cannot write {path}: it is a folder with other contents. Choose another name."
         )
-    if path.exists() and not os.access(path, os.W_OK):
-        raise PermissionError(f"Cannot write {path}: it is read-only. Choose another name.")
     if kind == "Zarr":
         require_zarr()
     return kind
+
+
+def check_writable(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: create the folder {path.parent} first.")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(f"Cannot write {path}: it is read-only. Choose another name.")
 
 
 @contextlib.contextmanager

@@ -19,13 +19,19 @@ if TYPE_CHECKING:
 
 #: Decimals of a degree that are saved: about a millimetre, since some surveys have 10 cm cells.
 DECIMALS = 8
+#: The byte order and the geometry's type, and that a polygon has one ring.
+_WKB_STARTS = {
+    "Point": struct.pack("<BI", 1, 1),
+    "LineString": struct.pack("<BI", 1, 2),
+    "Polygon": struct.pack("<BII", 1, 3, 1),
+}
 
 
 @dataclass(frozen=True)
 class Features:
-    """Points or lines. Each shape has (x, y) rows, and a row of `fields`."""
+    """Points, lines or polygons. Each shape has (x, y) rows, and a row of `fields`."""
 
-    geometry: str  #: "Point" or "LineString"
+    geometry: str  #: "Point", "LineString" or "Polygon"
     shapes: list[np.ndarray]
     fields: pd.DataFrame
     crs: pyproj.CRS | None
@@ -41,6 +47,19 @@ class Features:
             geometry, shapes, fields = "Point", list(_positions(source)), fields_of(source)
             own = parse_crs(source.attrs["crs"]) if source.attrs.get("crs") else None
             geographic = source.attrs.get("geographic")
+        return cls.placed(geometry, shapes, fields, own, geographic, given_crs)
+
+    @classmethod
+    def placed(
+        cls,
+        geometry: str,
+        shapes: list[np.ndarray],
+        fields: pd.DataFrame,
+        own: pyproj.CRS | None,
+        geographic: bool | None,
+        given_crs: Any = None,
+    ) -> Features:
+        """From shapes in metres or degrees, on the map of their `own` CRS."""
         crs = own if given_crs is None else parse_crs(given_crs)
         if own is not None and crs is not None and not crs.equals(own, ignore_axis_order=True):
             raise ValueError(
@@ -68,9 +87,9 @@ class Features:
 
     def wkb(self) -> np.ndarray:
         """The geometries in the OGC's well-known binary form."""
-        point = self.geometry == "Point"
+        start = _WKB_STARTS[self.geometry]
         heads = (
-            struct.pack("<BI", 1, 1) if point else struct.pack("<BII", 1, 2, len(shape))
+            start if self.geometry == "Point" else start + struct.pack("<I", len(shape))
             for shape in self.shapes
         )
         pairs = zip(heads, self.shapes, strict=True)
@@ -85,6 +104,8 @@ class Features:
                 if lonlat:
                     shape = ((shape + 180) % 360 - 180).round(DECIMALS)
                 geometry = {"type": "Point", "coordinates": shape[0].tolist()}
+            elif self.geometry == "Polygon":
+                geometry = {"type": "Polygon", "coordinates": [shape.tolist()]}
             else:
                 pieces = [p.tolist() for p in (_cut_at_antimeridian(shape) if lonlat else [shape])]
                 geometry = {"type": "MultiLineString", "coordinates": pieces}

@@ -19,6 +19,7 @@ from ...core.grid import to_standard
 from ...core.result import storable
 from ..grids.raster import DOMAIN
 from .streaming import spilled, strips
+from .vtk import how_to_pick
 
 
 def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None) -> None:
@@ -34,7 +35,7 @@ def write(array: xr.DataArray, path: Path, compress: bool, progress: bool | None
     if len(others) > 1 or array.dtype.kind not in "fiub":
         raise ValueError(
             f"GeoTIFF holds bands of real numbers along one dimension, but this is {array.dtype} "
-            f"along {array.dims}. Select a part of it, or save it as .nc or .zarr."
+            f"along {array.dims}. {how_to_pick(others)}"
         )
     # Longitudes and latitudes follow from the CRS.
     derived = set().union(*names.GEOGRAPHIC.values())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Hashable
 from pathlib import Path
@@ -17,20 +18,23 @@ from ...core.result import storable
 from ...core.values import check_array
 from .. import gaps
 from ..files import PathLike, as_path
-from . import cf_writing, geotiff, ubc, vtk
+from . import blocks, cf_writing, geotiff, ubc, vtk
 from .drafts import TABLE_ENDINGS, check_target, staged
+from .holes import part_of
 from .lines import Lines
+from .shells import Shells
 from .vectors import save_vectors
 
 
 @documented
 def save(
-    result: xr.DataArray | xr.Dataset | pd.DataFrame | Lines,
+    result: xr.DataArray | xr.Dataset | pd.DataFrame | Lines | Shells,
     path: PathLike,
     *,
     compress: bool = False,
     progress: bool | None = None,
     layer: str | None = None,
+    part: str | None = None,
 ) -> Path:
     """Write a grid, a volume, stations, a table or lines to a file, with the CRS and the recipe.
 
@@ -44,13 +48,17 @@ def save(
     path
         Its ending picks the format: ``.nc`` for CF netCDF, ``.zarr``, or ``.tif`` for a north-up
         GeoTIFF with a band for each depth. A volume also saves as ``.vtr``, ``.vti`` or ``.vtk``
-        for ParaView, and as ``.msh`` for a UBC mesh, with its model beside it as ``.mod``.
+        for ParaView, as ``.msh`` for a UBC mesh, with its model beside it as ``.mod``, and as
+        ``.csv`` for a block model.
         Stations, tables and lines save as ``.gpkg``, ``.shp`` or ``.geojson``, and all but lines
         as ``.csv``.
     compress
         Compress netCDF and GeoTIFF without loss, which is slower. Zarr is always compressed.
     layer
         The layer of a GeoPackage to add or replace, keeping the others.
+    part
+        Of a borehole table: ``"collars"``, ``"surveys"`` (with dips negative down) or
+        ``"intervals"``, as a drilling database takes them, or ``"traces"`` as lines for a GIS.
 
     Returns
     -------
@@ -66,6 +74,12 @@ def save(
     True
     """
     target = as_path(path)
+    if part is not None:
+        if not isinstance(result, pd.DataFrame):
+            raise ValueError("Only a table of boreholes has parts. Leave part out.")
+        result = part_of(result, part)
+    if isinstance(result, Shells):
+        return result.save(target, layer=layer)
     if isinstance(result, pd.DataFrame | Lines):
         return save_vectors(result, target, layer=layer)
     if not isinstance(result, xr.Dataset):
@@ -73,7 +87,10 @@ def save(
         if target.suffix.lower() in TABLE_ENDINGS and result.ndim == 1 and is_stations(result):
             table = _station_table(result, as_text=target.suffix.lower() == ".csv")
             return save_vectors(table, target, layer=layer)
-    if (kind := check_target(target)) == "table":
+    kind = check_target(target)
+    if target.suffix.lower() == ".csv" and "depth" in result.dims:
+        kind = "block model"
+    if kind == "table":
         raise ValueError(
             f"Only stations, tables and lines save as {target.suffix}. Use .nc, .zarr or .tif."
         )
@@ -90,14 +107,17 @@ def save(
     else:
         arrays, attrs = [_prepared(result)], {}
     if kind == "UBC":
-        mesh, model = ubc.files_of(target)
-        check_target(model if mesh == target else mesh)
-        with staged(mesh) as mesh_draft, staged(model) as model_draft:
-            ubc.write(arrays[0], mesh_draft, model_draft, progress)
+        paths = ubc.files_of(target, arrays[0])
+        with contextlib.ExitStack() as stack:
+            for each in paths:
+                check_target(each)
+            ubc.write(arrays[0], [stack.enter_context(staged(each)) for each in paths], progress)
         return target
     with staged(target) as draft:
         if kind == "GeoTIFF":
             geotiff.write(arrays[0], draft, compress, progress)
+        elif kind == "block model":
+            blocks.write(arrays[0], draft, progress)
         elif kind == "VTK":
             vtk.write(arrays[0], draft, progress)
         else:

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 import sqlite3
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..files import PathLike, as_path
-from .drafts import FORMATS, staged
+from .drafts import FORMATS, check_writable, staged
 from .features import Features, fields_of
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def save_vectors(
-    source: Lines | pd.DataFrame,
+    source: Lines | Features | pd.DataFrame,
     path: PathLike,
     *,
     layer: str | None = None,
@@ -50,9 +49,9 @@ def save_vectors(
     ending = _checked_ending(target, not isinstance(source, pd.DataFrame), layer)
     if ending == ".csv":
         with staged(target) as draft:
-            _write_csv(source, draft)
+            write_csv(source, draft)
         return target
-    features = Features.of(source, crs)
+    features = source if isinstance(source, Features) else Features.of(source, crs)
     if ending == ".gpkg":
         _save_geopackage(features, target, layer)
     elif ending == ".shp":
@@ -79,14 +78,13 @@ def _checked_ending(target: Path, lines: bool, layer: str | None) -> str:
         raise ValueError("Only a GeoPackage has layers. End the path in .gpkg, or leave layer out.")
     if layer is not None and not (isinstance(layer, str) and layer.strip()):
         raise ValueError(f"layer must be a name, such as 'targets', but is {layer!r}.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {target}: create the folder {target.parent} first.")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError(f"Cannot write {target}: it is read-only. Choose another name.")
+    check_writable(target)
     return ending
 
 
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path | IO[str], header: bool = True) -> None:
+    """Write a table in which no text can pass for a spreadsheet's formula."""
+
     def as_text(value: Any) -> Any:
         formula = isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS)
         return f"'{value}" if formula else value
@@ -96,7 +94,7 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         if dtype.kind == "O":
             fields.isetitem(index, fields.iloc[:, index].astype(object).map(as_text))
     # With RFC 4180's line ending, a carriage return within a cell is quoted too.
-    fields.rename(columns=as_text).to_csv(path, index=False, lineterminator="\r\n")
+    fields.rename(columns=as_text).to_csv(path, header=header, index=False, lineterminator="\r\n")
 
 
 def _save_geojson(features: Features, target: Path, lonlat: bool) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from ...core import Array
 from ...core.checks import warn
 from ...core.recipe import ATTRIBUTE
 from ...core.volume import Volume
@@ -21,11 +22,7 @@ def write(array: xr.DataArray, path: Path, progress: bool | None) -> None:
     volume = single_volume(array, "A VTK file")
     up, north, east = in_metres(volume, volume.positions)
     axes, values = [east, north, up[::-1]], volume.values
-    fields = {array.name: values}
-    # Coordinates with a value for each cell, such as a magnetization's direction, go along.
-    for name, other in volume.source.coords.items():
-        if other.ndim == 3 and other.dtype.kind in "fiu" and (other.chunks or other.count()):
-            fields[name] = Volume.of(other, "A VTK file").values
+    fields = cell_fields(volume)
     labels = [re.sub(r"\W", "_", str(name), flags=re.ASCII) for name in fields]
     legacy = path.suffix == ".vtk"
     dtype = values.dtype.newbyteorder(">" if legacy else "<")
@@ -48,9 +45,7 @@ def single_volume(array: xr.DataArray, what: str) -> Volume:
     """A volume with three dimensions, as programs for 3-D models take it."""
     volume = Volume.of(array.astype("float32") if array.dtype == bool else array, what)
     if volume.values.size != np.prod(volume.values.shape[-3:]):
-        raise ValueError(
-            f"{what} holds one volume. Select one along {volume.other_dims}, or save as .nc."
-        )
+        raise ValueError(f"{what} holds one volume. {how_to_pick(volume.other_dims)}")
     if volume.geographic:
         warn(
             f"{what} has no degrees, so x and y are metres from the south-west node at "
@@ -60,6 +55,35 @@ def single_volume(array: xr.DataArray, what: str) -> Volume:
     return (
         Volume.of(volume.source.squeeze(volume.other_dims), what) if volume.other_dims else volume
     )
+
+
+def how_to_pick(dims: Sequence[Hashable]) -> str:
+    """What to do when a format has no room for these dimensions."""
+    if "member" in dims:
+        return (
+            "Save the members as .nc or .zarr, or else their probability(), their "
+            ".mean('member', keep_attrs=True), or one of them with .isel(member=0)."
+        )
+    return f"Select one along {tuple(dims)}, or save it as .nc or .zarr."
+
+
+def cell_fields(volume: Volume) -> dict[str, Array]:
+    """The values, then each coordinate with one for every cell, such as a direction."""
+    fields = {str(volume.source.name): volume.values}
+    for name, other in volume.source.coords.items():
+        if other.ndim == 3 and other.dtype.kind in "fiu" and (other.chunks or other.count()):
+            fields[str(name)] = Volume.of(other, "save").values
+    return fields
+
+
+def cell_faces(volume: Volume, what: str) -> list[np.ndarray]:
+    """The faces of the cells, as `in_metres` gives them."""
+    if not all(np.diff(faces).all() for faces in volume.edges):
+        raise ValueError(
+            f"{what} needs two or more nodes along each axis to size its cells, but there are "
+            f"{dict(volume.source.sizes)}. Save a larger part, or save it as .nc."
+        )
+    return in_metres(volume, volume.edges)
 
 
 def in_metres(volume: Volume, axes: Sequence[np.ndarray]) -> list[np.ndarray]:
