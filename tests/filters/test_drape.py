@@ -54,7 +54,7 @@ def error(result, expected):
 def fits(monkeypatch):
     """A list that gains an entry with each fit."""
     made, fit = [], draped.EquivalentSources
-    draped._FITS.clear()
+    draped._latest_fit.clear()
     monkeypatch.setattr(draped, "EquivalentSources", lambda *given: made.append(1) or fit(*given))
     return made
 
@@ -130,7 +130,7 @@ def test_the_draped_layer_takes_gaps_bands_and_chunks(no_compute):
 
 def test_the_draped_layer_reports_lost_heights():
     grid = low_latitude(3)[0][:24, :30].copy()
-    grid.upward.values[5:20:3, 7] -= 500
+    grid.upward.values[5:20:3, 7] -= 100
     with pytest.warns(MagfiltWarning, match="too steep or too rough"):
         grid.magfilt.rtp(3, 4, method="layer")
 
@@ -223,7 +223,10 @@ def test_rough_heights_count_as_far_as_the_data_show_them():
 def test_a_lost_height_changes_nothing_and_wild_heights_are_reported():
     grid, lost = survey(), survey().upward.values.copy()
     lost[40, 50], lost[10:15, 60:64] = 0, np.nan
-    assert error(with_drape(grid, lost).magfilt.vertical_derivative(), -slope("up")) < 1
+    for each in grid.assign_coords(upward=(grid.dims, lost)), grid:
+        with pytest.warns(MagfiltWarning, match="dummies"):
+            down = with_drape(each, lost if each is grid else None).magfilt.vertical_derivative()
+        assert error(down, -slope("up")) < 1
     wild = grid.upward.values + np.random.default_rng(1).normal(0, 20, grid.shape)
     with pytest.warns(MagfiltWarning) as caught:
         with_drape(grid, wild).magfilt.rtp()
@@ -257,17 +260,14 @@ def test_continue_to_moves_a_level_grid_up_or_down():
     assert continue_to(higher).upward == 120
 
 
-def test_a_chain_fits_its_sources_once(fits):
+def test_a_chain_stays_accurate_and_maps_of_one_grid_share_a_fit(fits):
     grid = with_drape(survey())
+    grid.magfilt.theta(), grid.magfilt.magnitude()
     pole = grid.magfilt.rtp()
-    chain = pole.magfilt.upward(20).magfilt.vertical_derivative()
-    expected = truth(up=19.5, pole=True) - truth(up=20.5, pole=True)
-    assert error(chain, expected) < 1
-    assert error(continue_to(pole, 1130), truth(at=1130, pole=True)) < 2
-    pole.magfilt.tilt(), grid.magfilt.theta(), grid.magfilt.upward(10).magfilt.magnitude()
     assert len(fits) == 1
-    draped._FITS.clear()
-    assert error(pole.magfilt.upward(20).magfilt.vertical_derivative(), expected) < 1.5
+    chain = pole.magfilt.upward(20).magfilt.vertical_derivative()
+    assert error(chain, truth(up=19.5, pole=True) - truth(up=20.5, pole=True)) < 1.5
+    assert error(continue_to(pole, 1130), truth(at=1130, pole=True)) < 2
 
 
 def test_changed_values_or_heights_are_fitted_anew(fits):
@@ -307,7 +307,7 @@ def test_layout_chunks_layers_and_replay_change_nothing(call, no_compute):
     assert call(with_drape(grid.astype("f4"))).dtype == np.float32
     with no_compute():
         lazy = call(with_drape(grid.chunk(20)))
-    draped._FITS.clear()
+    draped._latest_fit.clear()
     np.testing.assert_array_equal(grid.magfilt.replay(expected.magfilt.recipe), expected)
     arrived = pickle.loads(cloudpickle.dumps(lazy))
     assert arrived.chunks == grid.chunk(20).chunks

@@ -75,7 +75,7 @@ def test_a_volume_carries_its_elevation_and_the_ground():
         np.testing.assert_array_equal(volume.ground, grid.ground.sel(nodes, method="nearest"))
 
 
-@pytest.mark.parametrize(("level", "lost"), [(1500, 0), (1500, 900), (-60, 0)])
+@pytest.mark.parametrize(("level", "lost"), [(1500, 900), (-60, 0)])
 def test_lost_heights_are_named_with_a_fix_that_works(level, lost):
     stations = random_stations()
     stations["upward"] = stations.upward + level
@@ -86,15 +86,17 @@ def test_lost_heights_are_named_with_a_fix_that_works(level, lost):
     assert 100 <= mended.magfilt.correlation_volume([50], 50, 4, **NODES).datum - level < 101
 
 
-def test_a_lost_height_in_one_chunk_is_named_and_a_dummy_refused():
-    grid = draped(random_grid())
-    grid.upward.values[3, 4] = 0
-    with pytest.warns(MagfiltWarning, match="all except 1 lie"):
-        grid.chunk(10).magfilt.correlation_volume([50], 50, 4).compute()
-    grid = hilly()
-    grid.upward.values[3, 4] = -99999
-    with pytest.raises(ValueError, match="over 2000 cells"):
-        grid.magfilt.correlation_volume([50], 50, 4)
+@pytest.mark.parametrize("chunks", [None, 10])
+@pytest.mark.parametrize("dummy", [0, -9999, 32767])
+def test_a_dummy_height_makes_a_gap_and_leaves_the_datum(chunks, dummy):
+    grid = draped(random_grid())[::-1]
+    grid["upward"] = grid.upward + 1000
+    gap = grid.copy(deep=True)
+    gap.values[3, 4], grid.upward.values[3, 4] = np.nan, dummy
+    with pytest.warns(MagfiltWarning, match="dummies"):
+        volume = (grid.chunk(chunks) if chunks else grid).magfilt.correlation_volume([50], 50, 4)
+        volume = volume.values
+    np.testing.assert_allclose(volume, gap.magfilt.correlation_volume([50], 50, 4), atol=1e-4)
 
 
 @pytest.mark.parametrize(

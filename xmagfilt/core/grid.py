@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -48,12 +49,12 @@ class Grid:
     def lazy(self) -> bool:
         return is_lazy(self.values)
 
-    @property
+    @functools.cached_property
     def upward(self) -> Array | float | None:
         """The sensor's elevation in metres: one number if level, else shaped like `values`."""
         return self._heights("upward")
 
-    @property
+    @functools.cached_property
     def ground(self) -> Array | float | None:
         """The ground's elevation, in the same form. None if it is not known."""
         return self._heights("ground")

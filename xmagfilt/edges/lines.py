@@ -12,10 +12,10 @@ import xarray as xr
 from ..core import Grid, documented
 from ..core.checks import number
 from ..core.crs import crs_of
-from ..core.lines import Feature, Lines
 from ..core.values import check_array
 from ..filters import upward
 from ..fourier import Pad
+from ..io import Feature, Lines
 from ..parallel.labels import keep_connected
 from ..parallel.tiles import map_tiles
 from .canny import faintest

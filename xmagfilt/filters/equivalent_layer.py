@@ -25,7 +25,7 @@ from ..fourier.waves import smooth_band
 from ..parallel.memory import require_memory
 from ..parallel.progress import with_progress
 from ..parallel.tiles import on_whole
-from ..sources import DOWN, Kernel, Layer, fast_shape
+from ..sources import DOWN, Kernel, fast_shape
 from ..sources.convolution import to_spectrum, to_values
 from ..sources.draped import DrapedLayer
 
@@ -125,8 +125,8 @@ def _fit(
         padded, elevations = np.full((2, *shape), np.nan)
         padded[inside], elevations[inside] = anomaly, np.where(known, upward, np.nan)
         spectrum = to_spectrum(fill_gaps(padded, spacing), shape)
-        drape, doubts = layer_under(elevations, spectrum, spacing)
-        for message in doubts:
+        drape, quality = layer_under(elevations, spectrum, spacing)
+        for message in quality.warnings():
             warn(message)
         sheet = _DrapedDipoles(drape, shape, spacing, max(depth, drape.depth), directions)
     data = np.where(known, anomaly / scale, 0).astype(np.float32)
@@ -144,10 +144,12 @@ class _LevelDipoles:
         self, shape: tuple[int, int], spacing: tuple[float, float], depth: float, directions: Any
     ) -> None:
         # This scale makes the largest gain 1.
-        moment = math.e * depth * math.prod(spacing) / (2 * math.pi)
+        moment = math.e * depth / (2 * math.pi)
+        north = 2 * np.pi * np.fft.fftfreq(shape[0], spacing[0])
+        east = 2 * np.pi * np.fft.rfftfreq(shape[1], spacing[1])
+        decay = np.exp(-depth * np.hypot(north[:, None], east))
         self._at_pole, kernel = (
-            Layer(-depth).spectrum(Kernel(pair, moment), shape, spacing, np.zeros(1))[0]
-            for pair in directions
+            Kernel(pair, moment).spectrum(north, east) * decay for pair in directions
         )
         self._at_pole[0, 0] = kernel[0, 0] = 0
         self.shape, self._kernel = shape, kernel.astype(np.complex64)

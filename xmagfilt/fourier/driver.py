@@ -1,4 +1,9 @@
-"""The one driver behind every Fourier filter."""
+"""Filtering in the wavenumber domain: the one driver behind every Fourier filter.
+
+A linear filter of a level grid d is F⁻¹[R(k) · F[d]], for the 2-D Fourier transform F and the
+filter's response R (Blakely 1995, chapter 12). A filter supplies only R. This module picks how the
+transform is made: `in_memory`, `chunked` on dask, or `draped` through equivalent sources.
+"""
 
 from __future__ import annotations
 
@@ -47,8 +52,7 @@ def transform(
 
     def layer(values: Array, upward: Array | None, own: Array | None) -> Sequence[Array]:
         if upward is not None and grid.record.heights == "draped":
-            on_drape = _draped(grid, pad, directions)
-            return list(on_drape.filtered(bank, values, upward, others, own))
+            return _draped(grid, pad, directions).filtered(bank, values, upward, others, own)
         maps = _engine(grid).transform(_padding(grid, pad, directions), bank, values, others, own)
         if upward is None:
             return maps
@@ -121,9 +125,8 @@ def _uneven_heights(grid: Grid) -> Array | None:
 def _draped(grid: Grid, pad: Pad, directions: Sequence[np.ndarray]) -> draped.DrapedTransform:
     apart, azimuth = grid.record.line_spacing, grid.record.line_azimuth
     padding = _padding(grid, pad, draped.source_directions(grid.record, directions))
-    return draped.DrapedTransform(
-        padding, (apart, azimuth) if apart and azimuth is not None else None
-    )
+    lines = (apart, azimuth) if apart and azimuth is not None else None
+    return draped.DrapedTransform(padding, lines, _engine(grid).transform)
 
 
 def _engine(grid: Grid) -> ModuleType:

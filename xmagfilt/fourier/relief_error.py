@@ -1,28 +1,31 @@
-"""How wrong a filter is that takes a draped grid as level, estimated from two small samples.
+"""The error of filtering a draped grid as if it were level, by first-order perturbation.
 
-To first order the data are T − z Tz, for the field T and its downward derivative Tz on a level.
-A filter R should give R T − z R Tz, and gives R T − R (z Tz). The error is the difference.
+To first order in the heights z the data are T − z Tz, for the field T and its downward derivative
+Tz on a level. A filter R should give R T − z R Tz, and gives R T − R (z Tz). The error is the
+difference. It is estimated from two small samples, a coarse copy and a window, so that a user who
+forgot `with_drape` is warned at almost no cost.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy
 
 from ..core import Array
-from ..core.checks import warn
+from ..core.checks import checked_by, warn
 from ..core.gaps import nearest_known
 from ..core.values import is_lazy
 from .waves import Band, Response
 
-#: The error, as a share of the map's standard deviation, from which a filter warns.
+#: The error, as a share of the map's standard deviation, from which a filter warns. Below it, the
+#: errors at a survey's borders are usually larger.
 TOLERATED = 0.04
-#: The rows and columns of a sample.
+#: The rows and columns of a sample: enough for a variance, and a few milliseconds of work.
 _SAMPLE = 96
 
 
@@ -33,23 +36,24 @@ def checked(
     spacing: tuple[float, float],
     responses: Sequence[Response],
     given: Array,
-) -> Sequence[Array]:
+) -> list[Array]:
     """`results`, with a warning if the relief matters. Lazy ones give it when they are computed."""
     strides = [-(-size // _SAMPLE) for size in values.shape]
-    whole = np.s_[:: strides[0], :: strides[1]]
-    samples = [(values[whole], upward[whole], np.multiply(spacing, strides), 1.0)]
+    samples = [(np.s_[:: strides[0], :: strides[1]], np.multiply(spacing, strides), 1.0)]
     if max(strides) > 1:
         window, weight = _window(values, strides)
-        samples.append((values[window], upward[window], np.array(spacing), weight))
-    check = functools.partial(_check, responses[:3])
-    if not is_lazy(values):
-        check(samples, given)
-        return results
-    import dask
-    import dask.array as da
+        samples.append((window, np.array(spacing), weight))
+    boxes, spacings, weights = zip(*samples, strict=True)
+    # Three responses make a gradient, and more would only repeat its error.
+    check = functools.partial(_check, responses[:3], spacings, weights)
+    return checked_maps(results, check, given, *(a[b] for b in boxes for a in (values, upward)))
 
-    done = da.from_delayed(dask.delayed(check)(samples, given), (), bool)
-    return [da.map_blocks(lambda block, _: block, each, done, meta=each._meta) for each in results]
+
+def checked_maps(results: Sequence[Array], check: Callable[..., None], *inputs: Any) -> list[Array]:
+    """`checked_by` for several maps: the check runs once, whichever of them are computed."""
+    if len(results) == 1 or not is_lazy(results[0]):
+        return [checked_by(results[0], check, *inputs), *results[1:]]
+    return list(checked_by(np.stack(results), check, *inputs))
 
 
 def _window(values: Array, strides: Sequence[int]) -> tuple[tuple[slice, ...], float]:
@@ -69,8 +73,16 @@ def _window(values: Array, strides: Sequence[int]) -> tuple[tuple[slice, ...], f
     return tuple(slice(start, start + _SAMPLE) for start in first), weight
 
 
-def _check(responses: Sequence[Response], samples: Sequence[Any], given: Any) -> np.ndarray:
-    wrong, result = np.max([_variances(responses, given, *each) for each in samples], axis=0)
+def _check(
+    responses: Sequence[Response],
+    spacings: Sequence[np.ndarray],
+    weights: Sequence[float],
+    given: Any,
+    *samples: np.ndarray,
+) -> None:
+    """Warn if the error matters. `samples` are the values and then the heights of each sample."""
+    each = zip(samples[::2], samples[1::2], spacings, weights, strict=True)
+    wrong, result = np.max([_variances(responses, given, *sample) for sample in each], axis=0)
     error = math.sqrt(wrong / result) if result else 0.0
     if error > TOLERATED:
         warn(
@@ -78,7 +90,6 @@ def _check(responses: Sequence[Response], samples: Sequence[Any], given: Any) ->
             f"{100 * error:.0f} % wrong. Call .magfilt.with_drape() first to honour the heights in "
             "upward, or .drop_vars('upward') to ignore them."
         )
-    return np.array(error > TOLERATED)
 
 
 def _variances(

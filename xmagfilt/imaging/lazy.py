@@ -7,20 +7,17 @@ of stations after another. Blocks keep their layer's dimensions, at length one.
 
 from __future__ import annotations
 
-import contextlib
 import math
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import MagfiltWarning, warn
+from ..core.checks import warn
 from ..core.values import Array, is_lazy, recut
-from ..parallel.threads import one_thread
-from ..parallel.tiles import Box, Tile, pieces, slices, tiles
+from ..parallel.tiles import Box, Graph, Key, Tile, slices, tiles
 from . import direct, gridded
 from .checks import Summary, Totals, check
 from .chunks import Chunks
@@ -28,19 +25,17 @@ from .far import CoarseGrid
 from .request import Request
 from .survey import Survey
 
-Key = tuple[Any, ...]
-#: The most groups that the stations are cut into, and the size that they aim for.
+#: The stations are cut into groups of about 64 MB, at four numbers each. Every group is a task for
+#: every chunk of nodes, so their number is capped to keep the graph small.
 _GROUPS, _GROUP_CELLS = 64, 2**21
 
 
-class Graph:
+class VolumeGraph(Graph):
     """The tasks of a volume. `totals` are None if they must wait for the data."""
 
     def __init__(
         self, survey: Survey, request: Request, chunks: Chunks, totals: Totals | None
     ) -> None:
-        from dask.base import tokenize
-
         self.request, self.chunks = replace(request, progress=False), chunks
         values, upward = _chunked(survey.values, chunks.data), survey.upward
         if not isinstance(upward, float):
@@ -50,14 +45,12 @@ class Graph:
             for part in (survey.east, survey.north)
         )
         self.survey = replace(survey, values=values, upward=upward, east=east, north=north)
-        self._token = tokenize(values, upward, east, north, self.request, chunks, totals)
-        self._tasks: dict[Any, Any] = {}
-        self._inputs: dict[str, Array] = {}
+        super().__init__(values, upward, east, north, self.request, chunks, totals)
         self.tiles = tiles(chunks.data[-2:], (0, 0))
         layers = list(np.ndindex(values.shape[:-2]))
         summaries = [
             [
-                self._add(
+                self.add(
                     "summary",
                     (*index, *tile.index),
                     partial(_summary, self.request),
@@ -68,41 +61,26 @@ class Graph:
             for index in layers
             if totals is None
         ]
-        self.totals = self._add("totals", (), partial(_totals, self.request, totals), summaries)
-        self._add("datum", (), _datum, self.totals)
+        self.totals = self.add("totals", (), partial(_totals, self.request, totals), summaries)
+        self.add("datum", (), _datum, self.totals)
         for number, index in enumerate(layers):
             path = self._by_fft(index, number) if request.by_fft else self._directly(index, number)
             for at, task, inputs in path:
-                self._add(
+                self.add(
                     "correlation", (*index, *at), partial(_as_block, len(index), task), *inputs
                 )
 
     def volume(self) -> Array:
         """C, of shape (..., depth, north, east)."""
         chunks = *self.chunks.data[:-2], *self.chunks.volume
-        return self._array("correlation", chunks, self.survey.values.dtype)
+        return self.array("correlation", chunks, self.survey.values.dtype)
 
     def datum(self) -> Array:
-        return self._array("datum", (), float)
+        return self.array("datum", (), float)
 
-    def _add(self, label: str, index: Sequence[int], function: Callable, *keys: Any) -> Key:
-        key = (f"{label}-{self._token}", *index)
-        self._tasks[key] = (partial(_on_one_thread, function), *keys)
-        return key
-
-    def _block(self, array: Array | float, index: Sequence[int]) -> Key | float:
-        if isinstance(array, float):
-            return array
-        self._inputs[array.name] = array
-        return (array.name, *index)
-
-    def _array(self, label: str, chunks: Any, dtype: Any) -> Array:
-        import dask.array as da
-        from dask.highlevelgraph import HighLevelGraph
-
-        name = f"{label}-{self._token}"
-        graph = HighLevelGraph.from_collections(name, self._tasks, list(self._inputs.values()))
-        return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+    def _block(self, array: Array | float, index: tuple[int, ...]) -> Key | float:
+        """The key of a chunk, or the one number that stands for level heights."""
+        return array if isinstance(array, float) else self.block(array, index)
 
     def _stations(self, index: tuple[int, ...], tile: Tile) -> list[Any]:
         """A chunk's values, east, north and upward, as keys or as plain data."""
@@ -120,19 +98,10 @@ class Graph:
         )
         return [self._block(survey.values, at), east, north, self._block(survey.upward, at)]
 
-    def _mosaic(self, array: Array | float, label: str, index: tuple[int, ...], tile: Tile) -> Any:
-        """A tile with its halo. Of its neighbours, it receives only the strips that this covers."""
-
-        def key(at: tuple[int, int], part: Box) -> Any:
-            block = self._block(array, (*index, *at))
-            if at == tile.index:
-                return block
-            place = *index, *tile.index, *at
-            return self._add(label, place, partial(_strip, part), block, self.totals)
-
+    def _with_halo(self, array: Array | float, index: tuple[int, ...], tile: Tile) -> Any:
         if isinstance(array, float):
             return array
-        return [[key(*piece) for piece in row] for row in pieces(array.chunks[-2:], tile.outer)]
+        return self.mosaic(array, tile.outer, index, after=self.totals)
 
     def _by_fft(self, index: tuple[int, ...], number: int) -> Iterator[tuple]:
         request, survey, sizes = self.request, self.survey, self.chunks.data[-2:]
@@ -142,14 +111,14 @@ class Graph:
             for tile in self.tiles:
                 values, _, _, upward = self._stations(index, tile)
                 task, at = partial(_restrict, request, coarse, tile.own), (*index, *tile.index)
-                patches.append(self._add("coarsen", at, task, values, upward, self.totals))
-            gathered = self._add("coarse", index, coarse.gather, patches)
+                patches.append(self.add("coarsen", at, task, values, upward, self.totals))
+            gathered = self.add("coarse", index, coarse.gather, patches)
             for k in range(request.depths.size):
                 field = partial(_far_field, request, coarse, k)
-                far.append(self._add("far-field", (*index, k), field, gathered, self.totals))
+                far.append(self.add("far-field", (*index, k), field, gathered, self.totals))
         for tile in tiles(sizes, gridded.reach_of(request, coarse)):
-            values = self._mosaic(survey.values, "halo", index, tile)
-            upward = self._mosaic(survey.upward, "halo-heights", index, tile)
+            values = self._with_halo(survey.values, index, tile)
+            upward = self._with_halo(survey.upward, index, tile)
             for k, cut in enumerate(slices(self.chunks.volume[0])):
                 image = partial(
                     _tile, replace(request, depths=request.depths[cut]), tile, number, coarse
@@ -163,7 +132,7 @@ class Graph:
         for g in range(count):
             members = self.tiles[g * total // count : (g + 1) * total // count]
             stations = [self._stations(index, tile) for tile in members]
-            groups.append(self._add("stations", (*index, g), _station_table, stations))
+            groups.append(self.add("stations", (*index, g), _station_table, stations))
         wanted = _chunked(self.survey.wanted(values), self.chunks.volume[1:])
         for tile in tiles(self.chunks.volume, (0, 0, 0)):
             cut, rows, columns = tile.own
@@ -177,7 +146,7 @@ class Graph:
             sums: Any = 0.0
             for g, group in enumerate(groups):
                 task, at = partial(_add_group, part), (*index, *tile.index, g)
-                sums = self._add("direct", at, task, group, mask, self.totals, sums)
+                sums = self.add("direct", at, task, group, mask, self.totals, sums)
             yield tile.index, partial(_correlation, number, values.dtype), (sums, mask, self.totals)
 
 
@@ -191,20 +160,6 @@ def _plane(block: Any) -> Any:
     return block.reshape(block.shape[-2:]) if np.ndim(block) else block
 
 
-def _warn_the_client(message: str) -> None:
-    """A plain warning on a cluster's worker would reach only its log."""
-    if distributed := sys.modules.get("distributed"):
-        with contextlib.suppress(ValueError):
-            distributed.get_worker()
-            return distributed.warn(message, MagfiltWarning)
-    return warn(message)
-
-
-def _on_one_thread(function: Callable, *inputs: Any) -> Any:
-    with one_thread():
-        return function(*inputs)
-
-
 def _as_block(layers: int, function: Callable, *inputs: Any) -> np.ndarray:
     return function(*inputs)[(None,) * layers]
 
@@ -214,16 +169,11 @@ def _summary(request: Request, *stations: Any) -> Summary:
 
 
 def _totals(request: Request, known: Totals | None, layers: list[list[Summary]]) -> Totals:
-    return known or check(request, [sum(parts, Summary()) for parts in layers], _warn_the_client)
+    return known or check(request, [sum(parts, Summary()) for parts in layers], warn)
 
 
 def _datum(totals: Totals) -> np.ndarray:
     return np.array(totals.datum)
-
-
-def _strip(part: Box, block: np.ndarray, totals: Totals) -> np.ndarray:
-    """The part of a chunk within a halo. It waits for the totals, so as not to pile up."""
-    return block[..., part[0], part[1]].copy()
 
 
 def _restrict(

@@ -14,7 +14,8 @@ from ..core import Array, Grid, Record, is_stations, names
 from ..core.axes import MAX_DISTORTION, Axis, coordinate_scale, lengths, metres_per_degree
 from ..core.checks import warn
 from ..core.crs import crs_of, grid_mapping_of
-from ..core.heights import heights
+from ..core.grid import to_standard
+from ..core.heights import height_coordinate, heights
 from ..core.values import float_values, is_lazy
 
 _OTHER_HEIGHTS = {"height", "elevation", "altitude", "elev", "alt", "z"}
@@ -47,7 +48,8 @@ class Survey:
     @classmethod
     def of(cls, array: xr.DataArray, easting: Any, northing: Any) -> Survey:
         _warn_of_unused_heights(array)
-        return (_of_stations if is_stations(array) else _of_grid)(array, easting, northing)
+        survey = (_of_stations if is_stations(array) else _of_grid)(array, easting, northing)
+        return _without_dummy_heights(survey)
 
     @property
     def own_nodes(self) -> bool:
@@ -115,6 +117,20 @@ class Survey:
             mapping.attrs.pop("GeoTransform", None)
             coords = coords.assign_coords({name: mapping})
         return coords.coords
+
+
+def _without_dummy_heights(survey: Survey) -> Survey:
+    """The survey with a gap wherever `heights` took the stated one for a dummy, and said so."""
+    if isinstance(survey.upward, float):
+        return survey
+    source, grid = survey.source, survey.grid
+    stated = np.isfinite(source.coords.variables[height_coordinate(source, "upward")])
+    stated = (stated if is_lazy(survey.values) else stated.compute()).set_dims(dict(source.sizes))
+    stated = to_standard(stated.data, source.dims, grid.y, grid.x) if grid else stated.data
+    dummy = np.isnan(survey.upward) & stated.reshape(survey.values.shape)
+    if not is_lazy(dummy) and not dummy.any():
+        return survey
+    return replace(survey, values=np.where(dummy, np.nan, survey.values))
 
 
 def _of_grid(array: xr.DataArray, easting: Any, northing: Any) -> Survey:

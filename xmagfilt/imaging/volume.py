@@ -25,7 +25,7 @@ from ..sources import QUANTITIES, Kernel, implied_quantity
 from . import in_memory
 from .checks import Summary, Totals, check, warn_if_slow
 from .chunks import SIDE, Chunks
-from .lazy import Graph
+from .lazy import VolumeGraph
 from .request import Request
 from .survey import Survey
 
@@ -322,7 +322,7 @@ def _compute(
         if chunks is None:
             return in_memory.compute(survey, request, totals), totals.datum, totals
         datum = totals.datum
-    graph = Graph(survey, request, Chunks.of(survey, request, chunks), totals)
+    graph = VolumeGraph(survey, request, Chunks.of(survey, request, chunks), totals)
     return graph.volume(), graph.datum() if datum is None else datum, totals
 
 

@@ -15,6 +15,8 @@ from ..core.values import is_lazy
 from .threads import in_parallel, one_thread
 
 Box = tuple[slice, ...]
+#: The name of a dask task.
+Key = tuple[Any, ...]
 #: The sizes of the pieces along each axis, like a dask array's chunks.
 Chunks = Sequence[Sequence[int]]
 
@@ -29,7 +31,7 @@ class Tile:
 
     @property
     def inner(self) -> Box:
-        return tuple(map(_within, self.own, self.outer))
+        return tuple(map(within, self.own, self.outer))
 
 
 def spans(length: int, size: int) -> list[slice]:
@@ -57,7 +59,7 @@ def pieces(chunks: Chunks, box: Box) -> list[list[tuple[tuple[int, int], Box]]]:
     """The chunks of a 2-D array that hold `box`, and the part of each, laid out for `np.block`."""
     rows, columns = (
         [
-            (index, _within(wanted, part))
+            (index, within(wanted, part))
             for index, part in enumerate(slices(sizes))
             if part.start < wanted.stop and wanted.start < part.stop
         ]
@@ -83,6 +85,7 @@ def map_tiles(
     if its `shape` is given, may cover the same ground in cells twice as wide. `only` tells the
     chunks that `function` can change: the others are passed on without a copy.
     """
+    # A tile of 512² fits the processor's cache, and eight halos keep the overlap near a half.
     size = size or [max(512, 8 * cells) for cells in halo]
     shape, dtype = shape or values.shape, dtype or values.dtype
     steps = [_steps(values.shape, each) for each in (shape, *(a.shape for a in (values, *others)))]
@@ -93,23 +96,25 @@ def map_tiles(
 
     values = rechunked(values, *map(_at_least, values.chunks, halo))
     arrays = [values, *map(da.asarray, others)]
-    graph = _Graph("tile", arrays, function, halo, size, shape, dtype)
+    graph = Graph(*arrays, function, halo, size, shape, dtype)
     for tile in tiles(values.chunks, halo):
-        boxes = [_coarser(tile.outer, each) for each in steps[1:]]
-        task = functools.partial(_task, run, tile.inner, only)
-        graph.add(tile.index, task, (values.name, *tile.index), *map(graph.mosaic, arrays, boxes))
+        boxes = [coarser(tile.outer, each) for each in steps[1:]]
+        task = functools.partial(_run_on_chunk, run, tile.inner, only)
+        mosaics = map(graph.mosaic, arrays, boxes)
+        graph.add("tile", tile.index, task, graph.block(values, tile.index), *mosaics)
     chunks = [[-(-n // step) for n in c] for c, step in zip(values.chunks, steps[0], strict=True)]
-    return graph.array(chunks, dtype)
+    return graph.array("tile", chunks, dtype)
 
 
 def rechunked(values: Array, rows: Sequence[int], columns: Sequence[int]) -> Array:
     """A dask array in other chunks along its last two axes. Any others must be whole."""
     if values.chunks[-2:] == (tuple(rows), tuple(columns)):
         return values
-    graph, leading = _Graph("rechunk", [values], rows, columns), values.chunks[:-2]
+    graph, leading = Graph(values, rows, columns), values.chunks[:-2]
     for tile in tiles([rows, columns], (0, 0)):
-        graph.add((0,) * len(leading) + tile.index, np.block, graph.mosaic(values, tile.own))
-    return graph.array([*leading, rows, columns], values.dtype)
+        index = (0,) * len(leading) + tile.index
+        graph.add("rechunk", index, np.block, graph.mosaic(values, tile.own))
+    return graph.array("rechunk", [*leading, rows, columns], values.dtype)
 
 
 def on_whole(
@@ -149,41 +154,62 @@ def on_whole(
     )
 
 
-class _Graph:
-    """The tasks of one dask array, whose name depends on `arrays` and `options`."""
+class Graph:
+    """A builder of dask arrays from tasks that are written out one by one.
 
-    def __init__(self, label: str, arrays: Sequence[Array], *options: Any) -> None:
+    Dask's own `map_overlap` and `rechunk` make several copies of each chunk, and many more tasks.
+    The keys' names depend on `identity`, which must hold all that decides the results.
+    """
+
+    def __init__(self, *identity: Any) -> None:
         from dask.base import tokenize
 
-        self._token = tokenize(*arrays, *options)
-        self._name, self._arrays = f"{label}-{self._token}", arrays
+        self._token = tokenize(*identity)
         self._tasks: dict[Any, Any] = {}
+        self._inputs: dict[str, Array] = {}
 
-    def add(self, index: tuple[int, ...], *task: Any) -> None:
-        self._tasks[self._name, *index] = task
-
-    def mosaic(self, array: Array, box: Box) -> list[list[Any]]:
-        """The keys of the pieces of `box`. Of a chunk, only the part that is needed travels."""
-        layout = pieces(array.chunks[-2:], box)
-        return [[self._piece(array, *piece) for piece in row] for row in layout]
-
-    def _piece(self, array: Array, at: tuple[int, int], part: Box) -> Any:
-        chunk = (array.name, *[0] * (array.ndim - 2), *at)
-        if [p.stop - p.start for p in part] == [array.chunks[n - 2][at[n]] for n in (0, 1)]:
-            return chunk
-        # Each chunk's pieces have a name of their own. Many tasks of one name that come from a
-        # few chunks are sent to any idle worker, and the whole chunk after them.
-        key = (f"piece-{self._token}{at[0]:04x}{at[1]:04x}", len(self._tasks))
-        self._tasks[key] = (functools.partial(_cut_out, part), chunk)
+    def add(self, label: str, index: Sequence[int], function: Callable, *inputs: Any) -> Key:
+        """Add the task ``function(*inputs)``. Keys among the inputs, also in lists, are results."""
+        key = (f"{label}-{self._token}", *index)
+        self._tasks[key] = (functools.partial(_on_one_thread, function), *inputs)
         return key
 
-    def array(self, chunks: Chunks, dtype: Any) -> Array:
+    def block(self, array: Array, index: Sequence[int]) -> Key:
+        """The key of one chunk of a dask array, which thereby becomes an input."""
+        self._inputs[array.name] = array
+        return (array.name, *index)
+
+    def mosaic(
+        self, array: Array, box: Box, layer: Sequence[int] = (), after: Key | None = None
+    ) -> list[list[Key]]:
+        """The keys of the pieces of `box`, for `np.block`. Only the part that is needed travels.
+
+        `layer` is the chunk's index along any leading axes, by default the first. No piece is cut
+        before the task `after` has run, so that pieces do not pile up while they wait for it.
+        """
+        layer = layer or (0,) * (array.ndim - 2)
+
+        def piece(at: tuple[int, int], part: Box) -> Key:
+            chunk = self.block(array, (*layer, *at))
+            if [p.stop - p.start for p in part] == [array.chunks[n - 2][at[n]] for n in (0, 1)]:
+                return chunk
+            # Each chunk's pieces have a name of their own. Many tasks of one name that come from a
+            # few chunks are sent to any idle worker, and the whole chunk after them.
+            key = (f"piece-{self._token}{at[0]:04x}{at[1]:04x}", len(self._tasks))
+            self._tasks[key] = (functools.partial(cut_out, part), chunk, after)
+            return key
+
+        return [[piece(*each) for each in row] for row in pieces(array.chunks[-2:], box)]
+
+    def array(self, label: str, chunks: Chunks, dtype: Any) -> Array:
+        """The dask array whose chunks are the tasks with this label."""
         import dask.array as da
         from dask.highlevelgraph import HighLevelGraph
 
-        graph = HighLevelGraph.from_collections(self._name, self._tasks, self._arrays)
+        name = f"{label}-{self._token}"
+        graph = HighLevelGraph.from_collections(name, self._tasks, list(self._inputs.values()))
         meta = np.empty((0,) * len(chunks), dtype)
-        return da.Array(graph, self._name, tuple(map(tuple, chunks)), meta=meta)
+        return da.Array(graph, name, tuple(map(tuple, chunks)), meta=meta)
 
 
 def _tiles(parts: list[list[slice]], halo: Sequence[int], shape: Sequence[int]) -> list[Tile]:
@@ -204,14 +230,14 @@ def _run(
     *arrays: np.ndarray,
 ) -> np.ndarray:
     """The result within `box`. `steps` are the widths of its cells, then of each array's."""
-    result = np.empty([part.stop - part.start for part in _coarser(box, steps[0])], dtype)
+    result = np.empty([part.stop - part.start for part in coarser(box, steps[0])], dtype)
 
     def fill(tile: Tile) -> None:
         found = function(
-            *(a[_coarser(tile.outer, s)] for a, s in zip(arrays, steps[1:], strict=True))
+            *(a[coarser(tile.outer, s)] for a, s in zip(arrays, steps[1:], strict=True))
         )
-        place = tuple(map(_within, tile.own, box))
-        result[_coarser(place, steps[0])] = found[_coarser(tile.inner, steps[0])]
+        place = tuple(map(within, tile.own, box))
+        result[coarser(place, steps[0])] = found[coarser(tile.inner, steps[0])]
 
     parts = [
         [slice(start, min(start + n, part.stop)) for start in range(part.start, part.stop, n)]
@@ -221,16 +247,23 @@ def _run(
     return result
 
 
-@one_thread()
-def _task(run: Any, box: Box, only: Any, own: np.ndarray, *mosaics: list[Any]) -> np.ndarray:
+def _on_one_thread(function: Callable, *inputs: Any) -> Any:
+    with one_thread():
+        return function(*inputs)
+
+
+def _run_on_chunk(
+    run: Any, box: Box, only: Any, own: np.ndarray, *mosaics: list[Any]
+) -> np.ndarray:
     return own if only and not only(own) else run(box, *map(np.block, mosaics))
 
 
-def _cut_out(part: Box, block: np.ndarray) -> np.ndarray:
+def cut_out(part: Box, block: np.ndarray, _after: Any = None) -> np.ndarray:
+    """A copy of a part of the last two axes, which does not keep the whole block alive."""
     return block[..., part[0], part[1]].copy()
 
 
-def _within(part: slice, whole: slice) -> slice:
+def within(part: slice, whole: slice) -> slice:
     """What `whole` has of `part`, counted from its own start."""
     return slice(max(part.start - whole.start, 0), min(part.stop, whole.stop) - whole.start)
 
@@ -239,7 +272,8 @@ def _steps(fine: Sequence[int], coarse: Sequence[int]) -> list[int]:
     return [1 if many == few else 2 for many, few in zip(fine, coarse, strict=True)]
 
 
-def _coarser(box: Box, steps: Sequence[int]) -> Box:
+def coarser(box: Box, steps: Sequence[int]) -> Box:
+    """The same ground in cells that are `steps` times as wide."""
     return tuple(slice(p.start // n, -(-p.stop // n)) for p, n in zip(box, steps, strict=True))
 
 

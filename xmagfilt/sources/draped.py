@@ -37,7 +37,8 @@ class DrapedLayer:
     def __init__(
         self, upward: np.ndarray, surface: np.ndarray, spacing: tuple[float, float], k: np.ndarray
     ) -> None:
-        self.k, self.relief = k, Relief.of(np.array([upward, surface]))
+        self.k, self.upward = k, upward
+        self.relief = Relief.of(np.array([upward, surface]))
         self._stations, self._surface = upward - self.relief.middle, surface - self.relief.middle
         slope = np.hypot(*np.gradient(surface, *spacing)).max()
         self.depth = max(MIN_DEPTH_IN_CELLS, _BASE_DEPTH + _DEPTH_PER_SLOPE * slope) * max(spacing)
