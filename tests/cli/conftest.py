@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 import rasterio
@@ -7,23 +9,29 @@ from matplotlib.figure import Figure
 from xmagfilt.cli import main
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs a command in a folder with one survey in three formats, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-    grid = dipole()
-    grid.to_netcdf("in.nc")
+@pytest.fixture(scope="session")
+def inputs(tmp_path_factory):
+    """A folder with one survey in three formats."""
+    folder, grid = tmp_path_factory.mktemp("inputs"), dipole()
+    grid.to_netcdf(folder / "in.nc")
     values = grid.values[::-1].copy()
     values[:4, :8] = -9999
     transform = rasterio.Affine(25, 0, X[0] - 12.5, 0, -25, Y[-1] + 12.5)
     with rasterio.open(
-        "in.tif", "w", "GTiff", 64, 56, 1, "EPSG:32754", transform, "float64", -9999
+        folder / "in.tif", "w", "GTiff", 64, 56, 1, "EPSG:32754", transform, "float64", -9999
     ) as file:
         file.write(values, 1)
     x, y = np.meshgrid(X, Y)
     x = x + np.random.default_rng(0).uniform(-2, 2, x.shape)
     rows = np.column_stack([x.ravel(), y.ravel(), grid.values.ravel()])
-    np.savetxt("in.csv", rows, "%.3f", ",", header="easting,northing,tmi_nt", comments="")
+    np.savetxt(folder / "in.csv", rows, "%.3f", ",", header="easting,northing,tmi_nt", comments="")
+    return folder
+
+
+@pytest.fixture
+def run(inputs, tmp_path, monkeypatch, capsys):
+    """Runs a command in a copy of that folder, and returns what it printed."""
+    monkeypatch.chdir(shutil.copytree(inputs, tmp_path, dirs_exist_ok=True))
 
     def command(line, status=0):
         code = main(line.split())

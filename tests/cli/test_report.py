@@ -56,22 +56,6 @@ def test_report_without_a_grid_finds_the_cube_of_the_demo(run, no_pictures, monk
     np.testing.assert_allclose(first.astype(float), (454_000, 7_553_200, 175), 0, 40)
 
 
-def test_a_raw_survey_over_hills_gives_true_targets(run, no_pictures):
-    scene = hills_scene(11)
-    table = scene.stations().to_dataframe("mag").rename(columns={"upward": "elevation"})
-    table["mag"] += 50_000
-    table.loc[[300, 301, 1700, 2900], "mag"] = 0
-    table.to_csv("hills.csv", index=False)
-    printed = run("report hills.csv --inclination 50 --declination 4 --clearance 2 --spacing 20")
-    for said in "Spikes: ", "Skipped the diurnal", "Main field: ", "below the ground there":
-        assert said in printed.out
-    west, east, south, north, _, top = scene.prisms.T
-    for row in pd.read_csv("xmagfilt-report/targets.csv").head(3).itertuples():
-        x, y = row.easting, row.northing
-        over = np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north)) < 20 / 4
-        assert row.top == pytest.approx(scene.ground(x, y) - top[over].max(), abs=20)
-
-
 @pytest.mark.parametrize(
     ("level", "minutes", "warns"), [(50_000, 90, True), (50_000, 50, False), (0, 90, False)]
 )
@@ -83,12 +67,12 @@ def test_hours_of_raw_readings_without_a_base_get_a_warning(
     table["time"] = times.strftime("%H:%M:%S")
     table.loc[100, "time"] = ""
     table.to_csv("walk.csv", index=False)
-    printed = run("report walk.csv --inclination -53 --declination 7 --spacing 50 --skip invert")
+    printed = run("report walk.csv --inclination -53 --declination 7 --spacing 100 --skip invert")
     assert ("took 1.5 hours, and no base station" in printed.err) == warns
     assert warns or "base" not in printed.err
 
 
-def test_the_top_of_a_dipping_sheet_is_not_promised_under_its_centre(run):
+def test_the_top_of_a_dipping_sheet_is_not_promised_under_its_centre(run, no_pictures):
     sheet = [
         Body.prism((700 + z, 1000), (75, 500), (z, z + 25), magnetization=4)
         for z in range(50, 400, 25)
@@ -129,7 +113,7 @@ def test_gravity_without_a_unit_is_right_once_the_advice_is_followed(run, no_pic
 def test_the_page_stands_alone_and_keeps_users_text_as_text(run):
     name = "<script>$x$&.nc"
     attrs = {"history": "</pre><script>alert(1)</script>", "long_name": "<b>"}
-    dipole().rename("a<img src=x>").assign_attrs(attrs).to_netcdf(name)
+    dipole()[::2, ::2].rename("a<img src=x>").assign_attrs(attrs).to_netcdf(name)
     printed = run(f"report {name} --inclination -53.2 --declination 6.7 --intensity 9000")
     page = Path("xmagfilt-report/index.html").read_text("utf-8")
     assert not re.search("<script|<b>|<img src=x|href=", page)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import hashlib
 import mmap
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -57,7 +58,7 @@ def own_files(folder: Path) -> set[str]:
 
 def refuse_to_replace_others(folder: Path, names: Iterable[str], own: set[str]) -> None:
     """Raise if writing `names` would replace anything but the `own` files."""
-    if others := [name for name in names if name not in own and (folder / name).exists()]:
+    if others := [name for name in names if name not in own and os.path.lexists(folder / name)]:
         raise FileExistsError(
             f"The report would replace {', '.join(others)} in {folder}, which no earlier report "
             "wrote, or which changed since. Move that away, or give another --output."

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import argparse
 import re
+import warnings
 
 import numpy as np
 import xarray as xr
 
 from ... import filters, stations
 from ...core import Grid, Record, Stations, is_stations
-from ...core.checks import warn
+from ...core.checks import MagfiltWarning, warn
 from ...core.crs import crs_of
 from ...core.heights import height_coordinate
 from ...core.recipe import STEPS
@@ -89,22 +90,26 @@ def _corrected_in_region(
 ) -> xr.DataArray:
     """Corrected first and cropped then, since most of a line's crossings lie outside a region."""
     if not options.region:
-        return _corrected(survey, options, journal)
-    cropped(survey, options.region)  # an empty one is refused before the work
+        return _corrected(_with_heights(survey, options, journal), options, journal)
+    # The terrain and the base's record need cover only the region.
+    part = _with_heights(cropped(survey, options.region), options, journal)
     before = len(journal.lines)
     try:
-        whole = _corrected(survey, options, journal)
-    except ValueError as error:  # the terrain or the base's record may cover the region alone
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MagfiltWarning)
+            whole = with_heights(survey, options)
+        return _in_region(_corrected(whole, options, journal), options, journal)
+    except ValueError as error:
         del journal.lines[before:]
-        part = _corrected(_in_region(survey, options, journal), options, journal)
-        journal.did(f"Only the region was corrected, since the whole survey could not be: {error}")
-        return part
-    return _in_region(whole, options, journal)
+        journal.did(
+            f"Region: kept {part.size:,} of {survey.size:,} readings, and corrected them alone, "
+            f"since the whole survey could not be. {for_a_shell(error)}"
+        )
+    return _corrected(part, options, journal)
 
 
 def _corrected(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
     """Raw readings as a levelled anomaly."""
-    survey = _with_heights(survey, options, journal)
     gravity = Record.of(survey).physics == "gravity"
     if gravity:
         # Until it is reduced, a station on a knoll looks like a spike.
