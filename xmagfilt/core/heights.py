@@ -48,7 +48,7 @@ def height_coordinate(array: xr.DataArray, word: str) -> Hashable | None:
 
 
 def heights(array: xr.DataArray, word: str) -> Array | float | None:
-    """The elevations `word` in metres, shaped like `array`. None if it has no such coordinate.
+    """The elevations `word` in metres, shaped like `array`. None if they are not known.
 
     Dummies are NaN. The elevations are one number if known to be level, and stay lazy only beside
     lazy values. They may be the coordinate's own memory: never write to them.
@@ -62,6 +62,8 @@ def heights(array: xr.DataArray, word: str) -> Array | float | None:
     # A few cells are enough to tell that a drape is one.
     if not is_lazy(metres) and not _has_relief(metres.flat[:: metres.size // 997 + 1]):
         known = np.asarray(metres)[np.isfinite(metres)]
+        if not known.size and array.ndim == 1:
+            return None
         if not known.size:
             raise ValueError(f"The coordinate {name!r} holds no finite height. Fill it or drop it.")
         if not _has_relief(known):
