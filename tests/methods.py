@@ -65,7 +65,17 @@ CALLS = {
 #: Methods that take stations or return no map. Their own test files cover them.
 OTHERS = {
     *("despike", "remove_diurnal", "remove_drift", "crossovers", "level_lines", "to_grid"),
-    *("remove_tide", "free_air", "bouguer", "invert", "predict", "targets", "peaks", "bodies"),
+    *(
+        "remove_tide",
+        "free_air",
+        "bouguer",
+        "basement",
+        "invert",
+        "predict",
+        "targets",
+        "peaks",
+        "bodies",
+    ),
     *("tilt_depth", "euler", "contacts", "power_spectrum", "spectral_depth", "edge_lines", "worms"),
     *("plot", "plot_section", "plot_isosurface", "save", "recipe", "replay"),
 }

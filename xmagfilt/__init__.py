@@ -6,6 +6,7 @@ from . import synthetic
 from ._version import __version__
 from .core.checks import MagfiltWarning
 from .depths import contacts, euler, power_spectrum, spectral_depth, tilt_depth
+from .depths.basement import basement
 from .edges import canny, edge_lines, edge_strength, worms
 from .filters import (
     analytic_signal,
@@ -52,6 +53,7 @@ from .filters import (
     with_field,
     with_ground,
 )
+from .filters.merging import merge_grids
 from .imaging import bodies, correlation_volume, peaks
 from .inversion import invert, predict
 from .io import Lines, open_base, open_boreholes, open_grid, open_stations, save
@@ -76,6 +78,7 @@ __all__ = [
     "__version__",
     "analytic_signal",
     "bandpass",
+    "basement",
     "bodies",
     "bouguer",
     "canny",
@@ -108,6 +111,7 @@ __all__ = [
     "level_lines",
     "lowpass",
     "magnitude",
+    "merge_grids",
     "open_base",
     "open_boreholes",
     "open_grid",

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from . import depths, edges, filters, imaging, inversion, io, plotting, recipes, stations
+from .depths.basement import basement
 from .stations.tide import remove_tide
 from .targets import targets
 
@@ -45,6 +46,7 @@ class MagfiltAccessor:
     remove_tide = _method(remove_tide)
     free_air = _method(stations.free_air)
     bouguer = _method(stations.bouguer)
+    basement = _method(basement)
 
     # Field
     with_field = _method(filters.with_field)
