@@ -70,7 +70,11 @@ def main():
             for curved, known in cases
         )
         rows.append([name + ", fading" * bool(decay), *(f"{error(d, floor):.1f}" for d in depths)])
-    table(["Basin", "Plane regional", "Curved", "Curved, 14 wells", "Curved, outcrop"], rows)
+    table(
+        "Depth to basement",
+        ["Basin", "Plane regional", "Curved", "Curved, 14 wells", "Curved, outcrop"],
+        rows,
+    )
     axis = np.linspace(0, float(gravity.easting[-1]), 500)
     large, start = surveyed(gravity.interp(easting=axis, northing=axis)), time.perf_counter()
     large.magfilt.basement(CONTRAST, decay=1500)

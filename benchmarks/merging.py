@@ -38,7 +38,7 @@ def main():
                 *(f"{each.mean():.1f}, at most {each.max():.1f}" for each in np.transpose(errors)),
             ]
         )
-    table(["Scene", "800 m of overlap", "200 m"], rows)
+    table("Merged surveys", ["Scene", "800 m of overlap", "200 m"], rows)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from methods import survey
 from scenes import error, scene
 
 from xmagfilt import MagfiltWarning, merge_grids
-from xmagfilt.core.crs import with_crs
+from xmagfilt.core.crs import crs_of, with_crs
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_a_survey_in_degrees_joins_one_in_metres(prisms):
     angles = scattered.field(50, 4).rename(easting="lon", northing="lat") - 300
     metres = truth.assign_coords(easting=truth.easting + 5e5, northing=truth.northing + 7e6)
     merged = merge_grids([with_crs(metres[:, :48], 32754), angles])
-    assert merged.rio.crs == "EPSG:32754"
+    assert crs_of(merged) == "EPSG:32754"
     assert error(merged.sel(metres.indexes), truth) < 1
 
 

@@ -135,20 +135,21 @@ def _floor(
     # Data without noise still have the forward model's error.
     noise = max(white_noise(gravity), 1e-3 * np.nanstd(gravity), 1e-9)
     observed = nearest_filled(sign * gravity)
-    kriging = None if ties is None else Kriging(ties, gravity.shape, spacing)
+    kriging, buried = None, np.ones(gravity.shape, bool)
+    if ties is not None:
+        kriging, buried[ties.outcrop] = Kriging(ties, gravity.shape, spacing), False
     # Nor can a floor be seen that lies deeper than the survey is wide.
     limit = min(np.multiply(gravity.shape, spacing).max(), MAX_DECAYS * (fill.decay or np.inf))
     slab, computed, misfit = np.zeros(gravity.shape), np.zeros(gravity.shape), np.inf
     for _ in range(MAX_ROUNDS):
         lack = nearest_filled(np.where(valid, observed - computed, np.nan))
         regional = border_trend(slab + lack, border, noise)
-        # Smoothing over a cell keeps out the white noise, which no floor could explain.
-        wanted = slab + scipy.ndimage.gaussian_filter(lack - regional, 1)
         if ties is not None and kriging is not None:
-            bend = kriging(ties.sample(wanted) - fill.slab(ties.depths))
-            regional, wanted = regional + bend, wanted - bend
-            wanted[ties.outcrop] = 0
-        slab = wanted.clip(0, fill.slab(limit))
+            regional += kriging(
+                ties.sample(_deepened(slab, lack - regional)) - fill.slab(ties.depths)
+            )
+        update = np.where(buried, lack - regional, 0)
+        slab = np.where(buried, _deepened(slab, update), 0).clip(0, fill.slab(limit))
         computed = basin_gravity(fill.depth(slab), fill, spacing, max(float(clearance), 0))
         left = (observed - regional - computed)[valid]
         before, misfit = misfit, np.sqrt(np.mean(left**2))
@@ -177,6 +178,11 @@ def _floor(
             f"a {'weaker' if part < 0 else 'stronger'} contrast."
         )
     return depth
+
+
+def _deepened(slab: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Bott's update. Smoothing over a cell keeps out white noise, which no floor could explain."""
+    return slab + scipy.ndimage.gaussian_filter(residual, 1)
 
 
 def _part_in(regional: np.ndarray, basin: np.ndarray, valid: np.ndarray) -> float:

@@ -24,7 +24,7 @@ from ..core import Grid, is_stations, step
 from ..core.change import rounded, told
 from ..core.checks import number, positive, warn
 from ..core.crs import map_unit, with_crs
-from ..core.gaps import nearest_filled
+from ..core.gaps import nearest_known
 from ..core.result import build_result
 from ..core.units import unit_size
 from ..core.values import check_array
@@ -208,12 +208,20 @@ def _difference(new: np.ndarray, old: np.ndarray, cell: float) -> tuple[np.ndarr
     """`new` less `old`, and its weights, which are 0 where it is not known.
 
     Gridding and continuation err most at a survey's rim, so the weight grows with the distance
-    from both rims. Surveys that only abut are compared across a gap of up to two cells.
+    from both rims. Surveys that only abut are compared midway, in a gap of up to two cells.
     """
     if (shared := ~np.isnan(new + old)).any():
         return new - old, _distance(~np.pad(shared, 1))[1:-1, 1:-1] ** 2
-    near = _distance(~np.isnan(new)) + _distance(~np.isnan(old)) <= 2 * cell + 1
-    return nearest_filled(new) - nearest_filled(old), near.astype(float)
+    to_new, to_old = _distance(~np.isnan(new)), _distance(~np.isnan(old))
+    near = (to_new + to_old <= 2 * cell + 1) & (np.abs(to_new - to_old) <= 1)
+    return _extended(new) - _extended(old), near.astype(float)
+
+
+def _extended(values: np.ndarray) -> np.ndarray:
+    """A map that keeps its slope beyond its rim, by an odd reflection in the nearest value."""
+    nearest = nearest_known(np.isnan(values))
+    filled, mirrored = values[tuple(nearest)], 2 * nearest - np.indices(values.shape)
+    return 2 * filled - scipy.ndimage.map_coordinates(filled, mirrored, order=0, mode="nearest")
 
 
 def _plane(
@@ -222,7 +230,7 @@ def _plane(
     """The weighted least-squares plane at the places of the `survey`, and its slope.
 
     A slope across a narrow overlap is carried far beyond it. So along such a principal axis of the
-    overlap, it is kept only if it accounts for more of the difference than is left unexplained.
+    overlap, it is kept only if it stands three deviations above what is left unexplained.
     """
     centre, level = (np.average(each, 0, weights) for each in (at, values))
     spreads, axes = np.linalg.eigh(np.cov((at - centre).T, aweights=weights, bias=True))
@@ -231,7 +239,7 @@ def _plane(
     slopes = np.divide(moments, spreads, out=np.zeros(2), where=spreads > 1e-3 * spreads.max())
     unexplained = np.average((values - level - along @ slopes) ** 2, weights=weights)
     wide = spreads > NARROW**2 * (survey @ axes).var(axis=0)
-    slope = axes @ np.where(wide | (slopes**2 * spreads > unexplained), slopes, 0)
+    slope = axes @ np.where(wide | (slopes**2 * spreads > 9 * unexplained), slopes, 0)
     return level + (survey - centre) @ slope, slope.round(9) + 0.0
 
 
