@@ -18,12 +18,13 @@ ROWS = [
     "__init__",
     "accessor grid _checks",
     "recipes",
-    "plotting io synthetic",
+    "plotting synthetic",
     "targets",
     "inversion",
-    "stations",
     "depths",
     "edges",
+    "io",
+    "stations",
     "filters",
     "imaging",
     "fourier",
@@ -33,8 +34,6 @@ ROWS = [
     "_version",
 ]
 ROW = {part: row for row, parts in enumerate(ROWS) for part in parts.split()}
-#: `Lines.save` is released, so the class hands itself to the writer when it is called.
-UPWARD = {("core/lines.py", "io")}
 PUBLIC = [name for name in xmagfilt.__all__ if inspect.isfunction(getattr(xmagfilt, name))]
 #: These follow no published method.
 UNPUBLISHED = {
@@ -66,7 +65,7 @@ def test_imports_run_downward():
         for part in imported_parts(path):
             if part != own and ROW[part] <= ROW[own]:
                 upward.add((name.as_posix(), part))
-    assert upward == UPWARD
+    assert not upward
 
 
 def test_every_part_has_its_folder_of_tests():
