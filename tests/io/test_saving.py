@@ -1,6 +1,8 @@
 """`save`, read back by other libraries as well as our own."""
 
+import errno
 import multiprocessing
+import os
 import re
 import signal
 import threading
@@ -9,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 import dask
 import dask.array
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio
 import rioxarray
@@ -256,3 +259,52 @@ def test_lazy_scalars_are_computed_with_the_values(tmp_path, ending):
     assert xmagfilt.open_grid(grid.magfilt.save(tmp_path / f"a{ending}")).misfit == 20
     assert calls == [20]
     assert grid.misfit.chunks is not None
+
+
+def test_the_drafts_of_a_killed_process_are_cleared(tmp_path, monkeypatch):
+    """A draft is left as a kill leaves it: in the middle of replacing a folder."""
+    (tmp_path / ".notes.partial").mkdir()
+    with xmagfilt.io.staged(tmp_path / "running.csv") as running:
+        running.write_text("still being written")
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "getpid", lambda: 999_999_999)
+            killed = xmagfilt.io.staged(tmp_path / "old.zarr")
+            former = killed.__enter__().parent / "former" / "old.zarr"
+        former.mkdir(parents=True)
+        xmagfilt.save(pd.DataFrame({"a": [1]}), tmp_path / "next.csv")
+        assert not former.parent.parent.exists()
+    left = {path.name for path in tmp_path.iterdir()}
+    assert left == {".notes.partial", "running.csv", "old.zarr", "next.csv"}
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (lambda draft: OSError(errno.ENOSPC, "No space", str(draft)), "the disk is full"),
+        (lambda draft: OSError(errno.EFBIG, "File too large", str(draft)), "File too large"),
+        (lambda draft: OSError(f"{draft}: bad strip in {draft.name}"), "a.tif: bad strip in a.tif"),
+    ],
+)
+def test_a_disk_error_names_the_file_and_not_its_draft(tmp_path, error, words):
+    target = tmp_path / "a.tif"
+    with pytest.raises(OSError, match=words) as caught, xmagfilt.io.staged(target) as draft:
+        raise error(draft)
+    assert str(target) in str(caught.value)
+    assert ".partial" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("units", "stored"),
+    [("SI", "1"), ("Eotvos", "nm/s2/m"), ("gu/m", "um/s2/m"), ("data units/m", None), ("nT", "nT")],
+)
+def test_netcdf_follows_cf_and_comes_back_as_it_was(tmp_path, units, stored):
+    axes = {"y": [0.0, 10], "x": [0.0, 10]}
+    grid = xr.DataArray(np.eye(2, dtype="f4"), axes, name="a", attrs={"units": units})
+    path = grid.assign_coords(upward=80.0).magfilt.save(tmp_path / "a.nc")
+    with xr.open_dataset(path) as file:
+        assert (file.Conventions, file.a.attrs.get("units")) == ("CF-1.9", stored)
+        assert file.a.actual_range.dtype == file.a.dtype
+        assert all(
+            at.attrs.keys() & {"long_name", "standard_name"} for at in file.variables.values()
+        )
+    assert xmagfilt.open_grid(path).attrs == grid.attrs

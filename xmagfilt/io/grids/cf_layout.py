@@ -1,7 +1,8 @@
 """The layout that netCDF, GDAL and GMT need, and the way back to the one that was saved.
 
 GDAL and GMT take the last two dimensions as y and x, and their coordinates as even, ascending in
-x, and in the unit of the CRS. What had to change is noted in the file, so that it can be undone.
+x, and in the unit of the CRS. The CF conventions ask for a name on every variable, and for units
+that UDUNITS knows. What had to change is noted in the file, so that it can be undone.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import json
 import re
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -16,12 +18,15 @@ import xarray as xr
 
 from ...core.axes import Axis, regular_axes
 from ...core.crs import crs_of, map_unit
+from ...core.units import UNKNOWN_UNITS
 
 #: The file's attribute that holds the notes. It also marks the file as ours.
 ATTRIBUTE = "xmagfilt_layout"
 #: The key in a variable's encoding for the order of its dimensions when it was saved.
 ORDER = "dimension_order"
 _GIVEN = "_as_given"
+#: Units that UDUNITS, and so CF, does not know: the same in its terms, or None for no unit.
+_CF_UNITS = {"SI": "1", "gu": "um/s2", "Eotvos": "nm/s2/m", "E": "nm/s2/m", UNKNOWN_UNITS: None}
 
 
 def arranged(dataset: xr.Dataset, for_gdal: bool) -> xr.Dataset:
@@ -58,7 +63,28 @@ def arranged(dataset: xr.Dataset, for_gdal: bool) -> xr.Dataset:
                 dataset = _on_plain_axis(dataset, axis, crs_of(grid), notes)
             if x.descending:
                 dataset, notes["reversed"] = dataset.isel({x.name: slice(None, None, -1)}), [x.name]
-    return dataset.assign_attrs({ATTRIBUTE: json.dumps(notes)})
+    notes["attributes"] = {name: _describe(name, at) for name, at in dataset.variables.items()}
+    about = {"title": ", ".join(map(str, dataset.data_vars)), "history": "Written by xmagfilt"}
+    notes["about"] = [key for key in about if key not in dataset.attrs]
+    return dataset.assign_attrs(about | dataset.attrs | {ATTRIBUTE: json.dumps(notes)})
+
+
+def _describe(name: Hashable, variable: xr.Variable) -> dict[str, str | None]:
+    """Give a variable the names and the unit that CF asks for. Returns what they were before."""
+    attrs, changes = variable.attrs, {}
+    if name in ("longitude", "latitude", "depth") and "standard_name" not in attrs:
+        changes["standard_name"] = str(name)
+    elif name == "time" and variable.dtype.kind == "M" and "standard_name" not in attrs:
+        changes["standard_name"] = "time"
+    elif not attrs.keys() & {"long_name", "standard_name"}:
+        changes["long_name"] = str(name)
+    before = dict.fromkeys(changes)
+    for unit, known in _CF_UNITS.items():
+        if match := re.fullmatch(rf"{unit}([/ ]m.*)?", str(attrs.get("units"))):
+            before["units"] = attrs.pop("units")
+            changes |= {"units": known + (match[1] or "")} if known else {}
+    attrs.update(changes)
+    return before
 
 
 def _on_plain_axis(dataset: xr.Dataset, axis: Axis, crs: Any, notes: dict[str, Any]) -> xr.Dataset:
@@ -88,6 +114,12 @@ def as_given(dataset: xr.Dataset) -> xr.Dataset:
     if ATTRIBUTE not in dataset.attrs:
         return dataset
     notes, dataset = json.loads(dataset.attrs[ATTRIBUTE]), dataset.copy()
+    for key in notes.get("about", ()):
+        dataset.attrs.pop(key, None)
+    for name, variable in dataset.variables.items():
+        for key, before in notes.get("attributes", {}).get(name, {}).items():
+            variable.attrs.pop(key, None)
+            variable.attrs |= {} if before is None else {key: before}
     # Another program may have dropped variables or moved the axes since.
     dataset = dataset.isel(
         {at: slice(None, None, -1) for at in notes["reversed"]}, missing_dims="ignore"

@@ -75,7 +75,8 @@ def _actual_range(values: Any, release: Callable[[], None]) -> dict[str, np.ndar
         release()
         extremes += [np.fmin.reduce(strip, None), np.fmax.reduce(strip, None)]
     ends = np.array([np.fmin.reduce(extremes), np.fmax.reduce(extremes)], float)
-    return {} if np.isnan(ends).any() else {"actual_range": ends}
+    dtype = np.int8 if values.dtype == bool else values.dtype  # CF wants that of the values
+    return {} if np.isnan(ends).any() else {"actual_range": ends.astype(dtype)}
 
 
 def _read_back(spill: streaming.Spill, release: Callable[[], None]) -> Array:

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
+import platform
+import re
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,6 +27,11 @@ FORMATS = {
 TABLE_ENDINGS = (".csv", ".gpkg", ".shp", ".geojson")
 #: GDAL lets these override a GeoTIFF, so those of an earlier file must not outlive it.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
+#: The folder within a draft's, in which a Zarr store waits while it is replaced.
+_FORMER = "former"
+#: With fewer bytes free than this after a failed write, the disk was full: a write of a strip or
+#: of a chunk is larger, and may be refused whole.
+_FULL_DISK = 2**20
 
 
 def check_target(path: Path) -> str:
@@ -55,16 +64,19 @@ def check_writable(path: Path) -> None:
 def staged(path: Path) -> Iterator[Path]:
     """A path in a scratch folder, whose file replaces `path` once it is written without error."""
     target = path.resolve()
+    clear_abandoned(target.parent)
     try:
-        folder = Path(tempfile.mkdtemp(".partial", f".{target.name[:60]}.", target.parent))
+        prefix = f".{target.name[:50]}.{_machine()}-{os.getpid()}-"
+        folder = Path(tempfile.mkdtemp(".partial", prefix, target.parent))
     except OSError as error:
         raise type(error)(
             f"Cannot write {path}: {error.strerror}. Choose another folder."
         ) from None
-    draft, former = folder / f"new{path.suffix.lower()}", folder / "former"
+    draft, former = folder / f"new{path.suffix.lower()}", folder / _FORMER / target.name
     try:
         yield draft
         if target.exists() and (target.is_dir() or draft.is_dir()):
+            former.parent.mkdir()
             target.rename(former)  # no system swaps two folders in one step
         elif target.exists():
             shutil.copymode(target, draft)
@@ -78,8 +90,48 @@ def staged(path: Path) -> Iterator[Path]:
             raise
         if str(error).startswith("Could not write"):  # said by a draft within this one
             raise
-        raise OSError(f"Could not write {path}, which is left as it was: {error}") from error
+        cause = _cause(error, draft, path)
+        raise OSError(f"Could not write {path}, which is left as it was: {cause}") from error
     finally:
-        if former.exists() and not target.exists():
-            former.rename(target)
-        shutil.rmtree(folder, ignore_errors=True)
+        _discard(folder)
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Remove the drafts in `folder` whose process was killed.
+
+    A draft's name holds its machine and its process. Only those of this machine can be judged.
+    """
+    import psutil
+
+    with contextlib.suppress(OSError):  # they are another user's, or another process was quicker
+        for draft in folder.glob(f".*.{_machine()}-*.partial"):
+            owner = re.search(r"-(\d{1,9})-\w+\.partial$", draft.name)
+            if owner and not draft.is_symlink() and not psutil.pid_exists(int(owner[1])):
+                _discard(draft)
+
+
+def _machine() -> str:
+    """A short name for the set of processes that this one can see. A container has its own."""
+    namespace = Path("/proc/self/ns/pid")
+    seen = platform.node(), os.readlink(namespace) if namespace.is_symlink() else ""
+    return f"{zlib.crc32(repr(seen).encode()):08x}"
+
+
+def _discard(folder: Path) -> None:
+    """Remove a draft's folder. What it was about to replace is put back first."""
+    for former in folder.glob(f"{_FORMER}/*"):
+        if not (folder.parent / former.name).exists():
+            former.rename(folder.parent / former.name)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _cause(error: Exception, draft: Path, path: Path) -> str:
+    """Why a write failed, without the draft's name. HDF5 and GDAL do not tell a full disk."""
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    with contextlib.suppress(OSError):
+        full = full or shutil.disk_usage(draft.parent).free < _FULL_DISK
+    if full:
+        return "the disk is full. Free some space, or choose another disk."
+    # rasterio only points to GDAL's own error.
+    text = getattr(error, "strerror", None) or str(error.__cause__ or error)
+    return re.sub(rf"({re.escape(str(draft.parent))}\S?)?\bnew\.\w+", lambda _: path.name, text)

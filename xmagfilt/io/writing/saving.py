@@ -124,7 +124,8 @@ def save(
             dataset = xr.Dataset({array.name: array.variable for array in arrays})
             for array in arrays:
                 dataset = dataset.assign_coords(array.coords)
-            dataset.attrs = attrs | {"Conventions": "CF-1.8"}
+            # Times and labels are integers of 64 bits, which CF allows from this version on.
+            dataset.attrs = attrs | {"Conventions": "CF-1.9"}
             if kind == "Zarr":
                 cf_writing.write_zarr(dataset, draft, progress)
             else:

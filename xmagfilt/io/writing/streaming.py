@@ -27,7 +27,7 @@ from ...core.values import is_lazy
 from ...parallel.progress import progress_options
 from ...parallel.tiles import spans
 
-#: About this many cells are written at a time.
+#: About this many cells are written at a time: 16 MB of doubles, enough to keep a disk busy.
 STRIP_CELLS = 2**21
 
 
@@ -117,7 +117,7 @@ def spilled(
         needed, free = sum(array.nbytes for array, _ in lazy), shutil.disk_usage(folder).free
         if needed > free:
             raise OSError(
-                f"it needs up to {2 * needed / 1e9:,.1f} GB on disk, and {free / 1e9:,.1f} GB are "
+                f"it needs up to {_in_words(2 * needed)} on disk, and {_in_words(free)} are "
                 "free. Save a part of it, or choose another disk."
             )
         sources, targets = map(list, zip(*lazy, strict=True))
@@ -128,6 +128,11 @@ def spilled(
     for variable, spill in zip(along, results[count:], strict=True):
         variable.data = spill[(slice(0, 1),)].reshape(variable.shape)
     return results[:count]
+
+
+def _in_words(size: int) -> str:
+    scale, unit = (1e9, "GB") if size >= 1e9 else (1e6, "MB") if size >= 1e6 else (1e3, "kB")
+    return f"{size / scale:,.1f} {unit}"
 
 
 def strips(values: Any) -> Iterator[tuple[tuple[int, ...], int, np.ndarray]]:

@@ -31,6 +31,7 @@ OTHER_FORMATS = {
 }
 #: A Shapefile's other parts, and the indexes and metadata that a GIS keeps beside it.
 SHAPEFILE_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qpj", ".sbn", ".sbx", ".shp.xml")
+#: The limit of dBASE, in which a Shapefile keeps its fields.
 SHAPEFILE_NAME_BYTES = 10
 #: A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@")
