@@ -104,19 +104,19 @@ def test_the_field_comes_before_its_gradient(read):
 
 def test_a_towfish_is_asked_about(read):
     table = ("X,Y,Depth,Altitude,Mag", X, Y, 30, 5, BUMP)
-    with pytest.raises(ValueError, match="seabed") as caught:
-        read(*table)
-    stations = read(*table, **advice(caught.value, "upward", "clearance"))
+    unsure = read(*table)
+    assert unsure.upward.isnull().all()
+    stations = read(*table, **advice(unsure.height_doubt, "upward", "clearance"))
     same([stations.upward[0], stations.ground[0]], [-30, -35])
     same(read(*table, upward="Altitude").upward, 5)
 
 
 def test_a_height_under_the_ground_is_asked_about(read):
     table = ("X,Y,Height,DEM,Mag", X, Y, 40, HILLS, BUMP)
-    with pytest.raises(ValueError, match="below the ground") as caught:
-        read(*table)
-    same(read(*table, **advice(caught.value, "clearance")).upward, HILLS + 40)
-    assert "ground" not in read(*table, **advice(caught.value, "upward", "ground")).coords
+    unsure = read(*table)
+    assert unsure.upward.isnull().all()
+    same(read(*table, **advice(unsure.height_doubt, "clearance")).upward, HILLS + 40)
+    assert "ground" not in read(*table, **advice(unsure.height_doubt, "upward", "ground")).coords
 
 
 @pytest.mark.parametrize(
@@ -127,12 +127,13 @@ def test_a_height_under_the_ground_is_asked_about(read):
         ("gps_alt,a,radar (ft)", {}, HILLS + 90, HILLS + 90 - 80 * 0.3048),
         ("gps_alt,dem,altitude", {}, HILLS + 90, HILLS),
         ("a,dem,radalt", {}, HILLS + 80, HILLS),
-        ("a,b,radalt", {}, 0, None),
+        ("a,b,radalt", {}, np.nan, None),
         ("a,b,radalt", {"clearance": 4}, 80, 0),
         ("gps_alt,dem,radalt", {"clearance": "radalt"}, HILLS + 90, HILLS + 10),
         ("gps_alt,dem,radalt", {"clearance": "radalt", "ground": "dem"}, HILLS + 80, HILLS),
         ("gps_alt,dem,radalt", {"ground": False}, HILLS + 90, None),
         ("gps_alt,dem,radalt", {"upward": False}, 0, None),
+        ("gps_alt,dem,b", {"upward": 2000.0}, 2000, HILLS),
         ("gps_alt,a,b", {"clearance": 2.0}, HILLS + 90, HILLS + 88),
         ("gps_alt,a,b", {"clearance": 1}, HILLS + 90, HILLS + 89),
         ("gps_alt,a,b", {"ground": 1500}, HILLS + 90, 1500),
@@ -166,7 +167,7 @@ def test_x_and_y_must_agree_with_the_angles_beside_them(read):
     tilts = np.random.default_rng(1).normal(0, 3, (2, 40))
     same(read("X,Y,lon,lat,mag", *tilts, LON, LAT, BUMP).easting, X)
     same(read("X,Y,lon,lat,mag", Y, X, LON, LAT, BUMP).easting, X)
-    assert not read("X,Y,Z,lon,lat,mag", *tilts, 4e4, LON, LAT, BUMP).upward.any()
+    assert read("X,Y,Z,lon,lat,mag", *tilts, 4e4, LON, LAT, BUMP).upward.isnull().all()
     turned = (X - 5e5 + 1j * (Y - 4e6)) * np.exp(0.5j)
     same(read("X,Y,lon,lat,mag", turned.real, turned.imag, LON, LAT, BUMP).easting, turned.real)
     with pytest.raises(ValueError, match="positions") as caught:
@@ -359,3 +360,50 @@ def test_info_says_what_was_taken_for_what(read, tmp_path):
         "east: axis 'x_km', in km",
         "north: axis 'y', in m by default",
     ]
+
+
+COUNTS = np.rint(1500 + 10 * BUMP)
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [
+        ("Total_Count", COUNTS),
+        ("total_cps", COUNTS + 0.5),
+        ("Image", COUNTS),
+        ("mag_frame", np.arange(X.size)),
+        ("EventDataLength", COUNTS),
+        ("Magnitude", HILLS),
+    ],
+)
+@pytest.mark.parametrize("field", ["dT", "Mag"])
+def test_a_count_is_not_the_field(read, field, name, other):
+    same(read(f"X,Y,{name},{field}", X, Y, other, BUMP), BUMP)
+
+
+@pytest.mark.parametrize(("name", "other"), [("Total_K", HILLS), ("mag_b", COUNTS)])
+def test_a_name_that_fits_in_part_is_asked_about(read, name, other):
+    with pytest.raises(ValueError, match=f"value= as one of '{name}', 'dT'"):
+        read(f"X,Y,dT,{name}", X, Y, BUMP, other)
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("tmi_nT,a,uncertainty", 2.5),
+        ("tmi_nT,a,tmi_err", 2.5),
+        ("a,tmi_nT,std", 2.5),
+        ("a,tmi_nT,sigma (pT)", 0.0025),
+        ("tmi_nT,a,error", None),
+        ("a,tmi_nT,gps_error", None),
+        ("a,tmi_nT,error (m)", None),
+        ("a,tmi_nT,error (%)", None),
+    ],
+)
+def test_the_readings_uncertainty_comes_along(read, header, expected):
+    stations = read(f"X,Y,{header}", X, Y, BUMP, BUMP, 2.5)
+    if expected is None:
+        assert "uncertainty" not in stations.coords
+    else:
+        same(stations.uncertainty, expected)
+        assert stations.uncertainty.units == "nT"

@@ -1,10 +1,13 @@
 """Each instrument's file, written here to its published layout, and the real samples."""
 
 import datetime
+import functools
 import gzip
+import operator
 
 import numpy as np
 import openpyxl
+import pyproj
 import pytest
 import rioxarray  # noqa: F401
 
@@ -348,3 +351,126 @@ def test_real_drone_logs(surveys):
         drone = xmagfilt.open_stations(surveys / "magdrone.csv", value=value)
         longitude = 24.113208 + 7e-7 * 65 / 204
         holds(drone[13], np.linalg.norm(field), longitude=longitude, upward=7.6)
+
+
+def test_real_observatory_and_tomofast(surveys):
+    base = xmagfilt.open_base(surveys / "boulder.min")
+    assert (base.size, base.min() > 50_000, base.max() < 55_000) == (1440, True, True)
+    tomofast = xmagfilt.open_stations(surveys / "tomofast_mag.obs", upward="minus_z")
+    assert ("units" in tomofast.attrs, tomofast.upward[0]) == (False, 50.00069)
+
+
+def test_real_advice_offers_the_observed_gravity(surveys):
+    with pytest.raises(ValueError, match=r"value= as one of .*'CBA'.*'OG'"):
+        xmagfilt.open_stations(surveys / "clear_lake.csv")
+    assert xmagfilt.open_stations(surveys / "clear_lake.csv", value="OG").units == "mGal"
+
+
+GEM_TITLES = "/lat lon elevation nT sq cor-nT sat position-type time picket-x picket-y"
+GEM_VLF = " slope n*[kHz ip op h1 h2 pT]"
+
+
+def gem_row(at, clock, fix="19 S", reading="{:.2f} 99", rest="* *"):
+    place = f"{46.1 + at * 1e-5:011.7f} -058.2000000" if fix != "00  " else "000.0000000 " * 2
+    return f" {place}  000328  {reading.format(50000 + at)}  000000.00 {fix} {clock}.0 {rest} \n"
+
+
+def test_gem_as_it_comes_from_the_field(file):
+    vlf = " 0  0  0048NE 24.0  038.9 -011.6  041  003 005.30"
+    text = "002 north .wm 000086 06 IX 18 142208.0 00000A14\n003 07 .b 000086 07 IX 18 1.0 0\n"
+    for day, start in ((6, 0), (7, 10)):
+        text += (
+            f"{GEM_TOP}/ID 1 file 02north .wm  0{day} IX 18\n{GEM_TITLES}{GEM_VLF}\n/line  000040\n"
+        )
+        text += gem_row(start, 140000, rest=vlf) + gem_row(start + 1, 140001)
+        text += gem_row(2, "000000", "00  ", rest=vlf) + gem_row(3, "000000", "00  ")
+        text += gem_row(4, 142000, reading="00000.00 02") + gem_row(5, 142001, reading="71234.5 90")
+        text += "/line  000050\n" + gem_row(start + 6, 142002, "07 P", "{:.2f} 59")
+    with pytest.warns(MagfiltWarning, match="Dropped 8 of 14"):
+        stations = xmagfilt.open_stations(file(text))
+    clock = ["14:00:00", "14:00:01", "14:20:02"]
+    times = [f"2018-09-0{day}T{at}" for day in (6, 7) for at in clock]
+    holds(
+        stations, 50000 + np.array([0, 1, 6, 10, 11, 16]), time=times, longitude=-58.2, upward=328
+    )
+    assert stations.line.values.tolist() == ["1:40", "1:40", "1:50", "2:40", "2:40", "2:50"]
+
+
+def test_gem_files_in_two_zones(file):
+    def stored(zone, east):
+        rows = "".join(f"{east:.2f} 510000{n}.00 5000{n}.10 99 0.00 10150{n}.0\n" for n in (1, 2))
+        return f"/ID 1 file 04a .wm 14 III 22\n/{zone}\n/X Y nT sq cor-nT time\n{rows}"
+
+    stations = xmagfilt.open_stations(file(stored("32T", 732000) + stored("33T", 268000)))
+    across = pyproj.Transformer.from_crs(32633, 32632).transform(268000, 5100002)
+    assert (stations.easting[-1], stations.northing[-1]) == pytest.approx(across, abs=1e-3)
+    with pytest.raises(ValueError, match="in UTM and in degrees"):
+        xmagfilt.open_stations(file(stored("32T", 732000) + GEM_ROVER))
+
+
+def g858_with_gps(console):
+    """A walk to the north at a ten-thousandth of a minute a second, from 23:59:56 UTC."""
+    rows = []
+    for tick in range(17):
+        moment = console + datetime.timedelta(seconds=tick / 2)
+        when = f"{moment:%H:%M:%S}.{moment.microsecond // 10000:02d} {moment:%m/%d/%y}"
+        rows.append(f"0   {52000 + tick:.3f}      0.000 {when}   0")
+        if tick % 2 == 0:
+            utc = datetime.datetime(2024, 1, 1, 23, 59, 56) + (moment - console)
+            sentence = (
+                f"GPGGA,{utc:%H%M%S}.00,3730.{tick // 2:04d},S,12215.0000,W,2,4,2.5,25.1,M,,M,,"
+            )
+            checksum = functools.reduce(operator.xor, sentence.encode())
+            sentence = sentence.replace("3730", "3130") if tick == 6 else sentence  # garbled
+            rows.append(f"21 ${sentence}*{checksum:02X} {when} 0.25 0")
+            rows.append(f"21 $GPVTG,0.0,T,,M,0.4,N,0.7,K*4E {when} 0.25 0")
+    return "\n".join([f"3 0.00 0.00 {when} 17 0 0 5", f"33 Fell down {when}", *rows[::-1]])
+
+
+def test_g858_with_gps(file):
+    ticks = np.arange(17)
+    halves = ticks * np.timedelta64(500, "ms")
+    track = {"latitude": -37.5 - ticks / 2 * 1e-4 / 60, "longitude": -122.25, "upward": 25.1}
+    local = xmagfilt.open_stations(file(g858_with_gps(datetime.datetime(2024, 1, 1, 15, 59, 50))))
+    holds(local, 52000 + ticks, **track, time=np.datetime64("2024-01-01T15:59:50") + halves)
+    unset = file(g858_with_gps(datetime.datetime(1995, 5, 31, 3, 17, 2)))
+    stations = xmagfilt.open_stations(unset)
+    holds(stations, 52000 + ticks, **track, time=np.timedelta64(86396, "s") + halves)
+    assert "date=" in stations.time_doubt
+    dated = xmagfilt.open_stations(unset, date="2024-01-01")
+    holds(dated, 52000 + ticks, time=np.datetime64("2024-01-01T23:59:56") + halves)
+    assert "time_doubt" not in dated.attrs
+
+
+@pytest.mark.parametrize(("first", "days"), [("2022-12-21", 355), ("2024-12-21", 356)])
+def test_g856_runs_into_the_next_year(file, first, days):
+    text = f"*  1 {days} 100000    0 480000\n*  1   4 100000    1 481000\n"
+    times = [f"{first}T10:00", f"{int(first[:4]) + 1}-01-04T10:00"]
+    holds(xmagfilt.open_base(file(text), date=first), [48000, 48100], time=times)
+
+
+def test_iaga_nulls_may_have_decimals(file):
+    text = IAGA.replace("50001.00", "99999.90").replace("50006.00", "88888.80")
+    holds(xmagfilt.open_base(file(text)), [50000, 50005])
+
+
+def test_cg5_without_titles_or_a_column_of_dates(file):
+    top = CG5_TOP.partition("Line")[0] + "/\tGMT DIFF.:  \t-8.0\n/\tTide Correction:    NO\n"
+    row = "9.7123456 -1.61 350.0 3123.5 0.012 -1.2 0.5 -2.31 0.023 60 5 {} {} 0.0\n"
+    text = top + row.format("23:59:50", 45000.99829) + row.format("09:00:00", 45002.37440)
+    stations = xmagfilt.open_stations(file(text))
+    holds(stations, 3123.5, latitude=9.7123456, time=["2023-03-02T23:59:50", "2023-03-04T09:00"])
+    holds(stations, 3123.5, utc_offset=8, meter_tide=0.023, tide_applied=False)
+    corrected = xmagfilt.open_stations(file(text.replace(" NO", " YES")), date="2020-01-01")
+    holds(corrected[1], 3123.5, tide_applied=True, time="2020-01-03T09:00")
+
+
+def test_cg6_tripod_and_tide(file):
+    names = "Station CorrGrav RawGrav TideCorr InstrHeight LatUser LonUser ElevUser"
+    text = f"/{names} Corrections[drift-temp-na-tide-tilt]\n"
+    text += "A 4000.1 3990.1 0.04 0.0 50.0 20.0 200.0 01011\n"
+    text += "B 4000.2 3990.2 0.05 0.8 50.0 20.1 210.0 11001\n"
+    stations = xmagfilt.open_stations(file(text))
+    holds(stations, [4000.1, 4000.2], upward=[200, 210.8], ground=[200, 210], utc_offset=0)
+    holds(stations, stations, meter_tide=[0.04, 0.05], tide_applied=[True, False])
+    assert not xmagfilt.open_stations(file(text), value="RawGrav").tide_applied.any()

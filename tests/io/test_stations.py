@@ -123,12 +123,12 @@ def test_archives(tmp_path):
 
 
 def test_without_a_header(read):
-    assert_rows(read("A title\n" + body("{0} {1} {3}")), ROWS * [1, 1, 0, 1])
-    assert_rows(read("x,y,z\n" + body("{0},{1},{3}")), ROWS * [1, 1, 0, 1])
+    assert_rows(read("A title\n" + body("{0} {1} {3}")), ROWS * [1, 1, np.nan, 1])
+    assert_rows(read("x,y,z\n" + body("{0},{1},{3}")), ROWS * [1, 1, np.nan, 1])
     with pytest.warns(MagfiltWarning, match="x, y, height and value"):
         assert_rows(read(body()))
     with pytest.warns(MagfiltWarning, match="x, y and value"):
-        assert_rows(read("a,b,c\n" + body("{0},{1},{3}")), ROWS * [1, 1, 0, 1])
+        assert_rows(read("a,b,c\n" + body("{0},{1},{3}")), ROWS * [1, 1, np.nan, 1])
     for form in ("10,{0},{1},{3}", "10,{0},{1},{2},{3}"):
         with pytest.raises(ValueError, match=r"easting=.*0 \(such as 10\)"):
             read(body(form))

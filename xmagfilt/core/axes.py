@@ -19,8 +19,10 @@ from .unit_hints import regridding, warn_of_doubtful_metres
 if TYPE_CHECKING:
     import pyproj
 
+#: A shorter axis has no cell with a neighbour on each side to spare, and no spectrum to speak of.
 FEWEST_CELLS = 4
-#: The error of a map's scale from which a warning is given.
+#: The error of a map's scale from which a warning is given. A national grid or a UTM zone stays
+#: well below it, and Web Mercator passes it at a latitude of 12°.
 MAX_DISTORTION = 0.02
 
 

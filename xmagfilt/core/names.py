@@ -9,13 +9,17 @@ import xarray as xr
 Direction = Literal["x", "y"]
 
 WAYS: dict[Direction, str] = {"x": "east", "y": "north"}
+#: The names of positions, in grids and in tables, as `plain` writes them: in English, German,
+#: Spanish and Portuguese.
 PROJECTED = {
-    "x": {"x", "easting", "eastings", "east", "e", "xutm", "utmx", "utme", "utmeasting"},
-    "y": {"y", "northing", "northings", "north", "n", "yutm", "utmy", "utmn", "utmnorthing"},
+    "x": {"x", "easting", "eastings", "east", "e", "xutm", "utmx", "utme", "utmeasting"}
+    | {"rechtswert", "ost", "este", "leste"},
+    "y": {"y", "northing", "northings", "north", "n", "yutm", "utmy", "utmn", "utmnorthing"}
+    | {"hochwert", "nord", "norte"},
 }
 GEOGRAPHIC = {
-    "x": {"lon", "long", "lng", "lons", "longitude", "longitudes"},
-    "y": {"lat", "lats", "latitude", "latitudes"},
+    "x": {"lon", "long", "lng", "lons", "longitude", "longitudes", "longitud", "lange", "laenge"},
+    "y": {"lat", "lats", "latitude", "latitudes", "latitud", "breite"},
 }
 _STANDARD = {
     "x": {"projection_x_coordinate", "longitude"},

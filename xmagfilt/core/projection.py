@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pyproj
 
 #: A mark for a lost fix lies at least this far from the survey: in metres, and in degrees.
+#: Nearer than 10 km, (0, 0) may be the origin of a local grid.
 _FAR_METRES, _FAR_DEGREES = 1e4, 0.1
 _MARK = re.compile(r"-?(0|9{2,}(\.9+)?|9\.9+e\+\d+|1e\+\d+)")
 

@@ -1,6 +1,6 @@
 """Reading and writing files. The rest of the package imports from here alone."""
 
-from .files import as_path, existing, format_of, reading
+from .files import as_path, existing, format_of, paths_of, reading
 from .grids.opening import open_grid
 from .tables.base_station import open_base
 from .tables.boreholes import open_boreholes
@@ -28,6 +28,7 @@ __all__ = [
     "open_boreholes",
     "open_grid",
     "open_stations",
+    "paths_of",
     "reading",
     "save",
     "save_vectors",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import math
 import os
 import re
@@ -18,6 +19,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 #: No survey has more nodes along one axis, and the coordinates alone would fill the memory.
 MAX_AXIS_NODES = 5_000_000
 _SIGNATURES = {
+    (b"!CBD",): "table",  # a Geosoft database
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GeoTIFF",
     (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"): "netCDF",
     (b"DSAA",): "Surfer text",
@@ -52,6 +54,27 @@ def existing(path: Any) -> Path:
         fix = "Download it first." if "://" in str(path) else "Check the name and the folder."
         raise FileNotFoundError(f"There is no file {path}. {fix}")
     return found
+
+
+def is_several(path: Any) -> bool:
+    """Whether `path` is a list or a wildcard. A file's own name may hold brackets too."""
+    if isinstance(path, str | os.PathLike):
+        text = str(path)
+        wild = bool(re.search(r"[*?\[]", text)) and "://" not in text
+        return wild and not as_path(path).exists()
+    return isinstance(path, list | tuple | Iterator)
+
+
+def paths_of(paths: Any) -> list[Path]:
+    """The files that a path, a wildcard or a list of them names, with day 2 before day 10."""
+    if not is_several(paths):
+        return [existing(paths)]
+    if not isinstance(paths, str | os.PathLike):
+        return [path for each in paths for path in paths_of(each)]
+    matches = map(Path, glob.glob(str(as_path(paths)), recursive=True))
+    if not (found := [path for path in matches if path.is_file() or is_zarr(path)]):
+        raise FileNotFoundError(f"There is no file {paths}. Check the pattern and the folder.")
+    return sorted(found, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
 
 
 @contextlib.contextmanager
@@ -111,11 +134,10 @@ def format_of(path: Path) -> str:
         if head.startswith(signatures):
             return name
     binary = b"\0" in head or len(head.translate(None, bytes(range(9, 127)))) > len(head) / 4
-    if head.startswith(b"!CBD") or (binary and path.suffix.lower() == ".gdb"):
+    if binary and path.suffix.lower() == ".gdb":
         raise FileError(
-            "it is a Geosoft database, which only Geosoft's programs can read. In Oasis montaj or "
-            "the free Geosoft Viewer, export it as Geosoft XYZ or CSV (Database > Export), and "
-            "read that with open_stations."
+            "it does not start as a Geosoft database does, so it may be damaged. Copy it again, or "
+            "export it as Geosoft XYZ or CSV."
         )
     if _is_geosoft(head):
         return "Geosoft"

@@ -24,7 +24,8 @@ _STORAGE = {
     *("scale_factor", "add_offset", "scales", "offsets"),
 }
 _SENTINEL = re.compile(r"-?(9{3,}(\.9+|\.25)?|3276[78]|65535|214748364[78]|1e\+\d\d)")
-#: The shares of the border and of the area from which one constant is suspect.
+#: The shares of the border and of the area from which one constant is suspect. The corners around
+#: an outline that is not a rectangle take more, and a measured field repeats no value so often.
 MIN_BORDER_SHARE, MIN_AREA_SHARE = 0.05, 0.01
 
 

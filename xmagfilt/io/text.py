@@ -22,7 +22,8 @@ _MARKS = {
 _PLAIN = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u066b": "."}
 _PLAIN |= {"\uff0e": ".", "\uff0d": "-"}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
-#: Bytes of memory for each byte of text, once it is parsed.
+#: Bytes of memory for each byte of text, once it is parsed: the text, its rows, their encoded
+#: copy for pandas, and the columns.
 _GROWTH = 6
 
 

@@ -19,7 +19,8 @@ from ..files import FileError, check_shape, require_zarr
 from . import cf_layout
 from .rotation import Rotation
 
-#: A saved set of stations is one long axis.
+#: A saved set of stations is one long axis. This many take 10 GB with their positions, so a
+#: header that claims more is damaged.
 MAX_STATIONS = 2**28
 _PACKING = ("dtype", "_FillValue", "scale_factor", "add_offset")
 

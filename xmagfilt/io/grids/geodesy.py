@@ -59,24 +59,29 @@ class Definition:
 
 def georeferenced(grid: xr.DataArray, terms: Definition, source: Path | None) -> xr.DataArray:
     """The grid with its CRS and its axes' unit. With `source` None, the caller has a CRS."""
-    import pyproj
-
-    crs = None
-    if source is not None:
-        # A name that ends in <x, y, z, angles> is that of a site's grid, moved and turned.
-        local = set(terms.name.partition("<")[2]) - set("0., >")
-        with contextlib.suppress(pyproj.exceptions.ProjError):
-            crs = None if local else _crs(terms, source)
-        if crs is None and (local or terms.datum not in ("", "*unknown")):
-            turned = " Its axes may be turned: count declinations from its y axis." * bool(local)
-            warn(
-                f"The CRS in {source} ({terms.name!r}, {terms.method!r}) cannot be read, so the "
-                f"grid has none. Give it with crs=.{turned}"
-            )
+    crs = None if source is None else crs_from(terms, source)
     if crs is not None:
         grid = with_crs(grid, crs)
     label_axes(grid, terms.units, crs)
     return grid
+
+
+def crs_from(terms: Definition, source: Path) -> pyproj.CRS | None:
+    """The CRS that the terms define. Terms that cannot be read give none, and a warning."""
+    import pyproj
+
+    crs = None
+    # A name that ends in <x, y, z, angles> is that of a site's grid, moved and turned.
+    local = set(terms.name.partition("<")[2]) - set("0., >")
+    with contextlib.suppress(pyproj.exceptions.ProjError):
+        crs = None if local else _crs(terms, source)
+    if crs is None and (local or terms.datum not in ("", "*unknown")):
+        turned = " Its axes may be turned: count declinations from its y axis." * bool(local)
+        warn(
+            f"The CRS in {source} ({terms.name!r}, {terms.method!r}) cannot be read, so the "
+            f"grid has none. Give it with crs=.{turned}"
+        )
+    return crs
 
 
 def label_axes(grid: xr.DataArray, units: str | None, crs: pyproj.CRS | None) -> None:

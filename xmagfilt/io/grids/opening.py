@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import uuid
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,8 +24,33 @@ from ..files import FileError, PathLike, as_file_error, check_memory, existing, 
 from ..writing.streaming import interrupts_held
 from . import cf, cf_layout, geosoft, gxf, lattice, raster, rotation, zmap
 
-#: A lazy grid up to this many cells is searched whole for an undeclared fill, a larger in part.
+#: A lazy grid up to this many cells is searched whole for an undeclared fill, a larger in part:
+#: they are read in a fraction of a second.
 MAX_SAMPLE_CELLS = 2**22
+
+
+class Request(NamedTuple):
+    """A file, its format, and the options of `open_grid` that a reader may need."""
+
+    path: Path
+    kind: str
+    variable: str | int | None
+    crs: Any
+    decimal: str | None
+
+
+#: The reader of each format that `files.format_of` recognizes.
+READERS: dict[str, Callable[[Request], xr.DataArray]] = {
+    **dict.fromkeys(("netCDF", "Zarr"), lambda r: cf.read_grid(r.path, r.variable)),
+    **dict.fromkeys(
+        raster.DRIVERS, lambda r: raster.read(r.path, r.kind, r.variable, need_crs=r.crs is None)
+    ),
+    "Geosoft": lambda r: geosoft.read(r.path, need_crs=r.crs is None),
+    "GXF": lambda r: gxf.read(r.path, need_crs=r.crs is None),
+    "ZMap": lambda r: zmap.read(r.path),
+    "table": lambda r: lattice.read(r.path, r.variable, r.crs, r.decimal),
+}
+_ONE_GRID = ("Geosoft", "GXF", "ZMap")
 
 
 @documented
@@ -147,17 +172,9 @@ def _check_units(units: Any, value_units: Any, crs: Any) -> None:
 def _read(path: Path, variable: str | int | None, crs: Any, decimal: str | None) -> xr.DataArray:
     """The grid as stored, its values not yet loaded where the format allows."""
     kind = format_of(path)
-    if kind in ("netCDF", "Zarr"):
-        return cf.read_grid(path, variable)
-    if kind == "table":
-        return lattice.read(path, variable, crs, decimal)
-    if kind in raster.DRIVERS:
-        return raster.read(path, kind, variable, need_crs=crs is None)
-    if variable is not None:
+    if variable is not None and kind in _ONE_GRID:
         raise FileError(f"a {kind} file holds one grid only. Leave variable out.")
-    if kind == "ZMap":
-        return zmap.read(path)
-    return (geosoft if kind == "Geosoft" else gxf).read(path, need_crs=crs is None)
+    return READERS[kind](Request(path, kind, variable, crs, decimal))
 
 
 def _placed(grid: xr.DataArray, crs: Any, units: str | None) -> xr.DataArray:

@@ -16,7 +16,8 @@ from ..files import FileError, check_memory
 
 #: The key under which a reader leaves a `Rotation` in a grid's encoding.
 KEY = "rotation"
-#: Cells added round the grid, so that the spline keeps the slope at the border.
+#: Cells added round the grid, so that the spline keeps the slope at the border. A cubic spline
+#: forgets an edge by a factor of 3.7 with each cell, so that 8 leave 3e-5 of it.
 MARGIN = 8
 
 

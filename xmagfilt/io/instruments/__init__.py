@@ -9,16 +9,11 @@ from ..files import FileError
 from ..tables import delimited
 from ..tables.table import Table
 from ..text import text_of
-from . import aseg, excel, gem, geometrics, iaga, scintrex, sensys, ubc
+from . import aseg, excel, gem, geometrics, geosoft, iaga, scintrex, sensys, ubc
 from .source import Source
 
-#: Files that only their maker's program can read, by their first bytes.
-_CLOSED = {
-    b"!CBD": "it is a Geosoft database. In Oasis montaj or the free Geosoft Viewer, export it with "
-    "Database > Export > Geosoft XYZ or CSV, and open that file.",
-    b"\xd0\xcf\x11\xe0": "it is an Excel 97-2003 workbook, or one with a password. Save it as "
-    ".xlsx without a password, or as CSV.",
-}
+#: The first bytes of an older Excel workbook, which openpyxl does not read.
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def _plain_table(source: Source) -> Table:
@@ -53,12 +48,18 @@ def read(
 ) -> Table:
     """The table in a file, judged by content. `base` asks for a record through time."""
     with path.open("rb") as file:
-        if advice := _CLOSED.get(file.read(4)):
-            raise FileError(advice)
+        start = file.read(4)
+    if start == _OLD_EXCEL:
+        raise FileError(
+            "it is an Excel 97-2003 workbook, or one with a password. Save it as .xlsx without a "
+            "password, or as CSV."
+        )
     if excel.is_workbook(path):
         text = excel.text_of(path, sheet)
     elif sheet is not None:
         raise FileError("it is no Excel workbook, and has no sheets. Leave sheet out.")
+    elif start == geosoft.SIGNATURE:
+        return geosoft.read(path)
     elif pair := aseg.files_of(path):
         return aseg.read(*pair, encoding)
     else:

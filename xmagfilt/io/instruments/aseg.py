@@ -67,10 +67,13 @@ def read(path: Path, definition: Path, encoding: str | None) -> Table:
     cut = _cutter(fields, spread("\n".join(rows)), definition)
     names = [field.name for field in fields]
     table = Table.of_rows(names, (cut(row) or row for row in rows), "ASEG-GDF2")
-    table.cut_off = cut(rows[-1]) is None
+    table.processed, table.cut_off = True, cut(rows[-1]) is None
     for at, field in enumerate(fields):
         _describe(table, at, field)
-    _choose(table)
+    choose_among_stages(table)
+    dated = (at for at in table.having("date") if table.is_numeric(at))
+    if any(np.nanmax(table.sampled(at)) < 1e6 for at in dated):
+        table.dayfirst = False  # six digits are yymmdd
     notes = "".join(fields[at].notes for at in table.having("easting"))
     table.crs = _crs(path, defined + text[:2000], notes)
     return table
@@ -147,15 +150,11 @@ def _describe(table: Table, at: int, field: Field) -> None:
     table.roles[at] = "other" if field.in_array else role
 
 
-def _choose(table: Table) -> None:
+def choose_among_stages(table: Table) -> None:
     """A delivery lists its own positions first, and holds each stage of the processing."""
     for role in ("easting", "northing", "longitude", "latitude"):
         if columns := table.having(role):
             table.assign(**{role: table.names[columns[0]]})
-    if any(
-        np.nanmax(table.sampled(at)) < 1e6 for at in table.having("date") if table.is_numeric(at)
-    ):
-        table.dayfirst = False  # six digits are yymmdd
     stages = table.having("value")
     final = [at for at in stages if headings.says(table.names[at], _FINAL)]
     if len(final) == 1:

@@ -12,6 +12,7 @@ from ..files import FileError
 from ..text import plain_typography
 
 #: A sheet with fewer rows of numbers than this share of the fullest holds notes, and no survey.
+#: A short day of a campaign still has more.
 _NOTES = 0.02
 
 

@@ -12,13 +12,9 @@ from .source import Source
 _HEADER = re.compile(r"(?m)^Timestamp \[ms\]([;,\t]) ?B1x.*\n")
 
 
-def _is_magdrone(head: str) -> bool:
-    return bool(_HEADER.search(head))
-
-
 def read(source: Source) -> Table | None:
     """The log, with each sensor's total field as a further column: B1, B2 and so on."""
-    if not _is_magdrone(source.head):
+    if not _HEADER.search(source.head):
         return None
     text = source.text
     header = next(_HEADER.finditer(text))

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import datetime
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from .. import gaps, instruments
-from ..files import FileError, PathLike, existing, format_of, reading
-from . import columns, rows, times
+from ..files import FileError, existing, format_of, is_several, reading
+from . import columns, joining, rows, times
 from .table import Table
 
 
 def open_base(
-    path: PathLike,
+    path: joining.Sources,
     *,
     value: str | int | None = None,
     time: str | int | Sequence[str | int] | None = None,
@@ -35,7 +36,9 @@ def open_base(
     Parameters
     ----------
     path
-        The file. A text may be compressed with gzip, bzip2, xz or zip.
+        The file, a wildcard such as ``"base*.txt"``, or a list. A file that needs options of its
+        own is opened first, and its record is put in the list. A text may be compressed with gzip,
+        bzip2, xz or zip.
     value
         The name of the readings' column, or its position from 0.
     time
@@ -57,7 +60,7 @@ def open_base(
     -------
     xarray.DataArray
         The readings along ``time``, which ascends. Times without a date count from the first day's
-        midnight.
+        midnight. From a list or a wildcard, the coordinate ``file`` names each reading's.
 
     Examples
     --------
@@ -69,6 +72,9 @@ def open_base(
     >>> str(base.time.values[-1])[:19], base.units
     ('2024-02-02T00:00:30', 'nT')
     """
+    if is_several(path):
+        options = {name: given for name, given in locals().items() if name != "path"}
+        return joining.base(joining.opened(path, functools.partial(open_base, **options)))
     file, marks, start = existing(path), gaps.nodata_values(nodata), times.first_day(date)
     rows.check_options(decimal, encoding, dayfirst)
     with reading(file):

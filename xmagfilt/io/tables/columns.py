@@ -25,7 +25,12 @@ _WHOLE_FIELDS = {
     "magnetic": {"nT": (18e3, 80e3)},
     "gravity": {"mGal": (975e3, 984e3), "um/s2": (975e4, 984e4), "m/s2": (9.75, 9.84)},
 }
+#: A column is taken for the readings if its score leads by this much: by more than one step of
+#: `headings.name_score`, or than the weak evidence of whole numbers.
+_CLEAR_LEAD = 2
 _HEIGHT_ROLES = ("upward", "z", "ground", "clearance", "depth")
+#: The roles of the columns by which an instrument marks a reading as lost.
+FLAGS = ("valid", "signal")
 _ZONE = r"(utm|mga|amg|map|grid)?zone"
 _POSITION_ROLES = ("easting", "northing", "longitude", "latitude")
 
@@ -62,7 +67,7 @@ def find(table: Table, given: dict[str, Any], *, keyword: str, degrees: bool = F
         spare = table.having("z") or table.having("upward" if keyword == "variable" else "z")
         value = find_value(table, keyword, unknown or spare)
     table.roles[value] = "value"
-    table.load([x, y, value, *table.having(*_HEIGHT_ROLES, *times.ROLES, "line", "site", "valid")])
+    table.load([x, y, value, *table.having(*_HEIGHT_ROLES, *times.ROLES, "line", "site", *FLAGS)])
     if wants_height:
         upward = _sensor_height(table, "clearance" in chosen)
     by_name = not named or chosen.keys() & set(_POSITION_ROLES) or table.instrument
@@ -95,17 +100,20 @@ def claim(table: Table, given: dict[str, Any], keyword: str = "value") -> dict[s
 
 
 def find_value(table: Table, keyword: str, spare: list[int]) -> int:
-    """The one column of readings. Those in `spare` count if no name says that it is one."""
+    """The one column of readings. Those in `spare` count unless a name says surely that it is."""
     named = (filter(table.is_numeric, table.having(role)) for role in ("value", "gradient"))
     choices = next(filter(None, map(list, named)), table.having("value"))
-    choices = choices or [at for at in spare if _is_whole_field(table, at)] or spare
-    for unlikely in (
-        _is_flag,
-        _is_signal,
-        lambda table, at: headings.is_component(table.names[at]),
-    ):
-        choices = [at for at in choices if not unlikely(table, at)] or choices
-    value = _only(table, choices, "the values", keyword)
+    choices = _likeliest(table, choices)
+    if not any(headings.name_score(table.names[at], table.roles[at]) == 3 for at in choices):
+        rivals = [at for at in _likeliest(table, spare) if at not in choices]
+        choices += [at for at in rivals if not (choices and _is_flag(table, at))]
+    scores = {at: _score(table, at) for at in choices + spare}
+    best = max((scores[at] for at in choices), default=0)
+    close = [at for at in choices if scores[at] > best - _CLEAR_LEAD]
+    if len(close) > 1:  # the advice offers all that may be meant, the likeliest first
+        possible = [at for at in spare if scores[at] >= 0 and not _is_flag(table, at)]
+        close = sorted(dict.fromkeys(close + possible), key=lambda at: -scores[at])
+    value = _only(table, close, "the values", keyword)
     # The likes of "tmi_igrf" may be the IGRF, or the readings without it.
     others = [] if table.instrument else table.having("other")
     others = [at for at in others if headings.physics_of(table.names[at])]
@@ -115,6 +123,56 @@ def find_value(table: Table, keyword: str, spare: list[int]) -> int:
             f"seems to hold the same readings, perhaps corrected. Choose with {keyword}=."
         )
     return value
+
+
+def _likeliest(table: Table, columns: list[int]) -> list[int]:
+    """The columns without flags, signal strengths and components, as long as any is left."""
+    for unlikely in (
+        _is_flag,
+        _is_signal,
+        lambda table, at: headings.is_component(table.names[at]),
+    ):
+        columns = [at for at in columns if not unlikely(table, at)] or columns
+    return list(columns)
+
+
+def _score(table: Table, at: int) -> int:
+    """The evidence of a column's name and of its values that it holds the readings."""
+    score = headings.name_score(table.names[at], table.roles[at])
+    numbers = _known(table.sampled(at))
+    if score == 3 or not numbers.size:
+        return score
+    if _is_whole_field(table, at):
+        return min(score + 2, 3)
+    if (numbers % 1).any() or numbers.min() < 0:
+        return score
+    # Whole numbers may be counts. If they only ever rise, they number the rows.
+    return score - (2 if numbers.size >= 10 and (np.diff(numbers) > 0).all() else 1)
+
+
+def find_uncertainty(table: Table, value: int) -> int | None:
+    """The column with the standard deviation of the readings in the column `value`.
+
+    Its name repeats words of theirs, as ``tmi_err`` does, or has no others and follows them. An
+    instrument's own columns tell the scatter of its samples, which is far less than a survey's.
+    """
+    if stated := table.having("uncertainty"):
+        return stated[0]
+    if table.is_logged:
+        return None
+    own, found = set(headings.words_of(table.names[value])), []
+    for at, name in enumerate(table.names):
+        words = headings.uncertainty_of(name)
+        if words is None or at == value or not words <= own or not table.is_numeric(at):
+            continue
+        beside = at == value + 1 or (name.lower().startswith("unc") and _is_alone(table, value))
+        if (words or beside) and not names.metres_per(table.units[at]) and "%" not in name:
+            found.append(at)
+    return found[0] if len(found) == 1 else None
+
+
+def _is_alone(table: Table, value: int) -> bool:
+    return all(headings.role_of(n) != "value" for at, n in enumerate(table.names) if at != value)
 
 
 def value_attributes(table: Table, column: int, values: np.ndarray, units: Any) -> dict[str, Any]:
@@ -202,6 +260,13 @@ def _sensor_height(table: Table, clearance_given: bool) -> int | None:
     if not heights:
         return None
     upward = _only(table, heights, "the sensor's height", "upward")
+    if _was_never_set(table, upward):
+        name = table.listing([upward])
+        table.questions["height"] = (
+            f"its column {name} is 0 throughout, as an instrument writes when it has no heights. "
+            f"Assign them to the coordinate 'upward', or for sea level pass upward={name}."
+        )
+        return None
     words = [word for word in headings.words_of(table.names[upward]) if not headings.is_unit(word)]
     if clearance_given or not re.fullmatch(
         "(sensor|flight|fish)?(alt|altitude|height|h)", "".join(words)
@@ -210,21 +275,30 @@ def _sensor_height(table: Table, clearance_given: bool) -> int | None:
     # These names are given to a height above the ground or the seabed too.
     name = table.listing([upward])
     if depths := [at for at in table.having("depth") if _known(table.numbers(at)).any()]:
-        raise FileError(
+        table.questions["height"] = (
             f"its column {name} may be a height above the seabed. If so, and "
             f"{table.listing(depths[:1])} is the sensor's depth, pass "
             f"upward={table.listing(depths[:1])} and clearance={name}. If it is an elevation, "
             f"pass upward={name}."
         )
+        return None
     for ground in table.having("ground"):
         above = _known(table.numbers(upward) - table.numbers(ground))
+        # A terrain model is some metres off, and more on a few steep slopes.
         if above.size and np.mean(above < -5) > 0.1:
-            raise FileError(
+            table.questions["height"] = (
                 f"its column {name} lies below the ground in {table.listing([ground])}. If it is "
                 f"the height above the ground, pass clearance={name}. If it is an elevation, pass "
                 f"upward={name} and ground=False."
             )
+            return None
     return upward
+
+
+def _was_never_set(table: Table, at: int) -> bool:
+    """Whether heights of 0 are an instrument's or a receiver's default, and not sea level."""
+    named = headings.says(table.names[at], r"alt(itude)?|(gps|gnss)\w*")
+    return (table.is_logged or named) and not _known(table.numbers(at)).any()
 
 
 def _position(table: Table, chosen: dict[str, int], degrees: bool) -> tuple[int, int, bool | None]:

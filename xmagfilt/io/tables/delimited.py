@@ -26,6 +26,7 @@ _DATE = re.compile(r"(?i)\s*[/#%!]*\s*(?:survey )?date\b[\s:=,;]*(\d+[-/.]\w+[-/
 _HALF_DAY = re.compile(r"(?i)(:\d\d(?:\.\d+)?) ([ap]m)\b")
 _COMMENT = re.compile(r"\s*[/#%!>]+")
 _DELIMITERS = (";", "\t", "|", ",", None)
+#: Titles and notes above the header take fewer rows than this, even a contractor's full report.
 _LONGEST_PREAMBLE = 2000
 
 

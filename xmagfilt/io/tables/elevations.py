@@ -13,15 +13,21 @@ from .columns import Columns
 from .positions import between_fixes
 from .table import Table
 
+ROLES = ("upward", "ground", "clearance")
 _BOTH = {"ground", "clearance"}
+#: Ground that reaches this many metres below sea level may be a sea floor. Polders and the errors
+#: of a terrain model along a coast stay above it.
+_SEA_FLOOR = -10.0
 
 
 def constant_or_column(table: Table, role: str, given: Any) -> Any:
-    """The argument `ground` or `clearance`, as a float where it means metres and not a column."""
+    """The argument for one of the heights, as a float where it means metres and not a column."""
     if isinstance(given, bool) or not isinstance(given, int | float | np.number):
         return given
     if not np.isfinite(given):
         raise FileError(f"{role} is {given}. Give a column, or a number of metres.")
+    if role == "upward":  # whose whole numbers have always been columns
+        return float(given) if isinstance(given, float | np.floating) else given
     if isinstance(given, float | np.floating) or not 0 <= given < table.width:
         return float(given)
     given = int(given)
@@ -43,33 +49,52 @@ def read(
     `given` holds the caller's arguments. Those that are floats are metres.
     """
     known = _stated_heights(table, found, given, seconds)
-    upward, ground, clearance = map(known.get, ("upward", "ground", "clearance"))
+    if given["upward"] is not None or {"ground", "clearance"} <= known.keys():
+        table.questions.pop("height", None)  # it is settled
+    upward, ground, clearance = map(known.get, ROLES)
     # What the caller named counts before what was found.
     named = {role for role in known if given[role] is not None}
-    if clearance is not None and upward is None and ground is None and "clearance" in named:
-        ground, table.taken["ground"] = np.zeros(table.size), "level, at 0 m"
+    gravity = (
+        "gravity" in table.record or headings.physics_of(table.names[found.value]) == "gravity"
+    )
     if given["upward"] is False:
-        pass
-    elif clearance is not None and ground is not None and (upward is None or named == _BOTH):
+        table.taken["upward"] = "0 m, as given"
+        table.taken = {role: how for role, how in table.taken.items() if role not in _BOTH}
+        return np.zeros(table.size), None
+    if upward is None and ground is None and "clearance" in named and not gravity:
+        # The ground becomes the datum. Gravity is reduced from sea level, and cannot do so.
+        ground, table.taken["ground"] = np.zeros(table.size), "level, at 0 m"
+    if clearance is not None and ground is not None and (upward is None or named == _BOTH):
         table.taken["upward"] = "ground + clearance"
         return ground + clearance, ground
-    elif clearance is not None and upward is not None and given["ground"] is not False:
+    if clearance is not None and upward is not None and given["ground"] is not False:
         if ground is None or named & _BOTH == {"clearance"}:
             table.taken["ground"] = "upward − clearance"
             return upward, upward - clearance
-    elif upward is None and ground is not None:
-        upward, table.taken["upward"] = ground, "on the ground"
-        if headings.physics_of(table.names[found.value]) != "gravity":
-            table.doubts.append(
-                "It gives the ground's elevation but not the sensor's, so the sensor is put on "
-                "the ground. Give its height in metres, as in clearance=2.0."
-            )
+    elif upward is None and ground is not None and "height" not in table.questions:
+        upward = _on_the_ground(table, ground, gravity)
     table.taken.pop("clearance", None)
     if upward is None:
-        table.taken.pop("ground", None)
-        table.taken["upward"] = "none, so 0 m"
-        return None, None
+        table.taken["upward"] = "not known"
     return upward, ground
+
+
+def _on_the_ground(table: Table, ground: np.ndarray, gravity: bool) -> np.ndarray:
+    """A gravimeter stands on the ground, unless that is a sea floor."""
+    table.taken["upward"] = "on the ground"
+    if np.nanmin(ground, initial=0) < _SEA_FLOOR:
+        table.taken["upward"] += ", but not known below sea level"
+        table.questions["height"] = (
+            "it gives only the ground, which lies below sea level. For a ship, pass upward=0.0. "
+            "For a sensor on the sea floor or on dry land, pass clearance=0.0."
+        )
+        return np.where(ground < 0, np.nan, ground)
+    if not gravity:
+        table.doubts.append(
+            "It gives the ground's elevation but not the sensor's, so the sensor is put on "
+            "the ground. Give its height in metres, as in clearance=2.0."
+        )
+    return ground
 
 
 def warn_of_feet(table: Table, column: int | None, map_unit: float) -> None:
@@ -87,7 +112,7 @@ def _stated_heights(
     table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
 ) -> dict[str, np.ndarray]:
     known = {}
-    for role in ("upward", "ground", "clearance"):
+    for role in ROLES:
         columns = [found.upward] if role == "upward" else table.having(role)
         if role != "upward" and given[role] is None:  # a missing altimeter writes zeros or dummies
             columns = [at for at in table.having(role) if _is_measured(table.numbers(at), role)]

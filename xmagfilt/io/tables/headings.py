@@ -26,19 +26,21 @@ _SYSTEM = r"(?:utm|mga|amg|gda|agd|nad|wgs|etrs|sirgas|sad|ed(?=50)|osgb)"
 _QUALIFIER = re.compile(
     rf"\d+[ns]?|z\d+[ns]?|({_SYSTEM}|zone|epsg)\d*[ns]?|d?gps|gnss|rtk|dd|dms|ddm|user"
     r"|coord(inate)?s?|pos(ition)?|point|proj(ected)?|local|grid|map|dec(imal)?|final"
+    r"|(navd|ngvd|cgvd|egm|evrf|nzvd|dhhn)\d*"
 )
 #: Roles that the whole name gives, without its qualifiers and its unit.
 _WHOLE_NAMES = {
-    "easting": "|".join(names.PROJECTED["x"]) + "|rechtswert|este|leste|ost",
-    "northing": "|".join(names.PROJECTED["y"]) + "|hochwert|norte|nord",
-    "longitude": f"({'|'.join(names.GEOGRAPHIC['x'])}|longitud|lange|laenge)(e|w|east|west)?"
+    "easting": "|".join(names.PROJECTED["x"]),
+    "northing": "|".join(names.PROJECTED["y"]),
+    "longitude": f"({'|'.join(names.GEOGRAPHIC['x'])})(e|w|east|west)?"
     "|(mag|sensor|(tow)?fish)longitude",
-    "latitude": f"({'|'.join(names.GEOGRAPHIC['y'])}|latitud|breite)(n|s|north|south)?"
+    "latitude": f"({'|'.join(names.GEOGRAPHIC['y'])})(n|s|north|south)?"
     "|(mag|sensor|(tow)?fish)latitude",
     "line": r"((flight|flt|survey)?line|linea|linie|ligne|linha|profile?|perfil|traverse|transect)"
     r"(no|nr|num|number|id|name)?",
     "site": r"(station|stn|sta|site)(no|nr|num|number|id|name)?",
     "valid": r"(mag)?(valid|lock)",
+    "signal": r"sq",
     "date": r"(survey|flight|flt|utc)?date(utc|code|[ymd]+)?|yyyymmdd|yymmdd",
     "time": r"(utc|gmt|local|unix|epoch|date)?time(stamp|ofday)?(utc|ut|gmt)?"
     r"(s|secs?|seconds|ms|us|ns|h|hrs?|hours|min|minutes|days|hhmm(ss)?s*)?"
@@ -60,6 +62,8 @@ _GROUND = r"terrain|ground|(final)?(dem|dtm)|srtm|topo\w*"
 _GRADIENT = r"(v|h|vert|mag)?grad(ient|iometer)?|[1f]?vd|vg|mvg|d[tb]?dz"
 _GRAVITY = r"(obs|corr|raw)?grav\w*|bouguer|cba|faa|freeair|disturbance|gz"
 _MAGNETIC = r"([a-z]|raw|corr?|comp|final|lev|res|tot|total)?mag\w*|tmi\w*|tfa|tmf|rmi|rtp"
+#: Short names that say gravity, but too little to take a column for the readings.
+_GRAVITY_INITIALS = r"og|gobs|sba"
 _PROCESSED = r"corrected|level+ed|despiked|filtered|compensated|reduced|removed|processed"
 _VALUE = rf"{_GRAVITY}|{_MAGNETIC}|anom\w*|resid\w*|field|total\w*|values?|val|data|reading|rdg"
 _BOOKKEEPING = (
@@ -72,6 +76,17 @@ _BOOKKEEPING = (
 _ANOTHER_QUANTITY = r"decl?|incl?|var|qual|sq|sus(c\w*)?|hdg|head|azimuth|north|noise|volt(s|age)?"
 #: What is taken off the readings. A column of that name holds readings only if it says "removed".
 _CORRECTIONS = r"igrf(mag)?|diurnal|base(mag)?|tide|drift|normal|theoretical"
+#: Words that may stand beside one of `_VALUE`, in a name that surely is that of the readings.
+_STAGES = (
+    rf"{_PROCESSED}|{_CORRECTIONS}|raw|corr?\d?|lev\w*|comp|final|obs(erved)?|measured|intensity"
+    r"|complete|simple|sample|station|sensor\d?|top|bottom|upper|lower|left|right|\d+"
+)
+#: What is counted or numbered, and words that only look like a field's.
+_NO_FIELD = (
+    r"counts?|cps|dose|frames?|images?|photos?|events?|length|size|seq(uence)?"
+    r"|magnitude|magma\w*|magazine|gravel\w*|residen\w*"
+)
+_UNCERTAINTY = r"unc(ert(ainty|ainties)?)?|sigma|err(or)?s?|std(d?ev)?"
 
 
 def words_of(name: str) -> list[str]:
@@ -125,6 +140,8 @@ def role_of(name: str) -> str | None:
             return role
     if core in ("z", "h"):
         return "z" if words == ["z"] else "upward"
+    if uncertainty_of(name) is not None:
+        return "other"
     base, _, per = (unit_of(name) or "").partition("/")
     in_field_units = base in _VALUE_UNITS.values() or per.startswith("s")
     measured = in_field_units or says(name, _VALUE)
@@ -141,6 +158,36 @@ def role_of(name: str) -> str | None:
         return "gradient"
     processed = all(re.fullmatch(f"{_PROCESSED}|corr?|final", word) for word in words or [""])
     return "value" if measured or processed else None
+
+
+def name_score(name: str, role: str | None) -> int:
+    """How surely a column of this name and role holds the readings, from −2 to 3.
+
+    It is 3 if the unit or all of the name says so, 2 if a word names the field, 1 if a word only
+    fits in, as "total" does, and 0 if the name is unknown.
+    """
+    words = words_of(name)
+    has_unit = (unit_of(name) or "").partition("/")[0] in _VALUE_UNITS.values()
+    if _is_no_field(name) and not has_unit:
+        return -2
+    if role not in ("value", "gradient"):
+        return 0
+    known = (is_unit(w) or re.fullmatch(f"{_VALUE}|{_GRADIENT}|{_STAGES}", w) for w in words)
+    if has_unit or all(known) or role_of(name) != role:  # the last, if the format gave the role
+        return 3
+    return 2 if says(name, rf"{_GRAVITY}|{_MAGNETIC}|{_GRADIENT}|anom\w*|resid\w*") else 1
+
+
+def _is_no_field(name: str) -> bool:
+    """The last word says what a column holds: ``mag_frame`` numbers frames."""
+    return any(re.fullmatch(_NO_FIELD, word) for word in words_of(name)[-1:])
+
+
+def uncertainty_of(name: str) -> set[str] | None:
+    """The words that say whose uncertainty a column holds, if it holds one."""
+    if not says(name, _UNCERTAINTY):
+        return None
+    return {w for w in words_of(name) if not (is_unit(w) or re.fullmatch(f"{_UNCERTAINTY}|dev", w))}
 
 
 def _height(name: str) -> str | None:
@@ -162,7 +209,9 @@ def _height(name: str) -> str | None:
 
 
 def physics_of(name: str) -> str | None:
-    if says(name, _GRAVITY):
+    if _is_no_field(name):
+        return None
+    if says(name, f"{_GRAVITY}|{_GRAVITY_INITIALS}"):
         return "gravity"
     return "magnetic" if says(name, f"{_MAGNETIC}|field|rdg|reading|f") else None
 

@@ -17,9 +17,11 @@ from .table import Table
 if TYPE_CHECKING:
     import pyproj
 
-#: A logger whose fixes are further apart than this many seconds is a list of stations.
+#: A logger whose fixes are further apart than this many seconds is a list of stations. Receivers
+#: give one every second or so, and nobody reads and moves on within ten.
 MAX_FIX_INTERVAL = 10.0
-#: Readings are placed across a gap of up to this many of the usual intervals between fixes.
+#: Readings are placed across a gap of up to this many of the usual intervals between fixes:
+#: a few seconds, in which a walker or a drone keeps a straight course.
 MAX_MISSED_FIXES = 5
 
 
@@ -28,6 +30,29 @@ def horizontal(table: Table, x: int, y: int, geographic: bool | None) -> np.ndar
     pair = np.array([(_degrees if geographic else _distances)(table, at) for at in (x, y)])
     pair[:, projection.lost_fixes(pair[0], pair[1], geographic)] = np.nan
     return pair
+
+
+def forget_defaults(table: Table, found: Columns, coords: dict[str, np.ndarray]) -> None:
+    """Set positions to NaN that the instrument wrote for lack of any.
+
+    A gravimeter's readings are still of use, by their sites. Any other file is refused.
+    """
+    pair = ("longitude", "latitude") if found.geographic else ("easting", "northing")
+    at_origin = coords["easting"].size > 1 and not any(coords[name].any() for name in pair)
+    if at_origin and not table.record.get("gravity"):
+        raise FileError(
+            f"all its positions in {table.listing([found.x, found.y])} are (0, 0), so none was "
+            "recorded. Name other columns with easting= and northing=. Open a base station's "
+            "record with open_base."
+        )
+    if at_origin or (table.unplaced and found.geographic):
+        for name in {"easting", "northing", *(pair if at_origin else ())}:
+            coords[name] = np.full(coords[name].size, np.nan)
+        table.doubts.append(
+            "It gives no position for each station, so their eastings and northings are NaN. "
+            "Assign them by their site. If a CG-5's stations and lines are metres on a grid, pass "
+            "easting='STATION' and northing='LINE'."
+        )
 
 
 def _distances(table: Table, column: int) -> np.ndarray:
@@ -84,18 +109,26 @@ def between_fixes(
     usual = np.median(np.diff(at)) if rows.size > 1 else np.nanmax(np.abs(seconds - at))
     if not usual <= MAX_FIX_INTERVAL:
         return None
-    known = values[rows] if period is None else np.unwrap(values[rows], period=period)
-    if rows.size == 1:
-        return np.full(values.size, known[0])
-    before = np.clip(np.searchsorted(at, seconds, "right") - 1, 0, rows.size - 2)
+    filled = along_track(seconds, at, values[rows], period)
+    filled[rows] = values[rows]
+    return filled
+
+
+def along_track(
+    seconds: np.ndarray, at: np.ndarray, known: np.ndarray, period: float | None = None
+) -> np.ndarray:
+    """Values `known` at ascending times, interpolated linearly. NaN in the long gaps."""
+    if at.size == 1:
+        return np.full(seconds.size, known[0])
+    known = known if period is None else np.unwrap(known, period=period)
+    before = np.clip(np.searchsorted(at, seconds, "right") - 1, 0, at.size - 2)
     span = np.diff(at)[before]
     share = (seconds - at[before]) / span
     # The readings before the first fix and after the last go on straight, for one interval.
-    near = (span <= MAX_MISSED_FIXES * usual) & (np.abs(share - 0.5) <= 1.5)
-    filled = np.where(near, known[before] + share * np.diff(known)[before], np.nan)
+    near = (span <= MAX_MISSED_FIXES * np.median(np.diff(at))) & (np.abs(share - 0.5) <= 1.5)
+    filled = np.where(near | (share == 0), known[before] + share * np.diff(known)[before], np.nan)
     if period is not None:
         filled = np.where(np.abs(filled) > 180, (filled + 180) % period - 180, filled)
-    filled[rows] = values[rows]
     return filled
 
 
@@ -201,5 +234,8 @@ def filled_in(
 
 
 def datum(table: Table, column: int) -> pyproj.CRS | None:
+    """The geographic CRS that the file or the name of its longitudes states."""
+    if table.crs and (stated := parse_crs(table.crs)).is_geographic:
+        return stated
     code = headings.datum_of(table.names[column])
     return None if code is None else parse_crs(code)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,13 @@ def readings(table: Table, column: int) -> np.ndarray:
         if np.nanmax(flags, initial=0) == 1:
             values[flags == 0] = np.nan
             table.note("valid", at)
+    for at in table.having("signal"):
+        # GEM's signal quality has two digits, for the length and the strength of the precession
+        # signal. Either is 0 when the reading is lost.
+        quality = table.numbers(at)
+        if 9 < np.nanmax(quality, initial=0) <= 99 and not np.nanmax(quality % 1):
+            values[(quality < 10) | (quality % 10 == 0) | (values == 0)] = np.nan
+            table.note("valid", at)
     return values
 
 
@@ -68,12 +76,14 @@ def complete(table: Table, needed: dict[str, np.ndarray], where: object) -> np.n
 
 
 def labelled(
-    table: Table, column: int, values: np.ndarray, dim: str, units: str | None, where: object
+    table: Table, column: int, values: np.ndarray, dim: str, units: str | None, where: Path
 ) -> xr.DataArray:
     """The values with their name, unit and record. The table's doubts become warnings."""
     attrs = columns.value_attributes(table, column, values, units) | columns.account(table)
-    for doubt in table.doubts:
+    for doubt in dict.fromkeys(table.doubts):
         warn(f"{where}: {doubt}")
+    for what, question in table.questions.items():
+        attrs[f"{what}_doubt"] = f"The {what}s in {Path(where).name} are not known: {question}"
     array = xr.DataArray(values, dims=dim, name=table.names[column] or "value", attrs=attrs)
     array.encoding["source"] = str(where)
     return array

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +14,12 @@ import xarray as xr
 
 from ...core import names, projection
 from ...core.crs import crs_of, map_unit, parse_crs, with_crs
+from ...core.units import read_units
 from ...stations.tracks import find_lines
 from .. import gaps, instruments
-from ..files import FileError, PathLike, as_file_error, existing, format_of, reading
+from ..files import FileError, as_file_error, existing, format_of, is_several, reading
 from ..grids import cf
-from . import columns, elevations, positions, rows, times
+from . import columns, elevations, headings, joining, positions, rows, sites, times
 from .table import Table
 
 if TYPE_CHECKING:
@@ -28,14 +30,14 @@ _UNITS = {"upward": "m", "ground": "m", "longitude": "degrees_east", "latitude":
 
 
 def open_stations(
-    path: PathLike,
+    path: joining.Sources,
     *,
     value: Column | None = None,
     easting: Column | None = None,
     northing: Column | None = None,
     longitude: Column | None = None,
     latitude: Column | None = None,
-    upward: Column | bool | None = None,
+    upward: Column | float | bool | None = None,
     ground: Column | float | bool | None = None,
     clearance: Column | float | bool | None = None,
     line: Column | bool | None = None,
@@ -53,23 +55,26 @@ def open_stations(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> xr.DataArray:
-    """Read a survey's readings from an instrument's file or a table.
+    """Read a survey's readings from an instrument's file or a table, or from many.
 
-    The format is judged by content: CSV, XYZ and Excel tables, ASEG-GDF2, UBC observations,
-    Geometrics G-858, GEM GSM-19, Scintrex CG-5 and CG-6, drone logs, and stations that `save`
-    wrote. Columns are found by their names and their values, and a choice between two is an error
-    that lists them. Without a header they are x, y and the value, or x, y, the height and the
-    value. Rows without a value, a position or a height are dropped, and counted in a warning.
+    The format is judged by content: CSV, XYZ and Excel tables, Geosoft databases, ASEG-GDF2, UBC
+    observations, Geometrics G-858, GEM GSM-19, Scintrex CG-5 and CG-6, drone logs, and stations
+    that `save` wrote. Columns are found by their names and their values, and a close choice is an
+    error that lists them. Without a header they are x, y and the value, or x, y, the height and
+    the value. Rows that lack a value, a position or a height that the others have are dropped, and
+    counted in a warning.
 
     Parameters
     ----------
     path
-        The file. A text may be compressed with gzip, bzip2, xz or zip.
+        The file, a wildcard such as ``"day*.csv"``, or a list. Several files are joined in one unit
+        and one CRS. A file that needs options of its own is opened first, and its stations are
+        put in the list. A text may be compressed with gzip, bzip2, xz or zip.
     value, easting, northing, longitude, latitude
         A column's name, or its position from 0. `value` also picks one of several sensors.
     upward
-        The column of the sensor's elevation. One that is named as a depth counts downward. Without
-        any, or with False, the elevations are 0.
+        The column of the sensor's elevation. One that is named as a depth counts downward. A float
+        is a constant in metres, and False means 0. Where nothing says, the elevations are NaN.
     ground, clearance
         The column of the ground's elevation, and that of the sensor's height above it. A float is
         a constant in metres, and False leaves the column out. Any two heights give the third.
@@ -107,9 +112,10 @@ def open_stations(
     -------
     xarray.DataArray
         The values along ``station``, with the coordinates ``easting``, ``northing`` and ``upward``,
-        and where known ``ground``, ``longitude``, ``latitude``, ``line``, ``site`` and ``time``.
-        Times without a date count from the first day's midnight. The attribute ``magfilt_columns``
-        says which column was taken for what.
+        and where known ``ground``, ``longitude``, ``latitude``, ``line``, ``site``, ``time`` and
+        ``uncertainty``. From a list or a wildcard, ``file`` names each reading's. Times without a
+        date count from the first day's midnight. The attribute ``magfilt_columns`` says which
+        column was taken for what.
 
     Examples
     --------
@@ -121,6 +127,10 @@ def open_stations(
     >>> stations.values, stations.easting.values.round(), stations.units
     (array([12.5, 14. ]), array([500000., 500000.]), 'nT')
     """
+    if is_several(path):
+        options = {name: given for name, given in locals().items() if name != "path"}
+        parts = joining.opened(path, functools.partial(open_stations, **options))
+        return joining.stations(parts, to_crs, track=line is None)
     file, marks, start = existing(path), gaps.nodata_values(nodata), times.first_day(date)
     rows.check_options(decimal, encoding, dayfirst)
     system, target = (None if given is None else parse_crs(given) for given in (crs, to_crs))
@@ -136,19 +146,22 @@ def open_stations(
         if kind != "table":
             raise FileError(f"it is a grid ({kind}), and not a table. Read it with open_grid.")
         table = instruments.read(file, encoding, decimal, sheet)
-        for role, height in (("ground", ground), ("clearance", clearance)):
+        for role, height in zip(elevations.ROLES, (upward, ground, clearance), strict=True):
             given[role] = elevations.constant_or_column(table, role, height)
         kept = _kept_columns(table, keep)
         times.claim(table, time)
         degrees = bool(system and system.is_geographic) or names.is_degrees(units)
         named = {role: column for role, column in given.items() if not _is_constant(role, column)}
+        named.setdefault("upward", False)  # beside a constant, no column is looked for
         found = columns.find(table, named, keyword="value", degrees=degrees)
         rows.mark_missing(table, marks, found.value)
-        when = times.read(table, time, start, dayfirst)
-        coords, values = _complete_rows(table, found, given, when, kept, file)
+        pair = positions.horizontal(table, found.x, found.y, found.geographic)
+        when = times.read_or_ask_later(table, time, start, dayfirst, np.isnan(pair[0]))
+        coords, values = _complete_rows(table, found, given, pair, when, kept, file)
         with as_file_error():
             system = _put_on_map(table, found, coords, system, target, units)
         _name_lines_and_sites(table, coords, given, map_unit(system)[0])
+        positions.forget_defaults(table, found, coords)
     if found.guess:
         table.doubts.append(
             f"No header names its columns, so they are taken as {found.guess}. Say which is which "
@@ -162,6 +175,8 @@ def open_stations(
         ("easting", "northing"), map_unit(system)[1]
     )
     coordinate_units |= {name: table.units[at] for name, at in kept.items()} | _UNITS
+    coordinate_units |= {name: unit for name, (_, unit) in table.coords.items()}
+    coordinate_units["uncertainty"] = stations.attrs.get("units")
     for name, along in coords.items():
         unit = coordinate_units.get(name) if along.dtype.kind in "fi" else None
         stations.coords[name] = ("station", along, {"units": unit} if unit else {})
@@ -204,12 +219,12 @@ def _converted(
 
 
 def _is_constant(role: str, given: Any) -> bool:
-    return role in ("ground", "clearance") and isinstance(given, float)
+    return role in elevations.ROLES and isinstance(given, float)
 
 
 def _kept_columns(table: Table, keep: Any) -> dict[str, int]:
     """The further coordinates, by name."""
-    kept = {table.names[at]: at for at in table.having("uncertainty")}
+    kept = {}
     for column in [keep] if isinstance(keep, str | int) else keep or ():
         at = table.locate("keep", column)
         name = column if isinstance(column, str) else table.names[at] or f"column_{at}"
@@ -222,30 +237,48 @@ def _complete_rows(
     table: Table,
     found: columns.Columns,
     given: dict[str, Any],
+    pair: np.ndarray,
     time: np.ndarray | None,
     kept: dict[str, int],
     where: object,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The coordinates and the values of the rows that have a value, a position and a height."""
     seconds = None if time is None else times.seconds(time)
-    pair = positions.horizontal(table, found.x, found.y, found.geographic)
     x, y = positions.filled_in(table, pair, seconds, found.geographic)
     upward, ground = elevations.read(table, found, given, seconds)
     values = rows.readings(table, found.value)
     needed = {table.listing([found.x, found.y]): x, table.listing([found.value]): values}
-    if upward is not None:
+    if upward is not None and "height" not in table.questions:
         needed["the height" if found.upward is None else table.listing([found.upward])] = upward
     complete = rows.complete(table, needed, where)
-    coords = {"easting": x, "northing": y, "upward": np.zeros(x.size) if upward is None else upward}
+    upward = np.full(x.size, np.nan) if upward is None else upward
+    coords = {"easting": x, "northing": y, "upward": upward}
     if not found.geographic and (angles := positions.angles_beside(table, seconds)) is not None:
         coords["longitude"], coords["latitude"] = angles
-    others = {"ground": ground, "time": time}
+    others = {"ground": ground, "time": time, "uncertainty": _uncertainty(table, found.value)}
+    others |= {name: along for name, (along, _) in table.coords.items()}
+    if "tide_applied" in others and headings.says(table.names[found.value], "raw(grav)?"):
+        others["tide_applied"] = np.zeros(table.size, bool)
     others |= {role: _labels(table, role, given[role]) for role in ("line", "site")}
     table.load(kept.values())
     for name, at in kept.items():
         others[name] = table.numbers(at) if table.is_numeric(at) else table.labels(at)
     coords |= {name: along for name, along in others.items() if along is not None}
     return {name: along[complete] for name, along in coords.items()}, values[complete]
+
+
+def _uncertainty(table: Table, value: int) -> np.ndarray | None:
+    """Each reading's standard deviation, in the unit of the values. NaN unless it is positive."""
+    if (column := columns.find_uncertainty(table, value)) is None:
+        return None
+    own, wanted = (read_units(table.units[at] or "") for at in (column, value))
+    if table.units[column] and own[0] is None:  # such as a percentage
+        return None
+    deviations = table.numbers(column) * (own[2] / wanted[2] if own[0] else 1)
+    if not (deviations > 0).any():
+        return None
+    table.note("uncertainty", column)
+    return np.where(deviations > 0, deviations, np.nan)
 
 
 def _labels(table: Table, role: str, given: Any) -> np.ndarray | None:
@@ -282,7 +315,6 @@ def _put_on_map(
     if positions.is_geographic(table, found, pair, crs, units):
         table.note("longitude", found.x)
         table.note("latitude", found.y)
-        table.doubts += filter(None, [table.angles_doubt])
         coords["longitude"], coords["latitude"] = pair
         source = crs if crs and crs.is_geographic else positions.datum(table, found.x)
         target = target or (crs if crs and crs.is_projected else None)
@@ -308,10 +340,14 @@ def _name_lines_and_sites(
 ) -> None:
     """Make sure that a site is one place, and find the lines that the file does not name."""
     east, north = coords["easting"] * metres, coords["northing"] * metres
-    if "site" in coords and given["site"] is None and not _are_places(coords["site"], east, north):
+    if (
+        "site" in coords
+        and given["site"] is None
+        and not sites.are_places(coords["site"], east, north)
+    ):
         # Pickets are numbered anew along each line.
         both = coords.get("line", np.array("")).astype(str) + "/" + coords["site"].astype(str)
-        if _are_places(both, east, north):
+        if sites.are_places(both, east, north):
             coords["site"], table.taken["site"] = both, f"the line and {table.taken['site']}"
         elif not table.record.get("gravity"):  # a gravimeter's own receiver is a poor one
             del coords["site"], table.taken["site"]
@@ -319,13 +355,3 @@ def _name_lines_and_sites(
         lines = find_lines(east, north)
         if lines is not None and lines.max() > 1:
             coords["line"], table.taken["line"] = lines, "found from the track"
-
-
-def _are_places(sites: np.ndarray, east: np.ndarray, north: np.ndarray) -> bool:
-    """Whether the readings of a site mostly lie within the error of a receiver's position."""
-    codes = pd.factorize(sites, use_na_sentinel=False)[0]
-    first = np.unique(codes, return_index=True)[1][codes]
-    again = first != np.arange(codes.size)
-    apart = np.hypot(east - east[first], north - north[first])[again]
-    reach = min(30.0, 0.1 * np.hypot(np.ptp(east), np.ptp(north)))
-    return not again.any() or np.mean(apart <= reach) > 0.8

@@ -16,7 +16,8 @@ import pandas as pd
 from ..files import FileError
 from . import headings, numerals
 
-#: The number of rows from which a table's layout and its columns' types are judged.
+#: The number of rows from which a table's layout and its columns' types are judged: enough that
+#: a few faulty ones decide nothing, and few enough to try every delimiter on them in a moment.
 SAMPLE_ROWS = 400
 #: A field too many, by which a row that a reader could not cut is dropped and counted.
 _UNFIT = "\t?"
@@ -33,6 +34,7 @@ class Table:
     delimiter: str | None = "\t"  #: None for runs of blanks
     decimal: str | None = None
     instrument: str | None = None  #: or the name of the format, if it is no plain table
+    processed: bool = False  #: whether that is a format of exchange, and no instrument's own
     cut_off: bool = False  #: whether the file ends in the middle of a row
     #: The "line" and the "date" of each row, where rows of their own state them.
     sections: dict[str, np.ndarray] = field(default_factory=dict)
@@ -40,10 +42,17 @@ class Table:
     record: dict[str, Any] = field(default_factory=dict)  #: fields of `core.Record`
     crs: Any = None  #: of the eastings and northings
     dayfirst: bool | None = None
+    dates_by_hand: bool = False  #: whether they are from a clock that may never have been set
     #: What each of the stations' values and coordinates was taken from, in words.
     taken: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  #: warnings, for when the reading succeeds
-    angles_doubt: str | None = None  #: one for when longitude and latitude place the readings
+    #: Why the "height" or the "time" stays unknown, and how to settle it. Only a step that needs
+    #: one of them asks, so these become the attributes ``height_doubt`` and ``time_doubt``.
+    questions: dict[str, str] = field(default_factory=dict)
+    #: Whether the longitude and latitude are only those of the survey as a whole.
+    unplaced: bool = False
+    #: Further coordinates that the format defines: each row's value, and their unit.
+    coords: dict[str, tuple[np.ndarray, str | None]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.body:
@@ -63,6 +72,15 @@ class Table:
         faulty = "\t" * len(names) + _UNFIT
         lines = (row + faulty if isinstance(row, str) else "\t".join(row) for row in rows)
         return cls(names, "\n".join(lines), "\t", ".", name)
+
+    @classmethod
+    def of_columns(cls, columns: dict[str, np.ndarray], labels: Iterable[str], name: str) -> Table:
+        """The table of a binary format. A row's label stands for its text in messages."""
+        table = cls([], "\n".join(labels), "\t", ".", name, processed=True)
+        for heading, cells in columns.items():
+            table.add(heading, cells)
+        table.width = len(columns)
+        return table
 
     def add(self, name: str, cells: np.ndarray) -> None:
         """Append a column that was computed from the others."""
@@ -142,7 +160,7 @@ class Table:
                 self.sample[column], self._proven_marks, self.delimiter
             )
             cells = numerals.parse(cells.tolist(), mark)
-        missing = (cells <= -1e30) | (cells >= 1e30)
+        missing = np.abs(cells) >= 1e30  # the dummies of Geosoft, −1e32, and of Surfer, 1.7e38
         for null in self.nulls.get(column, ()):
             missing |= cells == null
         return np.where(missing, np.nan, cells)
@@ -172,6 +190,11 @@ class Table:
             if cells.dtype == object:
                 cells = np.array([text.strip().strip("'") for text in cells.tolist()], object)
             self._cells[at] = cells
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether an instrument wrote the table."""
+        return self.instrument is not None and not self.processed
 
     @property
     def misshapen(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ import pandas as pd
 
 from ..files import FileError
 from . import dates
-from .dates import DAY, HOUR, Parts
+from .dates import DAY, HOUR, Hints, Parts
 from .table import Table
 
 ROLES = ("date", "time", "year", "month", "day", "doy", "hour", "minute", "second")
 #: A date, unless the column is named as one of times.
 _DOTTED = re.compile(r"\d\d?\.\d\d\.\d\d")
+#: Where a table's dates may be from, in the words of its attribute ``magfilt_columns``.
+_HEADER, GIVEN_DATE = "the header's date", "the given date"
 
 
 def first_day(date: Any) -> float | None:
@@ -46,15 +49,51 @@ def claim(table: Table, given: Any) -> list[int]:
     return asked
 
 
-def read(table: Table, given: Any, start: float | None, dayfirst: bool | None) -> np.ndarray | None:
+def read_or_ask_later(
+    table: Table, given: Any, start: float | None, dayfirst: bool | None, unfixed: np.ndarray
+) -> np.ndarray | None:
+    """As `read`, but dates in an unknown order are left to the step that needs them.
+
+    The times of a single day are still known, and count from its midnight.
+    """
+    if start is not None or given is False:
+        table.questions.pop("time", None)
+    try:
+        return read(table, given, start, dayfirst, unfixed)
+    except dates.OrderError as error:
+        if dayfirst is not None:
+            raise
+        table.questions["time"] = str(error)
+    ways = []
+    for order in (True, False):
+        try:
+            time = read(table, given, start, order, unfixed)
+        except dates.OrderError:
+            break
+        ways += [] if time is None else [time - np.nanmin(time).astype("M8[D]")]
+    if len(ways) == 2 and np.array_equal(ways[0], ways[1], equal_nan=True):
+        table.taken["time"] += ", without the date"
+        return ways[0]
+    table.taken["time"] = "not known"
+    return None
+
+
+def read(
+    table: Table,
+    given: Any,
+    start: float | None,
+    dayfirst: bool | None,
+    unfixed: np.ndarray | bool = False,
+) -> np.ndarray | None:
     """Each row's time: ``datetime64``, or ``timedelta64`` if no date is known.
 
     `given` is the caller's `time`. `start` is the first day, for a table that does not say it.
+    In the `unfixed` rows, which have no position, a receiver's clock may stand at zero.
     """
     if given is False:
         return None
     asked = claim(table, given)
-    dayfirst = table.dayfirst if dayfirst is None else dayfirst
+    hints = Hints(table.dayfirst if dayfirst is None else dayfirst, start, table.doubts)
     days = clock = None
     used = []
     # Text comes before numbers, whose meaning has to be guessed.
@@ -63,7 +102,7 @@ def read(table: Table, given: Any, start: float | None, dayfirst: bool | None) -
             break
         if clock is not None and at not in asked and table.roles[at] == "time":
             continue
-        (day, time), how = _column(table, at, dayfirst)
+        (day, time), how = _column(table, at, hints)
         if at in asked and day is None and time is None:
             raise FileError(
                 f"its column {table.listing([at])} holds no dates or times, but the likes of "
@@ -77,12 +116,20 @@ def read(table: Table, given: Any, start: float | None, dayfirst: bool | None) -
             clock = time if clock is None and not midnight else clock
     if clock is None and (clock := _clock_in_columns(table)) is not None:
         used.append(f"column {table.listing(table.having('hour', 'minute', 'second'))}")
+    if clock is not None and np.any(stopped := (clock == 0) & unfixed):
+        # A logger that counts from its start begins at zero too, and goes on in small steps.
+        stopped[0] &= np.nanmin(clock, where=clock > 0, initial=np.inf) > 60
+        clock = np.where(stopped, np.nan, clock)
     dated, own_dates = True, days is not None
     if days is None:
-        days, dated, source = _other_days(table, start, dayfirst, clock is not None)
+        days, dated, source = _other_days(table, hints, clock is not None)
         used += [source] if source else []
-    if days is not None:  # people write a date once, beside the day's first reading
+    if (
+        days is not None and used[-1] != _HEADER
+    ):  # people write a date once, beside the day's first reading
         days = pd.Series(days).ffill().to_numpy()
+    if days is not None and start is not None and table.dates_by_hand:
+        days = days + start - np.nanmin(days)
     if clock is not None and days is not None and own_dates and _counts_the_days(clock, days):
         clock = clock % DAY
     if clock is not None:
@@ -149,18 +196,21 @@ def _midnights_passed(
     return passed
 
 
-def _column(table: Table, at: int, dayfirst: bool | None) -> tuple[Parts, str]:
+def _column(table: Table, at: int, hints: Hints) -> tuple[Parts, str]:
     """A column's days and times of day, and how its numbers were read."""
     name = f"{table.names[at]} {table.units[at] or ''}".lower()
-    if dayfirst is None and (order := re.search(r"dd\W?mm|mm\W?dd", name)):
-        dayfirst = order[0].startswith("d")
+    order = re.search(r"(?<!y)yy\W?mm|dd\W?mm|mm\W?dd", name)
+    if hints.dayfirst is None and order:
+        hints = replace(hints, dayfirst=order[0].startswith("d"))
     if not table.is_numeric(at):
         if not table.filled(at):
             return (None, None), ""
         texts = table.cells(at)
         if table.roles[at] == "time" and table.mostly(at, _DOTTED.fullmatch):
             texts = np.array([text.replace(".", ":") for text in texts], object)
-        parts = dates.from_text(texts, dayfirst)
+        elif order and order[0].startswith("y"):
+            texts = np.array([_with_century(text) for text in texts], object)
+        parts = dates.from_text(texts, hints)
         if parts[0] is None and parts[1] is None:
             table.doubts.append(
                 f"Its column {table.listing([at])} is not understood as dates or times, and is "
@@ -176,12 +226,16 @@ def _column(table: Table, at: int, dayfirst: bool | None) -> tuple[Parts, str]:
         numbers, is_date
     ):
         return dates.from_spreadsheet(numbers), " as a spreadsheet's days"
-    parts = dates.from_digits(numbers, is_date, dayfirst)
+    parts = dates.from_digits(numbers, is_date, hints)
     if is_date or parts[0] is not None:
         return parts, ""
     clock, how = dates.from_numbers(numbers, name, padded)
     # From 1973 on, seconds since 1970 are more than any survey lasts.
     return (dates.split_days(clock) if np.nanmedian(clock) > 1e8 else (None, clock)), f" as {how}"
+
+
+def _with_century(date: str) -> str:
+    return re.sub(r"^\d\d(?=[-/.])", lambda year: str(dates.full_year(int(year[0]))), date)
 
 
 def _part(table: Table, role: str) -> np.ndarray | None:
@@ -196,27 +250,42 @@ def _clock_in_columns(table: Table) -> np.ndarray | None:
     return HOUR * hours + (0 if minutes is None else 60 * minutes) + (0 if rest is None else rest)
 
 
-def _other_days(
-    table: Table, start: float | None, dayfirst: bool | None, has_clock: bool
-) -> tuple[np.ndarray | None, bool, str]:
+def _other_days(table: Table, hints: Hints, has_clock: bool) -> tuple[np.ndarray | None, bool, str]:
     """Days without a column of dates, whether they count from 1970, and where they are from."""
+    start = hints.first_day
     years, months, days, ordinal = (_part(table, role) for role in ("year", "month", "day", "doy"))
     parts = f"column {table.listing(table.having('year', 'month', 'day', 'doy'))}"
     if years is not None and months is not None and days is not None:
-        years = years + np.where(years > 99, 0, np.where(years < 60, 2000, 1900))
-        if (found := dates.digits_as_days(1e4 * years + 100 * months + days, None)) is not None:
+        years = dates.full_year(years)
+        if (found := dates.digits_as_days(1e4 * years + 100 * months + days, Hints())) is not None:
             return found, True, parts
     ordinal = days if ordinal is None and months is None else ordinal
     if ordinal is not None and has_clock:
         if years is not None and np.nanmin(years) > 1900:
             return dates.new_year(years) + (ordinal - 1) * DAY, True, parts
-        # Without a year, the days start again after the last that the file has of the old one.
-        new_year = (np.nanmax(ordinal) >= 365) & (ordinal < 180)
-        ordinal = ordinal + np.nanmax(ordinal) * new_year
+        ordinal = _across_new_year(ordinal, start)
         return (ordinal - np.nanmin(ordinal)) * DAY + (start or 0), start is not None, parts
-    if start is not None:
-        return np.full(table.size, start), True, "the given date"
     stated = table.sections.get("date") if has_clock else None
-    if stated is not None and (found := dates.days_of(stated, dayfirst)) is not None:
-        return found, True, "the header's date"
+    try:
+        found = None if stated is None else dates.days_of(stated, hints)
+    except dates.OrderError:
+        if start is None:
+            raise
+        found = None
+    # The caller's date corrects the header's, and keeps the days between the file's sections.
+    if found is not None and (start is None or not np.isnan(found).any()):
+        return found + (0 if start is None else start - found.min()), True, _HEADER
+    if start is not None:
+        return np.full(table.size, start), True, GIVEN_DATE
     return None, False, ""
+
+
+def _across_new_year(ordinal: np.ndarray, start: float | None) -> np.ndarray:
+    """Days of the year, counted on where they fall by more than half a year."""
+    ordinal = pd.Series(ordinal).ffill().to_numpy()
+    if not (falls := np.flatnonzero(np.diff(ordinal) < -183)).size:
+        return ordinal
+    in_order = falls.size == 1
+    later = np.arange(ordinal.size) > falls[0] if in_order else ordinal < ordinal[falls[0]] - 183
+    leap = np.nanmax(ordinal) > 365 or pd.Timestamp(start or 0, unit="s").is_leap_year
+    return ordinal + (365 + leap) * later
