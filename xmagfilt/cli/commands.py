@@ -21,13 +21,13 @@ import xarray as xr
 from ..core.change import CHANGE
 from ..core.checks import MagfiltWarning
 from ..core.recipe import MANY
-from ..io import as_path, check_target, format_of, save
+from ..io import as_path, check_target, format_of, paths_of, save
 from ..recipes import replay
 from ..recipes.inputs import input_labels, items_of
 from ..recipes.replaying import checked_steps
 from .advice import FOR_PROGRAMMERS, for_a_shell
 from .chain import Call, argument, first_parameter, gives_table, methods, parse_chain
-from .inputs import OPENING, open_survey, paths_of, with_files_opened, with_heights
+from .inputs import OPENING, open_survey, with_files_opened, with_heights
 from .options import parse
 from .summary import summarize
 

@@ -23,6 +23,7 @@ from ..io import (
     open_boreholes,
     open_grid,
     open_stations,
+    paths_of,
     reading,
 )
 from ..recipes.inputs import items_of
@@ -78,7 +79,8 @@ def holds_table(path: Path) -> bool:
         return format_of(path) == "table"
 
 
-def _one(paths: list[Path]) -> Any:
+def _one(paths: list[Path]) -> Path | list[Path]:
+    """A single file goes alone, so that its readings need not each name it."""
     return paths[0] if len(paths) == 1 else paths
 
 
@@ -194,7 +196,3 @@ def _height_column(options: argparse.Namespace, name: str) -> str | None:
 
 def _is_number(text: str) -> bool:
     return bool(re.fullmatch(NUMBER, text))
-
-
-def paths_of(names: Any) -> list[Path]:
-    return [existing(name) for name in items_of(names)]

@@ -14,17 +14,17 @@ from ...core import Grid, Record, Stations, is_stations
 from ...core.checks import MagfiltWarning, warn
 from ...core.crs import crs_of
 from ...core.heights import height_coordinate
-from ...core.recipe import STEPS
 from ...core.units import MAIN_FIELD, OBSERVED_GRAVITY, unit_size
 from ...core.values import float_values
 from ...filters.main_field import survey_date
-from ...io import as_path
+from ...filters.merging import merge_grids
+from ...io import as_path, paths_of
 from ...stations.gridding import usual_spacing
 from ...stations.tide import remove_tide
 from ...stations.times import in_seconds
 from ...synthetic import demo_survey
 from ..advice import for_a_shell
-from ..inputs import holds_table, open_bases, open_map, open_survey, paths_of, with_heights
+from ..inputs import holds_table, open_bases, open_map, open_survey, with_heights
 from ..summary import doubts_of
 from .journal import Journal
 from .region import cropped
@@ -39,7 +39,7 @@ def read(options: argparse.Namespace, journal: Journal) -> xr.DataArray:
         open_survey(options, bool(options.base or options.spacing)),
     )
     if len(found) > 1:
-        return journal.corrected(f"Merging {len(found)} grids", STEPS["merge_grids"], found)
+        return journal.corrected(f"Merging {len(found)} grids", merge_grids, found)
     (survey,) = found
     if survey.ndim == 2 and holds_table(paths[0]):
         cells = Grid.of(survey, quiet=True).spacing

@@ -9,9 +9,8 @@ import xarray as xr
 
 from ...core import Record
 from ...core.record import PREFIX
-from ...io import as_path, open_grid, save, save_vectors
+from ...io import as_path, open_grid, paths_of, save, save_vectors
 from ...targets.table import with_intercepts
-from ..inputs import paths_of
 from . import preparing, products
 from .folder import clear_drafts, drafted
 from .journal import Journal
