@@ -30,7 +30,7 @@ def main():
         for seed in range(4):
             prisms = scene(kind, seed)
             truth = prisms.field(50, 4, height=60)
-            merged = (xmagfilt.merge_grids(pair(prisms, overlap)) for overlap in (800, 200))
+            merged = (xmagfilt.merge_grids(pair(prisms, overlap)) for overlap in (800, 400, 200))
             errors.append([error(each, truth.sel(each.indexes)) for each in merged])
         rows.append(
             [
@@ -38,7 +38,7 @@ def main():
                 *(f"{each.mean():.1f}, at most {each.max():.1f}" for each in np.transpose(errors)),
             ]
         )
-    table("Merged surveys", ["Scene", "800 m of overlap", "200 m"], rows)
+    table("Merged surveys", ["Scene", "800 m of overlap", "400 m", "200 m"], rows)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def test_two_heights_and_levels_become_one_field_without_a_seam(prisms):
     low, high = pair(prisms)
     merged, truth = merge_grids([low, high]), prisms.field(50, 4, height=60)
     assert merged.upward == 60
-    assert error(merged, truth) < 3
+    assert error(merged, truth) < 1.5
     seam = (merged.magfilt.tilt() - truth.magfilt.tilt()).sel(easting=slice(1400, 2600))
     assert np.abs(seam).median("northing").max() < 3
     xr.testing.assert_identical(low.magfilt.replay(merged.magfilt.recipe, grids=[high]), merged)

@@ -1,14 +1,9 @@
-"""`merge_grids`: several surveys as one map, by levelling and feathering (grid knitting).
+"""`merge_grids`: several surveys as one map.
 
-Surveys disagree in three ways that are no geology. They were flown at different heights, so all
-are continued to one elevation. Each had its own main field and base level removed, so a plane,
-fitted by least squares to the difference in the overlap, is taken from each newcomer. And each
-resolves other detail, so the finer one covers the coarser, and fades into it along its rim:
-
-    merged = w · finer + (1 − w) · coarser,    w = 3 t² − 2 t³
-
-Here t runs from 0 to 1 across the feather. The weight has no slope at either end, so the seam
-shows in no first derivative, such as the tilt.
+Surveys disagree in ways that are no geology. They have their own cells and CRS, so all are
+resampled onto one `lattice`. They were flown at different heights, so all are continued to one
+elevation, with the response exp(−k h). What then differs in the overlap is a level and a slope,
+which `knitting` removes before it joins them.
 """
 
 from __future__ import annotations
@@ -21,21 +16,20 @@ import scipy
 import xarray as xr
 
 from ..core import Grid, is_stations, step
+from ..core.axes import FEWEST_CELLS
 from ..core.change import rounded, told
 from ..core.checks import number, positive, warn
 from ..core.crs import map_unit, with_crs
-from ..core.gaps import nearest_known
 from ..core.result import build_result
 from ..core.units import unit_size
 from ..core.values import check_array
+from .continuation import continued_up
 from .heights import continue_to
+from .knitting import FEATHER_CELLS, Fit, feathered, levelled, stacked
 from .lattice import Lattice
 
-#: The feather's width, in cells of the coarser grid: twice the shortest wave that it shows well.
-FEATHER_CELLS = 8
-#: An overlap is narrow if its weighted spread is less than this part of the survey's. A slope
-#: then carries the errors at the rims more than tenfold across the survey.
-NARROW = 0.1
+#: Continuing up by h draws nine tenths of its value from within this many times h.
+REACH = 10
 #: Grids that differ in one of these hold different things.
 _MUST_AGREE = ("kind", "physics", "order", "reduced", "gravity")
 
@@ -83,15 +77,18 @@ def merge_grids(
     if empty := [n for n, values in enumerate(maps, 1) if np.isnan(values).all()]:
         raise ValueError(f"Grid {empty[0]} falls between the nodes. Pass a finer spacing.")
     cells = [max(*survey.spacing, lattice.spacing) / lattice.spacing for survey in surveys]
-    sentences = _level_in_place(maps, cells, lattice, units)
-
-    # From the coarsest up, so that finer grids lie on top; among equals, the earlier ones.
-    order = sorted(range(len(maps)), key=lambda n: (-round(cells[n], 6), -n))
-    merged, beneath = maps[order[0]], np.full(maps[0].shape, cells[order[0]])
-    for n in order[1:]:
-        shared = ~np.isnan(merged + maps[n])
-        merged = _feathered(maps[n], merged, beneath[shared].max(initial=1))
-        beneath[~np.isnan(maps[n])] = cells[n]
+    even, fits = levelled(maps, cells, lattice)
+    merged = stacked(even, cells)
+    rises = {n: rise for n, each in enumerate(surveys) if (rise := _rise(each, level)) > 0}
+    if rises and fits and min(merged.shape) >= FEWEST_CELLS:
+        for n, rise in rises.items():
+            low = lattice.resampled(surveys[n], surveys[n].values) * _size(surveys[n], units)
+            plane = maps[n] - even[n]
+            maps[n] = plane + _continued_again(low - plane, merged, rise, lattice.spacing)
+        even, fits = levelled(maps, cells, lattice)
+        merged = stacked(even, cells)
+    spread = max(float(np.nanstd(values)) for values in even)
+    sentences = [_account(n + 1, fits.get(n), spread, units) for n in range(1, len(maps))]
 
     record = first.record.but(line_spacing=None, line_azimuth=None)
     result = build_result(
@@ -138,7 +135,7 @@ def _size(survey: Grid, units: str) -> float:
 
 
 def _elevation(surveys: list[Grid], given: float | None) -> float | None:
-    """The level to merge at. None if no grid knows its own, or all are no potential field."""
+    """The level to merge at. None if no grid knows its own."""
     tops = [
         float(np.nanmax(np.where(np.isnan(each.values), np.nan, each.upward))) + each.record.height
         for each in surveys
@@ -160,108 +157,57 @@ def _elevation(surveys: list[Grid], given: float | None) -> float | None:
     return level
 
 
+def _rise(survey: Grid, level: float | None) -> float:
+    """How far a level survey lies below `level`. NaN for a draped one."""
+    if level is None or survey.upward is None:
+        return 0.0
+    return np.nan if np.ndim(survey.upward) else level - survey.upward - survey.record.height
+
+
 def _values_at(survey: Grid, level: float | None) -> np.ndarray:
-    upward = survey.upward
-    if upward is None or (isinstance(upward, float) and upward + survey.record.height == level):
+    if _rise(survey, level) == 0:
         return survey.values
     return Grid.of(continue_to(survey.source, level), quiet=True).values
 
 
-def _level_in_place(
-    maps: list[np.ndarray], cells: list[float], lattice: Lattice, units: str
-) -> list[str]:
-    """Level each map to those before it, the one with the widest overlap next. Tell of each."""
-    places = np.stack(np.meshgrid(lattice.east, lattice.north), axis=-1) / 1000
-    joined, waiting, sentences = maps[0], list(range(1, len(maps))), {}
-    while waiting:
-        n = max(waiting, key=lambda n: np.count_nonzero(~np.isnan(maps[n] + joined)))
-        waiting.remove(n)
-        difference, weights = _difference(maps[n], joined, max(cells))
-        if not (shared := weights > 0).any():
-            warn(
-                f"Grid {n + 1} touches none of the grids that were joined before it, so it keeps "
-                "its own level. Check its CRS, or add a survey that overlaps both."
-            )
-            sentences[n] = f"Grid {n + 1} keeps its level."
-        else:
-            own, weights = ~np.isnan(maps[n]), weights[shared]
-            plane, slope = _plane(difference[shared], places[shared], weights, places[own])
-            maps[n][own] -= plane
-            unexplained = (difference - places @ slope)[shared]
-            left = float(np.sqrt(np.cov(unexplained, aweights=weights, bias=True)))
-            sentences[n] = (
-                f"Grid {n + 1} lost a level of {rounded(plane.mean())} {units} and a slope of "
-                f"{rounded(slope[0])} east and {rounded(slope[1])} north, in {units} per km, and "
-                f"then agrees within {rounded(left)} {units} rms."
-            )
-            if left > 0.5 * max(np.nanstd(maps[n]), np.nanstd(joined)) > 0:
-                warn(
-                    f"Grid {n + 1} differs from the others by {rounded(left)} {units} rms where "
-                    "they overlap, which is much of the anomaly. Check its unit, its height and "
-                    "its position."
-                )
-        joined = np.where(np.isnan(joined), maps[n], joined)
-    return [sentences[n] for n in sorted(sentences)]
+def _continued_again(low: np.ndarray, merged: np.ndarray, rise: float, cell: float) -> np.ndarray:
+    """A low survey continued up, with the `merged` map to tell the field beyond its rim.
 
-
-def _difference(new: np.ndarray, old: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
-    """`new` less `old`, and its weights, which are 0 where it is not known.
-
-    Gridding and continuation err most at a survey's rim, so the weight grows with the distance
-    from both rims. Surveys that only abut are compared midway, in a gap of up to two cells.
+    Alone, it had to guess that field, and so erred most in the overlap, where the slope is fitted.
+    The merged map is brought down to first order, as 2 M − up(M), which is stable.
     """
-    if (shared := ~np.isnan(new + old)).any():
-        return new - old, _distance(~np.pad(shared, 1))[1:-1, 1:-1] ** 2
-    to_new, to_old = _distance(~np.isnan(new)), _distance(~np.isnan(old))
-    near = (to_new + to_old <= 2 * cell + 1) & (np.abs(to_new - to_old) <= 1)
-    return _extended(new) - _extended(old), near.astype(float)
+    (box,) = scipy.ndimage.find_objects((~np.isnan(low)).astype(int))
+    margin = 4 + round(REACH * rise / cell)
+    window = tuple(slice(max(part.start - margin, 0), part.stop + margin) for part in box)
+    around = merged[window]
+    axes = {name: cell * np.arange(size) for name, size in zip("yx", around.shape, strict=True)}
+
+    def up(values: np.ndarray) -> np.ndarray:
+        return continued_up(Grid.of(xr.DataArray(values, axes), quiet=True), rise, "auto")
+
+    high = np.full(low.shape, np.nan)
+    high[window] = up(feathered(low[window], 2 * around - up(around), 2 / FEATHER_CELLS))
+    return np.where(np.isnan(low), np.nan, high)
 
 
-def _extended(values: np.ndarray) -> np.ndarray:
-    """A map that keeps its slope beyond its rim, by an odd reflection in the nearest value."""
-    nearest = nearest_known(np.isnan(values))
-    filled, mirrored = values[tuple(nearest)], 2 * nearest - np.indices(values.shape)
-    return 2 * filled - scipy.ndimage.map_coordinates(filled, mirrored, order=0, mode="nearest")
-
-
-def _plane(
-    values: np.ndarray, at: np.ndarray, weights: np.ndarray, survey: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted least-squares plane at the places of the `survey`, and its slope.
-
-    A slope across a narrow overlap is carried far beyond it. So along such a principal axis of the
-    overlap, it is kept only if it stands three deviations above what is left unexplained.
-    """
-    centre, level = (np.average(each, 0, weights) for each in (at, values))
-    spreads, axes = np.linalg.eigh(np.cov((at - centre).T, aweights=weights, bias=True))
-    along = (at - centre) @ axes
-    moments = np.average(along * (values - level)[:, None], 0, weights)
-    slopes = np.divide(moments, spreads, out=np.zeros(2), where=spreads > 1e-3 * spreads.max())
-    unexplained = np.average((values - level - along @ slopes) ** 2, weights=weights)
-    wide = spreads > NARROW**2 * (survey @ axes).var(axis=0)
-    slope = axes @ np.where(wide | (slopes**2 * spreads > 9 * unexplained), slopes, 0)
-    return level + (survey - centre) @ slope, slope.round(9) + 0.0
-
-
-def _feathered(upper: np.ndarray, lower: np.ndarray, cell: float) -> np.ndarray:
-    """`upper` laid over `lower`, whose own cells are `cell` of these wide."""
-    has_upper, has_lower = ~np.isnan(upper), ~np.isnan(lower)
-    holes = scipy.ndimage.binary_fill_holes(has_upper) & ~has_upper
-    inward = _distance(has_lower & ~has_upper & ~holes)
-    # The feather ends where the lower map does, and leaves half of a small survey untouched.
-    width = min(FEATHER_CELLS * cell, inward[has_upper].max() / 2)
-    across = inward / np.minimum(width, inward + _distance(has_upper & ~has_lower))
-    # A hole in the upper map is patched, without costing the detail around it.
-    across = np.minimum(across, _distance(holes & has_lower) / (2 * cell)).clip(0, 1)
-    blend = lower + (3 - 2 * across) * across**2 * (upper - lower)
-    return np.where(has_upper & has_lower, blend, np.where(has_upper, upper, lower))
-
-
-def _distance(mask: np.ndarray) -> np.ndarray:
-    """In cells, to the nearest one of `mask`: farther than any other if there is none."""
-    if not mask.any():
-        return np.full(mask.shape, float(mask.size))
-    return scipy.ndimage.distance_transform_edt(~mask)
+def _account(n: int, fit: Fit | None, spread: float, units: str) -> str:
+    """A sentence on what grid `n` lost. A bad fit also warns, judged by the anomaly's `spread`."""
+    if fit is None:
+        warn(
+            f"Grid {n} touches none of the grids that were joined before it, so it keeps its own "
+            "level. Check its CRS, or add a survey that overlaps both."
+        )
+        return f"Grid {n} keeps its level."
+    if fit.misfit > 0.5 * spread > 0:
+        warn(
+            f"Grid {n} differs from the others by {rounded(fit.misfit)} {units} rms where they "
+            "overlap, which is much of the anomaly. Check its unit, its height and its position."
+        )
+    return (
+        f"Grid {n} lost a level of {rounded(fit.level)} {units} and a slope of "
+        f"{rounded(fit.slope[0])} east and {rounded(fit.slope[1])} north, in {units} per km, and "
+        f"then agrees within {rounded(fit.misfit)} {units} rms."
+    ) + " Its overlap is too narrow to tell a slope across it." * (not fit.whole)
 
 
 def _coordinates(surveys: list[Grid], lattice: Lattice, level: float | None) -> dict[str, Any]:
