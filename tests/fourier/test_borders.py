@@ -9,7 +9,8 @@ from accuracy import GAP_LIMIT, TARGETS, gap_ratios, ratios
 from methods import misfit, rms, survey, with_gaps
 from scenes import error, scene
 
-from xmagfilt.parallel.slabs import turned
+from xmagfilt.parallel.slabs import ready_to_turn
+from xmagfilt.parallel.tiles import rechunked
 
 
 @pytest.mark.parametrize("row", TARGETS)
@@ -85,10 +86,21 @@ def test_one_valid_cell_fills_the_grid():
 
 def test_turning_many_slabs_cuts_each_into_few_pieces():
     values = np.arange(128.0 * 192).reshape(128, 192)
-    columns = turned(da.from_array(values, (2, -1)), (128,), (3,) * 64)
+    staged = ready_to_turn(da.from_array(values, (2, -1)), (2,) * 64, (3,) * 64)
+    columns = rechunked(staged, (128,), (3,) * 64)
     assert columns.chunks == ((128,), (3,) * 64)
     assert len(columns.dask) < 64**2 / 3
     np.testing.assert_array_equal(columns, values)
+
+
+def test_a_chain_stays_in_its_slabs_unless_the_values_are_changed():
+    grid = with_gaps(survey())[::-1].T
+    raised = grid.chunk(20).magfilt.upward(30)
+    tilt, expected = raised.magfilt.tilt(), grid.magfilt.upward(30)
+    assert len(tilt.data.dask) < len(raised.copy(data=raised.data + 0).magfilt.tilt().data.dask)
+    assert misfit(tilt, expected.magfilt.tilt()) < 1e-9
+    raised[30, 40] = expected[30, 40] = 1e3
+    assert misfit(raised.magfilt.tilt(), expected.magfilt.tilt()) < 1e-9
 
 
 def test_no_task_holds_the_whole_grid():

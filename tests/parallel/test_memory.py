@@ -30,7 +30,7 @@ def test_the_cap_of_a_control_group(tmp_path, monkeypatch, member, folder, cap, 
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
     assert memory.free_memory() == 10**8
     memory.require_memory(10**8, "This", "")
-    with pytest.raises(ValueError, match=r"This needs about 0.2 GB .* 0.1 GB are free. Do less"):
+    with pytest.raises(ValueError, match=r"This needs about 200 MB .* 100 MB are free. Do less"):
         memory.require_memory(2e8, "This", "Do less.")
 
 

@@ -34,6 +34,9 @@ class Grid:
         check_array(array)
         y, x = find_axes(array, fewest=fewest, quiet=quiet)
         values = to_standard(float_values(array), array.dims, y, x)
+        if is_lazy(values) and (slabs := before_recut(array.data)) is not array.data:
+            slabs = float_values(array.copy(deep=False, data=slabs))
+            _note_recut(values, to_standard(slabs, array.dims, y, x))
         return cls(array, y, x, Record.of(array), values)
 
     @property
@@ -107,26 +110,47 @@ class Grid:
         """Turn values in standard form into a result laid out like the source."""
         values = from_standard(values, self.source.dims, self.y, self.x)
         if is_lazy(values) and self.source.chunks:
-            values = recut(values, self.source.chunks)
+            slabs, values = values, recut(values, self.source.chunks)
+            _note_recut(values, slabs)
         record = record or self.record
         return build_result(
             self.source, values, name, long_name, record=record, units=units, chosen=chosen
         )
 
 
+def before_recut(values: Array) -> Array:
+    """The same lazy values in the chunks that they were made in, if a step has since recut them.
+
+    A Fourier filter works in slabs, and returns its input's chunks. The next filter takes up the
+    slabs again, which spares a cluster two shuffles. An array that was changed has another name.
+    """
+    name, slabs = getattr(values, "_magfilt_recut", (None, None))
+    return slabs if name == values.name else values
+
+
+def _note_recut(values: Array, slabs: Array) -> None:
+    if values is not slabs:
+        values._magfilt_recut = values.name, slabs
+
+
 def to_standard(values: Array, dims: Sequence[Hashable], y: Axis, x: Axis) -> Array:
     """A view of values that lie along `dims`, as (..., north, east), both ascending."""
-    return _flip(values.transpose(_order(dims, y, x)), y, x)
+    return _flip(_transposed(values, _order(dims, y, x)), y, x)
 
 
 def from_standard(values: Array, dims: Sequence[Hashable], y: Axis, x: Axis) -> Array:
     """The inverse of `to_standard`."""
-    return _flip(values, y, x).transpose(np.argsort(_order(dims, y, x)).tolist())
+    return _transposed(_flip(values, y, x), np.argsort(_order(dims, y, x)).tolist())
 
 
 def _order(dims: Sequence[Hashable], y: Axis, x: Axis) -> list[int]:
     others = [index for index, dim in enumerate(dims) if dim not in (y.dim, x.dim)]
     return [*others, dims.index(y.dim), dims.index(x.dim)]
+
+
+def _transposed(values: Array, order: list[int]) -> Array:
+    # Dask would make a task for each chunk even if nothing moves.
+    return values if order == sorted(order) else values.transpose(order)
 
 
 def _flip(values: Array, y: Axis, x: Axis) -> Array:

@@ -43,7 +43,7 @@ def edge_lines(grid: xr.DataArray, *, min_length: float = 0.0) -> Lines:
 
     Returns
     -------
-    xmagfilt.core.lines.Lines
+    Lines
         A sequence of (easting, northing) arrays, longest first. It has a ``__geo_interface__``
         for GeoPandas and Shapely, and ``save(path)`` writes it for a GIS. Each line has its
         ``length`` in metres, and one from `edge_strength` its mean ``strength``.
@@ -97,7 +97,7 @@ def worms(
 
     Returns
     -------
-    xmagfilt.core.lines.Lines
+    Lines
         The lowest first, and at each height the longest. Each has its ``height`` and ``length``
         in metres, its mean ``gradient`` in the grid's units per metre, and its ``strength`` among
         the lines of that height, as in `edge_strength`.

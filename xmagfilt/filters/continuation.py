@@ -11,7 +11,7 @@ from ..core.unit_hints import warn_of_long_length
 from ..core.values import is_lazy
 from ..fourier import Pad, Response, Waves, power_spectrum, transform
 from ..parallel.tiles import on_whole
-from .responses import extended_name, warn_unless_harmonic
+from .responses import continuation, extended_name, warn_unless_harmonic
 
 #: Downward continuation never amplifies by more than about e to this power.
 MAX_LOG_GAIN = 12.0
@@ -100,7 +100,7 @@ def downward(
 
 def continued_up(grid: Grid, height: float, pad: Pad) -> Array:
     warn_of_long_length("height", height, grid.y, grid.x)
-    return transform(grid, [Response(lambda waves: np.exp(-height * waves.k), 1)], pad)[0]
+    return transform(grid, [continuation(height)], pad)[0]
 
 
 def continued_down(grid: Grid, depth: float, cutoff: float | None, pad: Pad) -> tuple[Array, Array]:

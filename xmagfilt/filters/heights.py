@@ -119,7 +119,8 @@ def with_drape(grid: xr.DataArray, upward: float | xr.DataArray | None = None) -
     if upward is None and _upward(grid) is None:
         raise ValueError(
             "The sensor's heights are not known: the grid has no coordinate 'upward'. Pass a grid "
-            "of them to with_drape, or call with_ground(terrain, clearance=...) first."
+            "of them to with_drape, or call with_ground(terrain, clearance=...) first. "
+            f"{grid.attrs.get('height_doubt', '')}".rstrip()
         )
     result = _same_values(grid, "with_drape").assign_attrs({PREFIX + "heights": "draped"})
     if upward is None:
@@ -198,9 +199,8 @@ def _same_values(data: xr.DataArray, method: str) -> xr.DataArray:
 def _upward(data: xr.DataArray) -> xr.Variable | None:
     """The sensor's elevations in metres, along their own dimensions."""
     name = height_coordinate(data, "upward")
-    if name is None:
+    if name is None or (metres := heights(data[name], "upward")) is None:
         return None
-    metres = heights(data[name], "upward")
     return xr.Variable(() if isinstance(metres, float) else data[name].dims, metres)
 
 

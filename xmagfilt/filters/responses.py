@@ -18,9 +18,10 @@ def derivative(north: int = 0, east: int = 0, down: float = 0) -> Response:
     turn = 1j ** (north + east) if (north + east) % 2 else (-1.0) ** ((north + east) // 2)
 
     def gain(waves: Waves) -> np.ndarray:
-        result = turn * waves.east**east
-        if north:
-            result = result * waves.north**north
+        # A gain along one axis alone stays a row or a column, which is far cheaper to apply.
+        result = turn * (waves.north**north if north else waves.east**east)
+        if north and east:
+            result = result * waves.east**east
         if down:
             power = waves.k if down == 1 else waves.k**down
             result = result * power if north or east else power
@@ -28,6 +29,11 @@ def derivative(north: int = 0, east: int = 0, down: float = 0) -> Response:
 
     first = north + east == 1 and not down
     return Response(gain, float(not (north or east or down)), (north * first, east * first))
+
+
+def continuation(height: float) -> Response:
+    """Upward continuation: exp(−k h)."""
+    return Response(lambda waves: waves.radial(lambda k: np.exp(-height * k)), 1)
 
 
 def gradient(north: int = 0, east: int = 0, down: float = 0) -> list[Response]:

@@ -37,9 +37,11 @@ def spectrum(padding: Padding, values: np.ndarray) -> np.ndarray:
 
 def _by_rows(padding: Padding, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The rows' spectra, and the gaps if there are any."""
-    gaps = None
-    if np.isnan(values.min()):
+    gaps, summary = None, stages.summary(padding, values)
+    # The summary holds sums over all cells, so it shows any gap without another pass over them.
+    if np.isnan(summary).any():
         gaps = np.isnan(values)
         values = fill_gaps(values, padding.geometry.spacing)
-    padding.fit(padding.summary(values), values[np.r_[:BORDER, -BORDER:0]])
+        summary = stages.summary(padding, values)
+    padding.fit(summary, values[np.r_[:BORDER, -BORDER:0]])
     return stages.forward(padding, values), gaps

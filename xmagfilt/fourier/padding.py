@@ -7,11 +7,13 @@ never exists as a whole.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy
 
+from ..parallel.threads import in_parallel
 from .kriging import Predictor, padded_axis
 from .prior import THUMBNAIL, Geometry, Prior, evenly
 from .regional import Plane, regional
@@ -36,8 +38,8 @@ class Padding:
         return self.geometry.shape[axis]
 
     def summary(self, rows: np.ndarray) -> np.ndarray:
-        """What `fit` needs to know of each row."""
-        return rows[:, :1].astype(float)
+        """What `fit` needs to know of each row. It holds a NaN if the row does."""
+        return np.column_stack([rows[:, 0], rows.min(axis=1)]).astype(float)
 
     def fit(self, summary: np.ndarray, borders: np.ndarray) -> None:
         """Adapt to the data, given every row's summary and the `BORDER` first and last rows."""
@@ -100,7 +102,7 @@ class KrigedPadding(Padding):
         samples = summary[:, :-THUMBNAIL] - self.plane.at(rows, x.centres)
         sides = [borders - self.plane.at(rows[outer], np.arange(x.size)), samples[:, outer].T]
         prior = Prior.of(self.geometry, thumbnail - self.plane.at(*places), sides)
-        self._northward, eastward = (Predictor(prior, (y, x), axis) for axis in (0, 1))
+        self._northward, eastward = in_parallel(partial(Predictor, prior, (y, x)), (0, 1))
         # The rows' padding comes from the spectra of the sample columns, which need their own.
         beyond = y.spread(self._northward.alone(y.sample(samples, 0)))
         spectra = scipy.fft.rfft(np.vstack([samples, beyond]).T)

@@ -6,8 +6,7 @@ stage works through its slab in blocks that fit the processor's cache.
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +21,9 @@ from .waves import Band, Response
 #: Turns the same rows of each response's map, and of any further grids, into those of each result.
 Combine = Callable[..., Sequence[np.ndarray]]
 
-#: Dask's workers hand all freed memory back to the system, which then has to clear it anew. That
-#: costs less in arrays so large that NumPy asks for huge pages.
-_BLOCK_BYTES = 2**23 if "MALLOC_TRIM_THRESHOLD_" in os.environ else 2**21
+#: A block and its temporaries stay in the last-level cache. Smaller ones cost more in Python's
+#: overhead and in strided copies than they gain: 2 MB and 8 MB both take a tenth longer.
+_BLOCK_BYTES = 2**22
 #: The rings of a power spectrum, up to the Nyquist wavenumber of the coarser axis.
 RINGS = 48
 
@@ -36,6 +35,12 @@ class FilterBank:
     responses: Sequence[Response]
     combine: Combine | None = None
     results: int = 1
+
+
+def summary(padding: Padding, values: np.ndarray) -> np.ndarray:
+    """What the padding needs to know of some rows."""
+    blocks = _blocks(len(values), values[0].nbytes // 4)
+    return np.vstack(in_parallel(lambda rows: padding.summary(values[rows]), blocks))
 
 
 def forward(padding: Padding, values: np.ndarray, first: int = 0) -> np.ndarray:
@@ -92,28 +97,35 @@ def backward(
     width, length = padding.geometry.shape[1], padding.shape[1]
     results = np.empty((bank.results, len(spectra[0]), width), spectra[0].real.dtype)
 
-    def maps(rows: slice) -> Iterator[np.ndarray]:
-        own, plane = slice(first + rows.start, first + rows.stop), padding.plane
-        slopes = np.array([plane.north, plane.east]) / padding.geometry.spacing
-        for response, spectrum in zip(bank.responses, spectra, strict=True):
-            values = scipy.fft.irfft(spectrum[rows], length)[:, :width]
-            if response.level:
-                regional = _regional(padding, own, width) if plane.tilted else plane.level
-                values += response.level * regional
-            if constant := float((slopes * response.slope).sum()):
-                values += constant
-            yield values
+    plane = padding.plane
+    slopes = np.array([plane.north, plane.east]) / padding.geometry.spacing
+    constants = [float(slopes @ response.slope) for response in bank.responses]
+
+    def filtered(number: int, rows: slice, out: np.ndarray | None = None) -> np.ndarray:
+        """Some rows of one response's map, with what it makes of the regional plane."""
+        values = scipy.fft.irfft(spectra[number][rows], length)[:, :width]
+        offset: Any = constants[number]
+        if level := bank.responses[number].level:
+            own = slice(first + rows.start, first + rows.stop)
+            offset += level * (_regional(padding, own, width) if plane.tilted else plane.level)
+        elif out is None and not offset:
+            return values
+        return np.add(values, offset, out=values if out is None else out, casting="same_kind")
 
     def block(rows: slice) -> None:
-        parts: Sequence[np.ndarray] = [*maps(rows), *(other[rows] for other in others)]
-        for result, part in zip(
-            results, bank.combine(*parts) if bank.combine else parts, strict=True
-        ):
-            result[rows] = part
-            if gaps is not None:
-                np.copyto(result[rows], np.nan, where=gaps[rows])
+        if bank.combine:
+            maps = [filtered(number, rows) for number in range(len(spectra))]
+            parts = bank.combine(*maps, *(other[rows] for other in others))
+            for result, part in zip(results, parts, strict=True):
+                result[rows] = part
+        else:
+            for number, result in enumerate(results):
+                filtered(number, rows, result[rows])
+        if gaps is not None:
+            np.copyto(results[:, rows], np.nan, where=gaps[rows])
 
-    in_parallel(block, _blocks(results.shape[1], length * results.itemsize))
+    # The blocks are smaller here, since `combine` holds many arrays of their size.
+    in_parallel(block, _blocks(results.shape[1], 4 * length * results.itemsize))
     return results
 
 

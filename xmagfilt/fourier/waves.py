@@ -31,21 +31,35 @@ class Waves:
     `given` is whatever the filter asked the driver to hand to its responses.
     """
 
-    def __init__(self, north: np.ndarray, east: np.ndarray, given: Any = None) -> None:
+    def __init__(
+        self, north: np.ndarray, east: np.ndarray, given: Any = None, period: int = 0
+    ) -> None:
         self.north, self.east, self.given = north, east, given
         #: For what several responses of one filter have in common.
         self.shared: dict[Any, np.ndarray] = {}
+        # With a `period`, the rows are in the FFT's order, and then comes the alias of Nyquist.
+        self._period = period
         self._k: np.ndarray | None = None
 
     @property
     def k(self) -> np.ndarray:
         """The wavenumber's length. It is safe to divide by: a neighbour replaces the zero."""
         if self._k is None:
-            self._k = self.north**2 + self.east**2
-            np.sqrt(self._k, out=self._k)
-            if self._k[0, 0] == 0:
-                self._k[0, 0] = self._k[1, 0]
+            self._k = self.radial(lambda k: k)
         return self._k
+
+    def radial(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """``function(k)`` at half the cost, since a row and its mirror image have the same k."""
+        half = self._period // 2 + 1
+        north = np.vstack([self.north[:half], self.north[-1:]]) if self._period else self.north
+        k = north**2 + self.east**2
+        np.sqrt(k, out=k)
+        if k[0, 0] == 0:
+            k[0, 0] = k[1, 0]
+        values = function(k)
+        if not self._period:
+            return values
+        return np.vstack([values[:half], values[self._period - half : 0 : -1], values[half:]])
 
     def along(self, vector: np.ndarray) -> np.ndarray:
         """The horizontal part of an (east, north, down) vector, projected on each wave."""
@@ -83,7 +97,7 @@ class Band:
         north, self._keep_north = (each[:, None] for each in _eased(shape[0], False, ease))
         east, self._keep_east = (each[None, columns] for each in _eased(shape[1], True, ease))
         north, east = 2 * np.pi * north / spacing[0], 2 * np.pi * east / spacing[1]
-        self.waves = Waves(north.astype(dtype), east.astype(dtype), given)
+        self.waves = Waves(north.astype(dtype), east.astype(dtype), given, shape[0])
         self._origin = columns.start == 0
 
     def gain(self, response: Response) -> np.ndarray:
@@ -91,10 +105,11 @@ class Band:
         gain = response.gain(self.waves)
         if len(gain) > 1:
             gain = self._blended_north(gain[:-1], gain[-1])
-        if (self._keep_east < 1).any() and (np.iscomplexobj(gain) or not _is_even(gain)):
+        # A gain is its own alias eastward if it has one column, or is real and even.
+        same = gain.shape[1] < self.waves.east.size or (np.isrealobj(gain) and _is_even(gain))
+        if (self._keep_east < 1).any() and not same:
             # The gain at (north, -east) is the conjugate of the mirrored row: the filter is real.
-            mirrored = gain[-np.arange(len(gain))].conj()
-            gain = gain + (mirrored - gain) * (1 - self._keep_east).astype(gain.real.dtype)
+            gain = _blend(gain, np.vstack([gain[:1], gain[:0:-1]]).conj(), 1 - self._keep_east)
         if self._origin and gain[0, 0] != response.level:
             gain = np.array(np.broadcast_to(gain, (self._size, self.waves.east.size)))
             gain[0, 0] = response.level
@@ -104,7 +119,7 @@ class Band:
         (rows,) = np.nonzero(self._keep_north[:-1, 0] < 1)
         if rows.size and not _is_even(gain):
             near = gain[rows[0] : rows[-1] + 1]
-            near += (near[::-1] - near) * (1 - self._keep_north[rows]).astype(gain.real.dtype)
+            near[:] = _blend(near, near[::-1].copy(), 1 - self._keep_north[rows])
             if self._size % 2 == 0:
                 gain[self._size // 2] += (alias - gain[self._size // 2]) / 2
         return gain
@@ -116,8 +131,22 @@ def smooth_band(shape: tuple[int, int], spacing: tuple[float, float], given: Any
 
 
 def _is_even(gain: np.ndarray) -> bool:
+    """Whether the gain is the same northward and southward. One pair of rows tells."""
     row = len(gain) // 3
     return bool((gain[row] == gain[-row]).all())
+
+
+def _blend(gain: np.ndarray, alias: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """gain + weight (alias − gain), in the memory of `alias`."""
+    alias = np.ascontiguousarray(alias)
+    alias -= gain
+    # As pairs of floats, which spares a complex product with each weight.
+    parts = alias.view(alias.real.dtype)
+    if weight.shape[1] > 1:
+        weight = weight.repeat(parts.shape[1] // alias.shape[1], axis=1)
+    parts *= weight.astype(parts.dtype)
+    alias += gain
+    return alias
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,12 +1,16 @@
-"""The memory budget."""
+"""The memory budget, and the reuse of memory within a task."""
 
 import contextlib
+import ctypes
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
 #: Work that needs fewer bytes is not worth the look at the system.
 MIN_CHECKED_BYTES = 2**26
+#: The numbers of two parameters in glibc's malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
@@ -49,6 +53,35 @@ def require_memory(size: float, what: str, fix: str) -> None:
     """Refuse work that needs `size` bytes when they are not there."""
     if size > MIN_CHECKED_BYTES and size > (free := free_memory()):
         raise ValueError(
-            f"{what} needs about {size / 1e9:,.1f} GB of memory, "
-            f"and {free / 1e9:,.1f} GB are free. {fix}"
+            f"{what} needs about {_in_words(size)} of memory, and {_in_words(free)} are free. {fix}"
         )
+
+
+def _in_words(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+class reusing_memory(contextlib.ContextDecorator):
+    """Let a task reuse the memory of its temporary arrays, and hand it all back at its end.
+
+    Dask starts its workers with ``MALLOC_TRIM_THRESHOLD_``, under which glibc gets every array of
+    over 128 kB anew from the system. To clear those pages takes as long as the transforms
+    themselves. For the length of the task, this sets the limits that glibc would reach by itself.
+    It does nothing in any other process.
+    """
+
+    def __enter__(self) -> None:
+        self._set_limits(mapped_from=2**25, trimmed_from=2**26)
+
+    def __exit__(self, *error: object) -> None:
+        self._set_limits(mapped_from=2**17, trimmed_from=None)
+
+    @staticmethod
+    def _set_limits(mapped_from: int, trimmed_from: int | None) -> None:
+        if (own := os.environ.get("MALLOC_TRIM_THRESHOLD_", "")).isdigit():
+            # Other C libraries lack these functions.
+            with contextlib.suppress(AttributeError, OSError, TypeError):
+                libc = ctypes.CDLL(None)
+                libc.malloc_trim(0)
+                libc.mallopt(_M_MMAP_THRESHOLD, mapped_from)
+                libc.mallopt(_M_TRIM_THRESHOLD, trimmed_from or int(own))
