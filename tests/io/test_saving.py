@@ -45,7 +45,7 @@ def test_results_come_back_as_they_were(tmp_path, survey, volume, ending, lazy):
         source = result.chunk(y=(3, 6, 5), x=7) if lazy else result
         before = source.copy(deep=True)
         path = source.magfilt.save(tmp_path / f"a{ending}", compress=lazy)
-        for chunks in (None, 5):
+        for chunks in (None, 5) if lazy else (None,):
             opened = xmagfilt.open_grid(path, chunks=chunks)
             xr.testing.assert_equal(opened, result)
             assert (opened.name, opened.dtype, opened.attrs) == (

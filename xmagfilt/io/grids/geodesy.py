@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -114,6 +115,7 @@ def _crs(terms: Definition, source: Path) -> pyproj.CRS | None:
     return crs
 
 
+@functools.lru_cache(maxsize=64)  # PROJ takes a tenth of a second to search its names
 def _registered(name: str) -> pyproj.CRS | None:
     """The CRS of this very name. PROJ also returns near matches, which may be another zone."""
     import pyproj

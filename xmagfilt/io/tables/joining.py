@@ -26,7 +26,6 @@ from ...stations.tracks import find_lines
 from ..files import PathLike, paths_of
 from .columns import TAKEN, whole_field_unit
 from .sites import sites_across_files
-from .times import GIVEN_DATE
 
 #: Files, wildcards, and what was opened already with options of its own.
 Sources: TypeAlias = PathLike | Iterable[PathLike | xr.DataArray]
@@ -39,6 +38,8 @@ _ZONE_GAP = 2e5
 _PAUSE = 10
 #: What a reading holds in a coordinate that its file lacks, by the kind of the coordinate's type.
 _UNKNOWN = {"U": "", "O": "", "M": np.datetime64("NaT", "ns"), "m": np.timedelta64("NaT", "ns")}
+_OWN = "give each file its own, as in open_stations([open_stations(path, {}), ...])."
+_OWN_CRS, _OWN_DATE = _OWN.format("crs=..."), _OWN.format("date='2024-02-01'")
 
 
 def opened(sources: Any, open_one: Callable[[Path], xr.DataArray]) -> Parts:
@@ -84,9 +85,7 @@ def stations(parts: Parts, target: Any, *, track: bool) -> xr.DataArray:
         )
     parts = _without_copies(_in_one_unit(parts))
     _warn_of_zones(parts, size)
-    parts, doubt = _on_one_clock(parts)
-    joined = _end_to_end(_with_distinct_lines(parts), "station")
-    joined.attrs |= doubt
+    joined = _end_to_end(_with_distinct_lines(_on_one_clock(parts)), "station")
     east, north = joined.easting.values * size, joined.northing.values * size
     if "site" in joined.coords:
         sites = sites_across_files(joined.site.values, joined.file.values, east, north)
@@ -137,8 +136,7 @@ def _common_crs(read: dict[str, Stations]) -> Any:
         lacking = ", ".join(name for name, each in read.items() if each.crs is None)
         raise ValueError(
             f"The positions in {lacking} have no CRS, so they cannot be joined with the other "
-            "files'. Pass crs=, or give each file its own, as in "
-            "open_stations([open_stations(path, crs=...), ...])."
+            f"files'. Pass crs=, or {_OWN_CRS}"
         )
     return counts.most_common(1)[0][0]
 
@@ -156,8 +154,7 @@ def _warn_of_zones(parts: Parts, metres: float) -> None:
         ):
             warn(
                 f"The eastings in {one} and {other} are {(east - west) / 1000:,.0f} km apart. If "
-                "they are in two UTM zones, give each file its own, as in "
-                "open_stations([open_stations(path, crs=...), ...])."
+                f"they are in two UTM zones, {_OWN_CRS}"
             )
 
 
@@ -228,38 +225,34 @@ def _without_copies(parts: Parts) -> Parts:
     return kept
 
 
-def _on_one_clock(parts: Parts) -> tuple[Parts, dict[str, str]]:
+def _on_one_clock(parts: Parts) -> Parts:
     """Times without a date cannot be set beside another file's, so then there are none."""
-    undated = [
-        n for n, part in parts.items() if "time" in part.coords and part.time.dtype.kind != "M"
-    ]
+    timed = {name: part for name, part in parts.items() if "time" in part.coords}
+    undated = [name for name, part in timed.items() if part.time.dtype.kind != "M"]
     if not undated or len(parts) == 1:
-        _warn_of_one_date(parts)
-        return parts, {}
-    doubt = (
+        return parts
+    doubt = parts[undated[0]].attrs.get("time_doubt") or (
         f"The times in {', '.join(undated)} have no dates, so the files' order is not known. Pass "
-        "date= if all are from one day, or give each file its own, as in "
-        "open_stations([open_stations(path, date='2024-02-01'), ...])."
+        f"date= if all are from one day, or {_OWN_DATE}"
     )
-    doubt = parts[undated[0]].attrs.get("time_doubt", doubt)
-    return {n: part.drop_vars("time", errors="ignore") for n, part in parts.items()}, {
-        "time_doubt": doubt
+    return {
+        name: part.drop_vars("time", errors="ignore").assign_attrs(time_doubt=doubt)
+        for name, part in parts.items()
     }
 
 
-def _warn_of_one_date(parts: Parts) -> None:
+def warn_of_one_date(parts: Parts) -> None:
     """The argument `date` goes to every file, which is wrong if they are from several days."""
     spans = sorted(
         (part.time.min().values, part.time.max().values, name)
         for name, part in parts.items()
-        if GIVEN_DATE in part.attrs.get(TAKEN, "") and "time" in part.coords
+        if "time" in part.coords and part.time.dtype.kind == "M"
     )
     for (_, end, one), (start, _, other) in itertools.pairwise(spans):
         if start < end:
             warn(
                 f"With the given date, {one} and {other} were read at the same time. If they are "
-                "from two days, give each file its own, as in "
-                "open_stations([open_stations(path, date='2024-02-01'), ...])."
+                f"from two days, {_OWN_DATE}"
             )
 
 

@@ -130,6 +130,8 @@ def open_stations(
     if is_several(path):
         options = {name: given for name, given in locals().items() if name != "path"}
         parts = joining.opened(path, functools.partial(open_stations, **options))
+        if date is not None:
+            joining.warn_of_one_date(parts)
         return joining.stations(parts, to_crs, track=line is None)
     file, marks, start = existing(path), gaps.nodata_values(nodata), times.first_day(date)
     rows.check_options(decimal, encoding, dayfirst)

@@ -21,8 +21,8 @@ from .table import Table
 ROLES = ("date", "time", "year", "month", "day", "doy", "hour", "minute", "second")
 #: A date, unless the column is named as one of times.
 _DOTTED = re.compile(r"\d\d?\.\d\d\.\d\d")
-#: Where a table's dates may be from, in the words of its attribute ``magfilt_columns``.
-_HEADER, GIVEN_DATE = "the header's date", "the given date"
+#: The source of dates that rows of their own state, as ``magfilt_columns`` names it.
+_HEADER = "the header's date"
 
 
 def first_day(date: Any) -> float | None:
@@ -276,7 +276,7 @@ def _other_days(table: Table, hints: Hints, has_clock: bool) -> tuple[np.ndarray
     if found is not None and (start is None or not np.isnan(found).any()):
         return found + (0 if start is None else start - found.min()), True, _HEADER
     if start is not None:
-        return np.full(table.size, start), True, GIVEN_DATE
+        return np.full(table.size, start), True, "the given date"
     return None, False, ""
 
 
