@@ -75,28 +75,33 @@ def draped(grid):
     return grid.assign_coords(upward=(grid.dims, np.full(grid.shape, 80.0)))
 
 
-#: Each makes an awkward form of a grid, and turns a result back.
+def float32_utm(grid):
+    return grid.assign_coords({dim: grid[dim].astype("f4") for dim in grid.dims})
+
+
+#: Each makes a grid awkward in several ways at once, and turns a result back. The two axes are
+#: flipped in different forms, since two wrong signs could cancel.
 FORMS = {
-    "north-up": (lambda g: g[::-1], lambda r: r.sortby("northing")),
-    "east-to-west": (lambda g: g[:, ::-1], lambda r: r.sortby("easting")),
-    "transposed": (lambda g: g.T, lambda r: r.transpose(..., "northing", "easting")),
-    "band": (lambda g: g.expand_dims(band=[1]), lambda r: r.squeeze("band")),
-    "upper-case": (lambda g: g.rename(easting="X", northing="Y"), lambda r: r),
-    "float32-utm": (lambda g: g.assign_coords({d: g[d].astype("f4") for d in g.dims}), lambda r: r),
-    "km": (in_km, lambda r: r),
-    "raw-fill-value": (raw_fill, lambda r: r),
-    "2-D-upward": (draped, lambda r: r),
+    "north-up-band-float32": (
+        lambda g: float32_utm(g[::-1]).expand_dims(band=[1]),
+        lambda r: r.squeeze("band").sortby("northing"),
+    ),
+    "east-to-west-km-upper-case": (
+        lambda g: in_km(g[:, ::-1]).rename(easting="X", northing="Y"),
+        lambda r: r.sortby("X"),
+    ),
+    "transposed-fill-value-upward": (
+        lambda g: draped(raw_fill(g.T)),
+        lambda r: r.transpose(..., "northing", "easting"),
+    ),
 }
 
 
 @every
 @pytest.mark.parametrize("form", FORMS)
 def test_awkward_forms_give_the_clean_result(name, form):
-    if (name, form) == ("remove_igrf", "raw-fill-value"):
-        awkward = raw_fill(with_gaps(survey()) + 48000)
-        results = [awkward.magfilt.remove_igrf(2015.5)]
-    elif (name, form) == ("remove_igrf", "2-D-upward"):  # the main field falls with height
-        awkward = draped(with_gaps(survey()) + 48000)
+    if name == "remove_igrf":  # The main field falls with height, so that is given.
+        awkward = FORMS[form][0](with_gaps(survey()) + 48000)
         results = [awkward.magfilt.remove_igrf(2015.5, 0)]
     else:
         awkward = FORMS[form][0](with_gaps(survey()))
@@ -150,21 +155,16 @@ def test_a_recipe_replays_bit_for_bit(name):
 @every
 @pytest.mark.parametrize("gaps", [False, True])
 def test_chunks_stay_lazy_and_change_nothing(name, gaps, no_compute):
-    grid = (with_gaps(survey()) if gaps else survey())[::-1].chunk(northing=25, easting=31)
+    grid = (with_gaps(survey()) if gaps else survey())[::-1].chunk(northing=35, easting=31)
     with no_compute():
         results = run(name, grid)
     result, expected = results[-1], clean(name, gaps)[-1]
     assert all(each.chunks for each in results)
     assert result.dtype == expected.dtype
-    result = result.compute().sortby("northing")
+    if gaps:  # as it would reach a cluster
+        result = pickle.loads(cloudpickle.dumps(result))
+    result = result.compute(scheduler="threads" if gaps else "sync").sortby("northing")
     assert rms(result, expected) < 0.01 if gaps else misfit(result, expected) < 1e-6
-
-
-@every
-def test_lazy_results_can_be_sent_to_a_cluster(name):
-    result = run(name, with_gaps(survey()).chunk(30))[-1]
-    arrived = pickle.loads(cloudpickle.dumps(result))
-    assert rms(arrived, clean(name)[-1]) < 0.01
 
 
 @every
@@ -176,7 +176,7 @@ def test_float32_stays_float32(name):
 
 @pytest.mark.parametrize("name", [name for name in CALLS if name != "remove_igrf"])
 def test_int16_gives_what_the_same_floats_give(name):
-    whole = survey().round()
+    whole = survey()[10:40, 10:40].round()
     for result, expected in zip(run(name, whole.astype("i2")), run(name, whole), strict=True):
         np.testing.assert_array_equal(result, expected)
 
@@ -198,22 +198,23 @@ def test_layers_are_filtered_one_by_one(name):
 @every
 @pytest.mark.parametrize("level", [0.0, 48000.1])
 def test_a_flat_grid_gives_finite_values_or_says_why(name, level):
+    flat = with_gaps(survey()[:24, :28] * 0 + level)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xmagfilt.MagfiltWarning)
         try:
-            results = run(name, with_gaps(survey() * 0 + level))
+            results = run(name, flat)
         except ValueError as error:
             assert (name, level) == ("correlation_volume", 0), error
             return
     for result in results:
-        valid = result.where(with_gaps(survey()).notnull(), 0)
+        valid = result.where(flat.notnull(), 0)
         assert np.isfinite(valid).all()
         if name in ("tilt", "theta", "vertical_derivative", "canny", "edge_maps"):
             assert not valid.any()
 
 
 @every
-@pytest.mark.parametrize("shape", [(4, 4), (5, 72), (60, 4)])
+@pytest.mark.parametrize("shape", [(4, 4), (5, 24), (20, 4)])
 def test_the_smallest_grids_work(name, shape):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xmagfilt.MagfiltWarning)

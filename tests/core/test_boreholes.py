@@ -88,13 +88,19 @@ def test_a_meters_unit_becomes_si(heading, size):
     np.testing.assert_allclose(hole.intervals.susceptibility, size * LOGGED.susceptibility)
 
 
+def test_a_column_may_hold_the_units_and_potassium_is_no_log():
+    table = LOGGED.assign(MagSus_Units=["SI", "1e-3 SI"], K=3.5)
+    np.testing.assert_allclose(holes_of(table)[0].intervals.susceptibility, [0.001, 0.0002])
+    assert holes_of(table.drop(columns="susceptibility"))[0].intervals.susceptibility.isna().all()
+
+
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
         (LOGGED.assign(to=[40, 70]), "row 1 .* overlaps that in row 0"),
         (LOGGED.assign(to=[33, None]), "row 1 .* from and to"),
         (LOGGED.assign(susceptibility=[3, 450]), "row 1 .* 450 SI"),
-        (LOGGED.rename(columns={"susceptibility": "chi (m3/kg)"}), "'m3/kg' .* not known"),
+        (LOGGED.rename(columns={"susceptibility": "susc (m3/kg)"}), "'m3/kg' .* not known"),
         (LOGGED.assign(survey="0 90; 5"), "distance azimuth dip"),
     ],
 )

@@ -53,7 +53,7 @@ def test_a_workbook_one_table_and_another_dialect_give_the_same(opened, tmp_path
 
 
 def test_readings_at_depths_become_intervals_that_leave_a_break_open(opened):
-    log = "hole,depth,k,density\n,m,1e-5 SI,g/cc\n" + "".join(
+    log = "hole,depth,kappa,density\n,m,1e-5 SI,g/cc\n" + "".join(
         f"B,{depth},100,3.1\n" for depth in (10, 12, 14, 30)
     )
     with pytest.warns(MagfiltWarning, match="row 6 of log.csv.* gap"):
@@ -84,7 +84,7 @@ def test_feet_become_metres(opened):
         ("log", "B,", "b7,", "row 4 of log.csv, the hole 'b7' has no collar"),
         ("log", ",0.5", ",<0.5", "row 2 of log.csv.* no number"),
         ("log", ",0.5", ",0,5", "row 2 has 5 fields"),
-        ("log", " (10^-3 SI)", "", "row 3 of log.csv.* 250 SI"),
+        ("log", "MagSus (10^-3 SI)", "susceptibility", "row 3 of log.csv.* 250 SI"),
         ("log", "B,10,80", "B,80,10", "row 4 of log.csv.* from and to"),
         ("survey", "45,-60", "-60,145", "row 4 of survey.csv.* swapped"),
         ("survey", FILES["survey"], "hole,md,azi,inc\nB,0,0,3\n", "row 2 .* from the vertical"),

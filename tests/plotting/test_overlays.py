@@ -141,7 +141,9 @@ def test_a_log_lies_beside_its_hole_on_the_models_scale(model):
 
 def test_a_faulty_log_does_not_hide_its_hole(model):
     with pytest.warns(MagfiltWarning, match="without their logs.* 450 SI"):
-        mesh = model.magfilt.plot_section((0, 500), (1000, 500), boreholes=HOLES.assign(k=450))
+        mesh = model.magfilt.plot_section(
+            (0, 500), (1000, 500), boreholes=HOLES.assign(susceptibility=450)
+        )
     assert "A$1" in texts(mesh)
 
 
@@ -151,7 +153,7 @@ def test_a_map_shows_a_planned_hole_from_above(model):
     image = model.magfilt.plot(depths=210, boreholes=pd.DataFrame(plan))
     trace, expected = (line.get_xydata() for line in image.axes.lines)
     np.testing.assert_allclose([trace[:, 1], expected[:, 1]], [[400, 550], [450, 500]])
-    assert {"P1", "expected in the body"} <= texts(image)
+    assert {"P1", "expected"} <= texts(image)
 
 
 def test_members_are_drawn_as_their_mean(model):

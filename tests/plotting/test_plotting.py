@@ -78,8 +78,8 @@ def test_north_is_up_and_scales_are_equal_in_any_layout(grid):
     assert right == pytest.approx(up)
     assert up > 0
     in_km = grid.assign_coords({dim: (dim, grid[dim].data / 1e3, {"units": "km"}) for dim in "xy"})
-    for same in grid[::-1, ::-1].T.expand_dims("band"), in_km, grid.chunk(20):
-        assert np.abs(pixels(same.magfilt.plot()) - pixels(grid.magfilt.plot())).mean() < 0.05
+    awkward = in_km[::-1, ::-1].T.expand_dims("band").chunk(20)
+    assert np.abs(pixels(awkward.magfilt.plot()) - pixels(grid.magfilt.plot())).mean() < 0.05
 
 
 def test_labels_give_whole_coordinates_and_units(grid):

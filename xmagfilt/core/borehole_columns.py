@@ -42,8 +42,8 @@ _HEADINGS = {
 }
 #: A log's heading is one of these, followed by its unit.
 _LOG_HEADINGS = {
-    "susceptibility": r"(mag(netic)?[ _.-]*)?sus[a-z]*?(?=[^a-z]|$|[mu]?si|cgs|x1)"
-    r"|(kappa|chi|ms|k)(?![a-z])",
+    "susceptibility": r"(mag(netic)?[ _.-]*)?sus(c[a-z]*?)?(?=[^a-z]|$|[mu]?si|cgs|x1)"
+    r"|kappa|(chi|ms|k)(?![a-z])(?=.*(si|cgs))",  # Without its unit, K is potassium.
     "density_contrast": r"dens(ity)?[ _.-]*contrast",
     "density": r"((bulk|dry|wet)[ _.-]*)?(density|dens|sg|specific[ _]gravity)(?![a-z])",
 }
@@ -64,7 +64,7 @@ def find_columns(headings: Iterable[Hashable]) -> dict[str, Hashable]:
             found[role] = matches[0]
     for role, pattern in _LOG_HEADINGS.items():
         matches = [name for name in headings if re.match(pattern, _lower(name))]
-        if matches := [name for name in matches if name not in found.values()]:
+        if matches := [name for name in matches if not re.search(r"[ _]units?$", _lower(name))]:
             found[role] = role if role in matches else matches[0]
     return found
 
@@ -89,7 +89,9 @@ def standard_columns(table: pd.DataFrame, units: str | None = None) -> pd.DataFr
                 "is no number. Correct it, or leave the cell empty."
             )
         if role == "susceptibility":
-            rows[role] = _susceptibility(numbers, units or _unit(heading))
+            stated = pd.Series(units, table.index) if units else _units_by_row(table, heading)
+            sizes = {unit: _size(unit, heading) for unit in stated.unique()}
+            rows[role] = _plausible(numbers * stated.map(sizes))
         elif role in _LOG_HEADINGS:
             rows[role] = _density(numbers, _unit(heading))
         else:
@@ -132,15 +134,24 @@ def _unit(heading: Hashable) -> str:
     return re.sub(f"^({'|'.join(_LOG_HEADINGS.values())})", "", _lower(heading))
 
 
-def _susceptibility(values: pd.Series, unit: str) -> pd.Series:
-    """Volume susceptibility in SI, from a unit such as "10^-3 SI", "SI x 1e5" or "µcgs"."""
+def _units_by_row(table: pd.DataFrame, heading: Hashable) -> pd.Series:
+    """The susceptibility's unit: from a column of units if there is one, or else its heading."""
+    for name in table:
+        texts = table[name].dropna().map(_lower) if re.search("units?$", _lower(name)) else []
+        if len(texts) and all(re.search(r"(si|cgs)(?![a-z])", text) for text in texts):
+            return table[name].fillna(_unit(heading))
+    return pd.Series(_unit(heading), table.index)
+
+
+def _size(unit: str, heading: Hashable) -> float:
+    """What turns a unit such as "10^-3 SI", "SI x 1e5" or "µcgs" into SI."""
     text = re.sub(r"[\s_()\[\]{}*^×x·,-]|units?", "", _lower(unit))
     # "SI × 10⁵" and "10⁻⁵ SI" head the same numbers, so the exponent's sign tells nothing.
     system = r"(m|milli|u|micro)?(si|cgs|emu(?:/cc|/cm3)?)"
     power = re.fullmatch(r"(?:(?:10e?|1?e)0?([1-9])|(0\.0*1))?", re.sub(system, "", text))
     if power is None:
         raise ValueError(
-            f"The unit {unit.strip(' _()[]')!r} of {values.name!r} is not known. Give a volume "
+            f"The unit {unit.strip(' _()[]')!r} of {heading!r} is not known. Give a volume "
             "susceptibility in 'SI', '1e-3 SI', '1e-5 SI', 'cgs' or '1e-6 cgs', in the heading or "
             "as open_boreholes(..., units=)."
         )
@@ -148,18 +159,22 @@ def _susceptibility(values: pd.Series, unit: str) -> pd.Series:
     if named := re.search(system, text):
         size *= {None: 1, "m": 1e-3, "milli": 1e-3}.get(named[1], 1e-6)
         size *= 1 if named[2] == "si" else 4 * math.pi
-    if (impossible := values[(values * size > _MOST_SUSCEPTIBILITY) | (values * size <= -1)]).size:
-        raise ValueError(
-            f"In {impossible.index[0]}, {values.name!r} is {impossible.iloc[0] * size:g} SI, which "
-            "no rock has. Leave missing values empty, and give the unit in the heading, as in "
-            "'susceptibility (1e-3 SI)', or as open_boreholes(..., units=)."
-        )
-    if not text and _lower(values.name) != "susceptibility":
+    if not text and _lower(heading) != "susceptibility":
         warn(
-            f"{values.name!r} has no unit, and is taken as SI. Most meters write 10⁻³ SI: if so, "
+            f"{heading!r} has no unit, and is taken as SI. Most meters write 10⁻³ SI: if so, "
             "say it in the heading, or as open_boreholes(..., units='1e-3 SI')."
         )
-    return values * size
+    return size
+
+
+def _plausible(values: pd.Series) -> pd.Series:
+    if (impossible := values[(values > _MOST_SUSCEPTIBILITY) | (values <= -1)]).size:
+        raise ValueError(
+            f"In {impossible.index[0]}, the susceptibility is {impossible.iloc[0]:g} SI, which no "
+            "rock has. Leave missing values empty, and give the unit in the heading, as in "
+            "'susceptibility (1e-3 SI)', or as open_boreholes(..., units=)."
+        )
+    return values
 
 
 def _density(values: pd.Series, unit: str) -> pd.Series:

@@ -32,9 +32,9 @@ from .borehole_columns import (
     standard_columns,
 )
 from .checks import warn
-from .crs import map_unit, parse_crs
+from .crs import parse_crs
 from .desurvey import desurvey
-from .projection import convert
+from .positions import moved
 
 COLLAR = ["easting", "northing", "elevation"]
 INTERVAL = ["from", "to", "label", *LOGS]
@@ -165,16 +165,13 @@ def hole_of(name: str, rows: pd.DataFrame, geographic: bool, *, smooth: bool = F
 
 def reprojected(hole: Hole, source: Any, target: Any) -> Hole:
     """The hole on another map, with its azimuths turned as north is."""
-    old, new = (1 if crs.is_geographic else map_unit(crs)[0] for crs in (source, target))
     ahead = hole.north + (1e-4 if source.is_geographic else 10)  # about 10 m to the north
-    x, y = convert(np.full(2, hole.east / old), np.array([hole.north, ahead]) / old, source, target)
+    x, y = moved(np.array([[hole.east] * 2, [hole.north, ahead]]), source, target)
     north, east = metres_per_degree(y[0]) if target.is_geographic else (1, 1)
     turn = math.degrees(math.atan2((x[1] - x[0]) * east, (y[1] - y[0]) * north))
     stations = hole.stations.copy()
     stations[:, 1] = (stations[:, 1] + turn) % 360
-    return replace(
-        hole, east=x[0] * new, north=y[0] * new, stations=stations, geographic=target.is_geographic
-    )
+    return replace(hole, east=x[0], north=y[0], stations=stations, geographic=target.is_geographic)
 
 
 def _rows(table: Any) -> tuple[pd.DataFrame, Any]:
@@ -201,8 +198,10 @@ def _rows(table: Any) -> tuple[pd.DataFrame, Any]:
         surveyed = "depth" in rows and (rows["depth"] == 0).any()
         keys = rows.columns.intersection([*COLLAR[:2], *(() if surveyed else ("azimuth", "dip"))])
         rows["hole"] = 1 + rows.groupby(list(keys), sort=False, dropna=False).ngroup()
-    if "chance" in table and "label" not in rows:  # a table of `plan_holes`
-        rows["label"] = "expected in the body"
+    if "chance" in table:  # Rows of `plan_holes` have it, and nothing yet from the drill.
+        rows = rows.assign(label=rows.get("label"))
+        undrilled = rows.reindex(columns=["label", *LOGS]).isna().all(axis=1)
+        rows["label"] = rows["label"].mask(undrilled & table["chance"].notna(), "expected")
     rows["hole"] = rows["hole"].map(str, na_action="ignore").ffill()
     return rows, crs or ("EPSG:4326" if in_degrees(table) else None)
 

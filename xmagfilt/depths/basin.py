@@ -34,10 +34,10 @@ class Fill:
     contrast: float
     decay: float | None
 
-    def slab(self, depth: np.ndarray) -> np.ndarray:
+    def slab(self, depth: np.ndarray | float) -> np.ndarray:
         """The gravity of an endless layer down to `depth`, in mGal."""
         thickness = depth if self.decay is None else -self.decay * np.expm1(-depth / self.decay)
-        return SLAB * self.contrast * thickness
+        return np.asarray(SLAB * self.contrast * thickness)
 
     def depth(self, slab: np.ndarray) -> np.ndarray:
         """The inverse of `slab`."""

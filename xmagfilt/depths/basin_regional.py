@@ -17,9 +17,9 @@ import xarray as xr
 
 from ..core import Grid, is_stations, names
 from ..core.checks import warn
-from ..core.crs import crs_of, map_unit, parse_crs
+from ..core.crs import crs_of, parse_crs
 from ..core.heights import sample_terrain
-from ..core.projection import convert
+from ..core.positions import indices_on, moved
 
 #: Ties are averaged in this many blocks along a side, which keeps the kriging small.
 _BLOCKS = 32
@@ -145,17 +145,8 @@ def _from_table(known: Any, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     own = getattr(known, "attrs", {}).get("crs")
     table = pd.DataFrame(known if isinstance(known, pd.DataFrame | dict) else None)
     found = {word: (name, unit) for name in table for word, unit in [names.split_units(name)]}
-    east, north = (
-        next(
-            (
-                word
-                for word in (*sorted(names.PROJECTED[way]), *names.GEOGRAPHIC[way])
-                if word in found
-            ),
-            None,
-        )
-        for way in names.WAYS
-    )
+    spellings = ([*sorted(names.PROJECTED[way]), *names.GEOGRAPHIC[way]] for way in names.WAYS)
+    east, north = (next((word for word in words if word in found), None) for words in spellings)
     if not (east and north and "depth" in found):
         raise ValueError(
             "known must be a table with the columns easting, northing and depth, or a grid of "
@@ -165,10 +156,7 @@ def _from_table(known: Any, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     rows = np.array(
         [table[name].astype(float) * (names.metres_per(unit) or 1) for name, unit in columns]
     )
-    x, y, depths = rows[:, ~np.isnan(rows).any(axis=0)]
-    own, crs = 4326 if east in names.GEOGRAPHIC["x"] else own, crs_of(grid.source)
-    if own is not None and crs is not None and (own := parse_crs(own)) != crs:
-        old, new = (1 if each.is_geographic else map_unit(each)[0] for each in (own, crs))
-        x, y = np.multiply(convert(x / old, y / old, own, crs), new)
-    ends = [axis.position(np.arange(2)) for axis in (grid.y, grid.x)]
-    return np.array([(at - a) / (b - a) for at, (a, b) in zip((y, x), ends, strict=True)]), depths
+    rows = rows[:, ~np.isnan(rows).any(axis=0)]
+    own = 4326 if east in names.GEOGRAPHIC["x"] else own
+    points = moved(rows[:2], None if own is None else parse_crs(own), crs_of(grid.source))
+    return indices_on(grid, points), rows[2]

@@ -10,9 +10,10 @@ import numpy as np
 import scipy
 
 from ..core import Grid
-from ..core.crs import crs_of, map_unit, parse_crs
+from ..core.crs import crs_of, parse_crs
 from ..core.gaps import nearest_filled
-from ..core.projection import convert, local_zone
+from ..core.positions import indices_on, moved
+from ..core.projection import local_zone
 from ..parallel.memory import require_memory
 
 #: Merging holds about this many maps of floats at once, besides one for each grid.
@@ -34,8 +35,8 @@ class Lattice:
         finest = min(grids, key=lambda grid: min(grid.spacing))
         spacing = spacing or float(f"{min(finest.spacing):.9g}")
         crs = _common_crs(grids)
-        outlines = [_moved(*_outline(grid), _crs(grid), crs) for grid in grids]
-        origin = _moved(*_outline(finest), _crs(finest), crs)[:, 0]
+        outlines = [moved(_outline(grid), _crs(grid), crs) for grid in grids]
+        origin = moved(_outline(finest), _crs(finest), crs)[:, 0]
         # Rounded, so that nodes which lie on the lattice add no row.
         steps = ((np.hstack(outlines).T - origin) / spacing).round(4)
         low, high = np.ceil(steps.min(axis=0) - 0.5), np.floor(steps.max(axis=0) + 0.5)
@@ -50,18 +51,14 @@ class Lattice:
 
     def resampled(self, grid: Grid, values: np.ndarray) -> np.ndarray:
         """A map on the cells of `grid`, here. It is NaN beyond the cells that have values."""
-        east, north = _moved(*_outline(grid), _crs(grid), self.crs)
+        east, north = moved(_outline(grid), _crs(grid), self.crs)
         reach = max(grid.spacing)
         rows, columns = (
             slice(*along.searchsorted([own.min() - reach, own.max() + reach]))
             for along, own in ((self.north, north), (self.east, east))
         )
         x, y = np.meshgrid(self.east[columns], self.north[rows])
-        east, north = _moved(x.ravel(), y.ravel(), self.crs, _crs(grid))
-        if grid.x.geographic:
-            east = (east - grid.x.centre + 180) % 360 - 180 + grid.x.centre
-        ends = [axis.position(np.arange(2)) for axis in (grid.y, grid.x)]
-        indices = [(at - a) / (b - a) for at, (a, b) in zip((north, east), ends, strict=True)]
+        indices = indices_on(grid, moved(np.reshape([x, y], (2, -1)), self.crs, _crs(grid)))
 
         # Against aliasing, a smaller cell is blurred until it averages as widely as one of these.
         blur = np.sqrt(np.maximum(np.square(self.spacing / np.array(grid.spacing)) - 1, 0) / 12)
@@ -99,11 +96,3 @@ def _outline(grid: Grid) -> np.ndarray:
     """Rows of the eastings and northings of some nodes, from corner to corner."""
     along = (axis.position(np.linspace(0, axis.size - 1, 9)) for axis in (grid.x, grid.y))
     return np.reshape(np.meshgrid(*along), (2, -1))
-
-
-def _moved(east: np.ndarray, north: np.ndarray, source: Any, target: Any) -> np.ndarray:
-    """Positions in metres or degrees, on another map. One without a CRS shares the other's."""
-    if source is None or target is None or source == target:
-        return np.array([east, north])
-    old, new = (1 if crs.is_geographic else map_unit(crs)[0] for crs in (source, target))
-    return np.multiply(convert(east / old, north / old, source, target), new)

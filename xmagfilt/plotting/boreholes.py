@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.borehole_columns import LOGS, find_columns
-from ..core.boreholes import Hole, holes_of
+from ..core.boreholes import TOLERANCE, Hole, holes_of
 from ..core.checks import warn
 from ..core.crs import crs_of
 from .text import LITERAL, kind_of
@@ -104,13 +104,21 @@ def draw_logs(
             continue
         paths = [place(hole.path(start, end)).T for start, end, _ in logged]
         run, drop = np.diff(place(hole.at([0, hole.length])))[:, 0] * [1, ax.get_aspect()]
-        across = _BESIDE * np.array([drop, run]) / np.hypot(run, drop)
-        beside = offset_copy(ax.transData, ax.figure.figure, *across, units="points")
-        strip: dict[str, Any] = {"transform": beside, "capstyle": "butt", "zorder": 4}
-        rim = LineCollection(paths, colors="black", linewidths=_STRIP + 1.2, **strip)
+        x, y = _BESIDE * np.array([drop, run]) / np.hypot(run, drop)
+        beside = offset_copy(ax.transData, ax.figure.figure, x, y, units="points")
+        strip: dict[str, Any] = {
+            "transform": beside,
+            "capstyle": "butt",
+            "zorder": 4,
+            "snap": False,
+        }
+        runs = np.split(logged, 1 + np.flatnonzero(logged[1:, 0] > logged[:-1, 1] + TOLERANCE))
+        unbroken = [place(hole.path(part[0, 0], part[-1, 1])).T for part in runs]
+        rim = LineCollection(unbroken, colors="black", linewidths=_STRIP + 1.2, **strip)
         colours = LineCollection(
             paths, array=logged[:, 2], linewidths=_STRIP, gid="log", **strip, **scale.options
         )
-        colours.set_antialiased(False)  # or the rim would show between thin intervals
-        for lines in rim, colours:
+        # The rim would show through the seams of thin intervals, so white lies beneath them.
+        ground = LineCollection(unbroken, colors="white", linewidths=_STRIP, **strip)
+        for lines in rim, ground, colours:
             ax.add_collection(lines, autolim=False)

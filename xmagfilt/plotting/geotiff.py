@@ -34,7 +34,8 @@ def save_map(draw: Callable[[Any], Any], view: MapView, path: PathLike) -> None:
     # A whole number of pixels to a cell keeps each colour as it is.
     size = np.array(cells) * math.ceil(_PIXELS / max(cells))
     dpi = 2 ** round(math.log2(size.max() / _INCHES))  # by which a size divides without rounding
-    canvas = FigureCanvasAgg(Figure(tuple(size / dpi), dpi, frameon=False, layout="none"))
+    canvas = FigureCanvasAgg(Figure(tuple(size / dpi), dpi, frameon=False))
+    canvas.figure.set_layout_engine("none")
     ax = canvas.figure.add_axes((0, 0, 1, 1))
     draw(ax)
     west, east, south, north = view.extent

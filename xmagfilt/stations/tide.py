@@ -18,8 +18,7 @@ import xarray as xr
 from ..core import Stations, step
 from ..core.change import amount, told
 from ..core.checks import number, warn
-from ..core.crs import map_unit
-from ..core.projection import convert
+from ..core.positions import moved
 from ..core.recipe import steps_of
 from ..core.record import units_of
 from ..core.units import unit_size
@@ -184,10 +183,8 @@ def _angles(stations: Stations) -> np.ndarray:
     if {"longitude", "latitude"} <= set(stations.source.coords):
         angles[0], angles[1] = stations.source["longitude"], stations.source["latitude"]
     if crs is not None and crs.geodetic_crs and (placed := ~np.isnan(stations.east)).any():
-        east, north = (
-            along[placed] / map_unit(crs)[0] for along in (stations.east, stations.north)
-        )
-        angles[:, placed] = convert(east, north, crs, crs.geodetic_crs)
+        points = np.array([stations.east, stations.north])[:, placed]
+        angles[:, placed] = moved(points, crs, crs.geodetic_crs)
     if np.isnan(angles).all():
         raise ValueError(
             "remove_tide needs to know where on Earth the readings lie. Name their CRS with "

@@ -159,7 +159,7 @@ def _table(
         return None
     table = pd.DataFrame(list(rows.values()), list(rows), header, object)
     found = columns.find_columns(header)
-    if twice := [name for name in found.values() if header.count(name) > 1]:
+    if twice := [name for name in found.values() if header.count(str(name)) > 1]:
         raise FileError(f"it has several columns {twice[0]!r}. Remove all but one.")
     table = table.loc[:, ~table.columns.duplicated()]
     numeric = [name for role, name in found.items() if role not in columns.TEXTS]
@@ -298,7 +298,7 @@ def _warn_of_doubts(rows: pd.DataFrame, holes: list[Hole]) -> None:
     dips = rows["dip"].dropna()
     signs = dips.groupby(dips.index.str.split(" of ", n=1).str[1]).transform("median")
     undirected = by_hole["dip"].transform("count") == 0
-    gaps = {}
+    gaps: dict[str, bool] = {}
     for hole in holes:
         for log in LOGS:
             own = hole.intervals.dropna(subset=log)
