@@ -142,6 +142,7 @@ class Site:
             "strength": float(strength),
             "doubtful": self._doubts(body if peak is None else peak, distance, spread, lowest),
             "intercept": max(tops[above].min() - surface, top),
+            "cells": body.flat,
         }
 
     def _doubts(self, body: Cells, distance: float, spread: np.ndarray, lowest: int) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -71,6 +72,25 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
 
 def with_intercepts(volume: xr.DataArray, limit: int, progress: bool | None = None) -> pd.DataFrame:
     """The `targets`, each with the depth at which a vertical hole at its place enters the body."""
+    return _found(volume, limit, progress)[0]
+
+
+def labelled(volume: xr.DataArray, limit: int = 20) -> tuple[pd.DataFrame, np.ndarray]:
+    """The `targets`, and integers shaped as `Volume.values`: the cells of row i hold i + 1."""
+    table, bodies = _found(volume, limit, None)
+    labels = np.zeros(Volume.of(volume, "targets").values.shape, np.int32)
+    numbers = itertools.count(1)
+    for index, members in zip(np.ndindex(labels.shape[:-3]), bodies, strict=True):
+        for cells in members:
+            labels[index].flat[cells] = next(numbers)
+    return table.drop(columns="intercept"), labels
+
+
+def _found(
+    volume: xr.DataArray, limit: int, progress: bool | None
+) -> tuple[pd.DataFrame, list[list[np.ndarray]]]:
+    """The table, and for each 3-D volume the flat indices of each row's cells."""
+    bodies: list[list[np.ndarray]] = []
     nodes, limit = Volume.of(volume, "targets"), integer("limit", limit, 1)
     kind = _kind(volume)
     fewest = 3 if kind == "correlation" else 2
@@ -91,9 +111,10 @@ def with_intercepts(volume: xr.DataArray, limit: int, progress: bool | None = No
                 "No peak in this image is a target: all lie on the volume's faces or are as weak "
                 "as noise. Extend the depths, remove a regional field with detrend(), or invert()."
             )
+        bodies.append([row["cells"] for row in rows])
         return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
-    return say_depth_from(nodes.table(read, _depth_from(nodes)))
+    return say_depth_from(nodes.table(read, _depth_from(nodes))), bodies
 
 
 def _kind(volume: xr.DataArray) -> str:
