@@ -12,6 +12,7 @@ import xarray as xr
 from tables import table
 
 from xmagfilt import depths
+from xmagfilt.core.record import unit_vector
 from xmagfilt.synthetic import Body, Model, five_bodies
 
 AXIS = 25.0 * np.arange(120)
@@ -70,6 +71,25 @@ def contact(seed, gravity=False):
     block = Body.prism(1500 + 4000 * right, (8000, 20_000), (depth, depth + 1000), **made)
     model = Model(AXIS, AXIS, [block], *(() if gravity else random.uniform((30, -20), (90, 20))))
     return model, depth, dip, azimuth + 90
+
+
+def lens(seed):
+    """The anomaly of a dipping, flat ellipsoid of dipoles, which has no contact to pick."""
+    random, axis = np.random.default_rng(seed), AXIS[:64] - 800
+    low, high = (180, 130, 20, 30, 0, 40, 30), (700, 260, 60, 75, 360, 160, 90)
+    *half, dip, azimuth, top, inclination = random.uniform(low, high)
+    steps = [(np.arange(n) + 0.5) * 2 / n - 1 for n in (int(half[0] / 12), 16, 5)]
+    ball = np.reshape(np.meshgrid(*steps), (3, -1))
+    axes = [unit_vector(0, azimuth - 90), unit_vector(dip, azimuth), unit_vector(dip - 90, azimuth)]
+    points = (ball[:, np.linalg.norm(ball, axis=0) < 1].T * half) @ axes
+    points[:, 2] += top - points[:, 2].min()
+    field, values = unit_vector(inclination, 4), 0
+    for east, north, down in points:
+        x, y = axis - east, axis[:, None] - north
+        squared, along = x**2 + y**2 + down**2, x * field[0] + y * field[1] - down * field[2]
+        values += 1e6 * (3 * along**2 / squared - 1) / squared / np.sqrt(squared)
+    grid = xr.DataArray(values, {"northing": axis, "easting": axis}, attrs={"units": "nT"})
+    return noisy(grid, 0.002 * (seed % 3), seed).magfilt.with_field(inclination, 4)
 
 
 def contact_errors(picks, depth, dip, toward):

@@ -12,7 +12,7 @@ import sys
 from unittest import mock
 
 import numpy as np
-from depths import compact_sources, contact, contact_errors, euler_scores, noisy
+from depths import compact_sources, contact, contact_errors, euler_scores, lens, noisy
 from tables import table
 
 from xmagfilt.depths import picking
@@ -30,6 +30,7 @@ TRIED = {
         "MAX_CHANGE_ALONG": (0.2, 0.35, 0.6),
         "MAX_GRADIENT_ALONG": (0.15, 0.3, 0.6),
         "MAX_DIKE_DEPTH": (1.5, 2.5, 5),
+        "MAX_OVERSHOOT": (1.2, 1.3, 1.5, 100),
     },
 }
 SEEDS = range(6)
@@ -53,6 +54,7 @@ def scenes():
         "compact": [(model, model.anomaly(noise=0.05)) for model in compact],
         "long": [long_source(seed) for seed in range(2 * len(SEEDS))],
         "ore": [ore_scene(seed, kind) for seed in SEEDS for kind in ("plain", "gravity")],
+        "lenses": [lens(seed) for seed in range(4 * len(SEEDS))],
         "contacts": [
             (noisy(model.anomaly(), 0.005, seed), truth)
             for seed in SEEDS
@@ -85,7 +87,8 @@ def contacts_columns():
         [contact_errors(grid.magfilt.contacts(), *truth) for grid, truth in scenes()["contacts"]]
     )
     compact = sum(len(g.magfilt.contacts()) for _, g in scenes()["compact"])
-    return dip.size, np.count_nonzero((depth > 0.15) | (dip > 10)), compact
+    lenses = sum(len(grid.magfilt.contacts()) for grid in scenes()["lenses"])
+    return dip.size, np.count_nonzero((depth > 0.15) | (dip > 10)), compact, lenses
 
 
 def rows(module, columns):
@@ -107,5 +110,5 @@ def rows(module, columns):
 if __name__ == "__main__":
     header = ["Compact: within 10 %", "Stray", "Long: 15 % off", "Ore: above half of the top"]
     table("euler", ["Threshold", "Value", *header], rows(euler, euler_columns))
-    header = ["Picks", "15 % or 10° off", "On compact sources"]
+    header = ["Picks", "15 % or 10° off", "On compact sources", "On lenses"]
     table("contacts", ["Threshold", "Value", *header], rows(contacts, contacts_columns))

@@ -16,7 +16,7 @@ from .picking import BATCH, Continued, continued, least_squares, located, pick_t
 HEIGHTS = (1, 2, 4, 8)
 #: A profile's readings, in units of the contact's distance below it.
 PROFILE = np.linspace(-1.25, 1.25, 21)
-# benchmarks/tuning/depths.py varies these three.
+# benchmarks/tuning/depths.py varies these four.
 #: Along a ridge the signal bends by at most this share of its bend across, and changes by at most
 #: this share of itself in one depth. A compact source has no such ridge.
 MAX_CHANGE_ALONG = 0.35
@@ -25,6 +25,10 @@ MAX_GRADIENT_ALONG = 0.3
 #: A thin dike fits as a contact at about 0.6 of its depth. One that would have to lie this many
 #: times as deep as the contact only mimics the background.
 MAX_DIKE_DEPTH = 2.5
+#: The tapering top of a lens has a contact's signal, with the dip turned by 90°. But a lens ends,
+#: and the background then cancels much of that signal. Fitted to lenses it is 1.4 or more times the
+#: measured one, and to contacts up to 1.25 times.
+MAX_OVERSHOOT = 1.3
 #: A contact shows at least this share of its field at the pole. One that strikes north shows sin²
 #: of the inclination, and is lost within 13° of the equator.
 LEAST_VISIBLE = 0.05
@@ -47,8 +51,9 @@ def contacts(
     the fit, it is tried again on the field continued further upward.
 
     The field's direction is allowed for, so no reduction is needed. Ridges that fit a thin dike
-    better are left out. **Remanence turns the dip** by its angle from the field, seen along the
-    strike, and so does a top that is not level. Neither changes the depth.
+    better are left out, and so are lenses and narrow bodies, whose other sides cancel much of the
+    signal. **Remanence turns the dip** by its angle from the field, seen along the strike, and so
+    does a top that is not level. Neither changes the depth.
 
     Parameters
     ----------
@@ -170,7 +175,9 @@ def _picks(level: Continued, ridges: np.ndarray, field: np.ndarray) -> pd.DataFr
     sound = np.isfinite(signal).all(axis=1)
     sound &= ~((dike_misfit < misfit) & (dike.imag < MAX_DIKE_DEPTH * edge.imag))
     with np.errstate(all="ignore"):
-        misfit = misfit / np.linalg.norm(factor[:, None] / (place - edge[:, None]), axis=1)
+        fitted = np.linalg.norm(factor[:, None] / (place - edge[:, None]), axis=1)
+        misfit = misfit / fitted
+    sound &= fitted <= MAX_OVERSHOOT * np.linalg.norm(sample(level.signal, points), axis=1)
     sound &= (abs(edge.real) < reach / 2) & (abs(edge.imag - reach) < reach / 2)
     along, whole = np.linalg.norm(varying.imag, axis=1), np.linalg.norm(varying, axis=1)
     sound &= along <= MAX_GRADIENT_ALONG * whole
