@@ -159,9 +159,10 @@ class MagfiltDatasetAccessor:
 
 @pd.api.extensions.register_dataframe_accessor("magfilt")
 class MagfiltTableAccessor:
-    """Saves a table of places, such as that of `targets`, for a GIS."""
+    """Saves a table of places, such as that of `targets`, for a GIS, and grids depth picks."""
 
     def __init__(self, table: pd.DataFrame) -> None:
         self._data = table
 
     save = _method(io.save)
+    to_grid = _method(depths.to_grid)
