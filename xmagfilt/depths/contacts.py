@@ -12,9 +12,10 @@ from ..core.checks import positive, warn
 from ..core.record import unit_vector
 from .picking import BATCH, Continued, continued, least_squares, located, pick_table, sample
 
-#: In cells, from the sharpest to the quietest.
+#: In cells, from the sharpest to the quietest. Each octave cuts the gradient's noise fourfold.
 HEIGHTS = (1, 2, 4, 8)
-#: A profile's readings, in units of the contact's distance below it.
+#: A profile's readings, in units of the contact's distance below it. They span the signal's peak,
+#: and see little of the neighbours.
 PROFILE = np.linspace(-1.25, 1.25, 21)
 # benchmarks/tuning/depths.py varies these four.
 #: Along a ridge the signal bends by at most this share of its bend across, and changes by at most

@@ -11,9 +11,10 @@ from ..core import Grid, documented
 from ..core.checks import number, positive
 from .picking import BATCH, Continued, continued, least_squares, located, pick_table, sample
 
-#: Of the continuation, in cells.
+#: Of the continuation, in cells. Each octave cuts the gradient's white noise fourfold.
 HEIGHTS = (1, 2, 4, 8)
-#: How many heights a window reaches to each side, and whether its background may slope.
+#: How many heights a window reaches to each side, and whether its background may slope. Small
+#: windows part close sources, large ones average the noise, and a slope takes up a neighbour.
 WINDOWS = ((2, False), (4, False), (4, True))
 # benchmarks/tuning/depths.py varies the rest.
 #: A source lies at most this many times as deep as the window reaches.

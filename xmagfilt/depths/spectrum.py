@@ -19,16 +19,20 @@ from ..core.values import check_array
 from ..fourier.fill import fill_gaps
 from ..parallel.tiles import on_whole
 
-#: The share of each side over which the grid is tapered, half of it at each end.
+#: The share of each side over which the grid is tapered, half of it at each end. This is Tukey's
+#: usual window, which leaves the middle half as it is.
 TAPER = 0.5
 #: Power below this share of the largest is what leaks through the taper, or rounding.
 DYNAMIC_RANGE = 1e-8
 #: No ring's log power is trusted better than this, since no ground is exactly a few layers.
 LEAST_SCATTER = 0.15
-#: Another ensemble must cut the squared misfit to this share.
+#: Another ensemble must cut the squared misfit to this share, which two more parameters do not
+#: manage by chance.
 NEEDED_GAIN = 0.4
+#: The rings of a survey's spectrum do not resolve more straight parts than this.
 MOST_ENSEMBLES = 3
 #: A straight part spans at least this many rings, and over them the power falls by e to this power.
+#: That is twice a line's parameters, and ten times the least scatter.
 FEWEST_RINGS, LEAST_FALL = 4, 1.5
 COLUMNS = [
     *("depth", "elevation", "depth_error"),

@@ -17,13 +17,15 @@ from .picking import sample
 
 #: The tangents of the tilt that are sought on each side: half a depth and one depth from a contact.
 TANGENTS = np.array([0.5, 1.0])
-#: How far they are sought, in the depths that the tilt's slope at zero implies.
+#: How far they are sought, in the depths that the tilt's slope at zero implies. A contact has
+#: them within one, and the rest allows for the wider side of a finite body.
 SEARCH_DISTANCES = np.linspace(0, 2.5, 21)[1:]
 #: One side may be this many times as wide as the other, as beside a thin dike.
 MAX_WIDTH_RATIO = 3.0
-#: Within one depth of a pick, the contour turns by at most this many degrees either way.
+#: Within one depth of a pick, the contour turns by at most this many degrees either way. Round
+#: a body whose radius is under three depths it turns more, and the tilt is no contact's.
 MAX_TURN_DEGREES = 20.0
-#: And the depth stays within this share of the pick's.
+#: And the depth stays within this share of the pick's, a little more than the default `tolerance`.
 MAX_DEPTH_CHANGE = 0.25
 #: Less steep fields shift the zero contour and skew the depth.
 MIN_INCLINATION = 80.0

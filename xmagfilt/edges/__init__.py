@@ -1,4 +1,7 @@
-"""Edges: Canny's detector, their strength, and lines for a GIS."""
+"""Edges of sources: Canny's detector, the edges' strength, and lines traced from them.
+
+Start at `canny`, which sets the thresholds on what `ridges` finds in each tile.
+"""
 
 from .canny import canny, edge_strength
 from .lines import edge_lines, worms

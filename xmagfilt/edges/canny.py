@@ -1,4 +1,12 @@
-"""Canny's edge detector: its thresholds, and hysteresis over the whole grid."""
+"""Canny's (1986) edge detector: double thresholds, and hysteresis over the whole grid.
+
+Over a steep contact, the horizontal gradient of gravity or of a reduced field has a ridge. `ridges`
+finds such cells tile by tile. This module does what needs the whole grid: the statistics that the
+thresholds depend on, and hysteresis, which keeps the weak ridges that connect to a strong one.
+
+scikit-image's `canny` does not serve. It has no oblong cells or chunks, and its one pair of
+thresholds loses weak bodies beside strong ones.
+"""
 
 from __future__ import annotations
 
@@ -146,7 +154,7 @@ def _detect(
         if rule == "auto":
             return [finish(*automatic(detector, layer), layer)]
         ridges = map_tiles(detector.ridges, layer, halo=detector.halo(False), dtype=np.float32)
-        largest = _reduced(abs(ridges), "max")
+        largest = _extreme(abs(ridges), "max")
         scaled = ridges / np.where(largest > 0, largest, np.float32(1))
         low, high = _eshaghzadeh(abs(scaled)) if isinstance(rule, str) else rule
         used.append((low, high))
@@ -164,18 +172,19 @@ def automatic(detector: Detector, layer: Array) -> tuple[Array, Array]:
     """The heights of a layer's ridges, and those that the automatic rule takes as edges."""
     ridges = map_tiles(detector.graded_ridges, layer, halo=detector.halo(True), dtype=np.float32)
     heights = abs(ridges)
-    weak = heights > faintest(heights, layer, _FLOOR)
+    weak = heights > least_height(heights, layer, _FLOOR)
+    # Hysteresis runs on the dilated ridges, so that it crosses short breaks.
     reach = detector.radii(detector.tuning.bridge)
     bridged = map_tiles(functools.partial(over_box, np.maximum, radii=reach), weak, halo=reach)
     return heights, weak & keep_connected(bridged, weak & (ridges > 0))
 
 
-def faintest(heights: Array, layer: Array, share: float) -> Array:
+def least_height(heights: Array, layer: Array, share: float) -> Array:
     """The height that a ridge must pass: a `share` of the strongest, and what rounding can make."""
-    return np.maximum(share * _select(_highest, heights).min(), _TERRACE * _quantum(layer))
+    return np.maximum(share * _select(_highest, heights).min(), _TERRACE * _rounding_step(layer))
 
 
-def _quantum(layer: Array) -> Array:
+def _rounding_step(layer: Array) -> Array:
     """The step to which the values were rounded, or zero. Steps of 1, 2 and 3 betray it."""
     steps = _select(_smallest, abs(np.diff(layer, axis=1)).astype(np.float32))
     least = steps.min()
@@ -192,28 +201,31 @@ def _select(pick: Callable[[np.ndarray], np.ndarray], values: Array) -> Array:
 
 
 def _highest(values: np.ndarray) -> np.ndarray:
+    """The `_RANK` highest positive values in a row, filled up with zeros."""
     found = np.append(values[values > 0], np.zeros(_RANK, values.dtype))
     return np.partition(found, -_RANK)[None, -_RANK:]
 
 
 def _smallest(values: np.ndarray) -> np.ndarray:
+    """The `_RANK` smallest distinct positive values in a row, filled up with huge ones."""
     found = np.append(np.unique(values[values > 0]), np.full(_RANK, 1e30, values.dtype))
     return found[None, :_RANK]
 
 
-def _reduced(values: Array, how: Literal["min", "max"]) -> Array:
+def _extreme(values: Array, how: Literal["min", "max"]) -> Array:
     """The extreme of values between 0 and 1 (for "min") or above 0, leaving out the gaps."""
     blank = np.float32(1 if how == "min" else 0)
     return getattr(np.where(np.isnan(values), blank, values), how)()
 
 
 def _eshaghzadeh(scaled: Array) -> tuple[Array, Array]:
+    """The thresholds √(min M) and √|std M − mean M|, for a gradient M with a maximum of 1."""
     known = ~np.isnan(scaled)
     levels = np.rint(np.where(known, scaled, 0) * _LEVELS).astype(np.int64)
     count = np.maximum(known.sum(), 1)
     mean, square = levels.sum() / count, (levels * levels).sum() / count
     deviation = np.sqrt(np.maximum(square - mean * mean, 0))
-    return np.sqrt(_reduced(scaled, "min").astype(float)), np.sqrt(abs(deviation - mean) / _LEVELS)
+    return np.sqrt(_extreme(scaled, "min").astype(float)), np.sqrt(abs(deviation - mean) / _LEVELS)
 
 
 def _checked(thresholds: Any) -> str | tuple[float, float]:

@@ -1,4 +1,9 @@
-"""Lines on the map: Canny edges, a tilt's zero contour, and worms."""
+"""Edges as lines on the map: Canny's, a tilt's zero contour, and worms (multiscale edges).
+
+Worms are the ridges of the horizontal gradient at several heights of upward continuation, which is
+a wavelet transform of the field (Hornby et al. 1999). All three kinds end as paths of rows and
+columns, which this module turns into features with a CRS and properties.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +23,14 @@ from ..fourier import Pad
 from ..io import Feature, Lines
 from ..parallel.labels import keep_connected
 from ..parallel.tiles import map_tiles
-from .canny import faintest
+from .canny import least_height
 from .ridges import Detector
 from .strength import strengths
 from .tilt_contours import each_layer, is_tilt, zero_contours
 from .tracing import chains, edge_grid, is_edge_map
 
-#: The shares of the strongest gradient at which a worm runs on, and at which one starts.
+#: The shares of the strongest gradient at which a worm runs on, and at which one starts. They
+#: are low, so as to drop little but a transform's ripples, and in Canny's ratio of 1 to 3.
 _WORM_SHARES = (0.01, 0.03)
 
 
@@ -126,7 +132,7 @@ def worms(
         raised = Grid.of(upward(grid, height, pad=pad), quiet=True) if height else source
         for place, values in each_layer(raised, "worms"):
             ridges = map_tiles(detector.ridges, values, halo=detector.halo(False))
-            weak, strong = (ridges > faintest(ridges, values, share) for share in _WORM_SHARES)
+            weak, strong = (ridges > least_height(ridges, values, share) for share in _WORM_SHARES)
             edges = keep_connected(weak, strong)
             maps = {
                 "strength": strengths(detector, values, ridges, edges),

@@ -1,4 +1,15 @@
-"""The local part of Canny's detector: the gradient, its ridges, and how clearly they stand out.
+"""The local part of Canny's (1986) detector: smoothed gradient and non-maximum suppression.
+
+`Detector.ridges` is the classic method. It smooths the gradient g with a Gaussian, and keeps the
+cells where |g| peaks along the direction of g.
+
+`Detector.graded_ridges` serves the automatic rule, for anomalies that differ a hundredfold in size:
+
+1. It smooths as much as the local noise asks for, by Wiener shrinkage of the detail between three
+   Gaussian scales, and takes off part of the broadest gradient (unsharp masking).
+2. It suppresses the non-maxima, with a bias that moves a curved ridge inward.
+3. It grades each ridge as strong or weak for hysteresis. The thresholds are local: the ridge's
+   prominence above the troughs beside it, against the noise and against the gradients around it.
 
 Everything here works on a tile with a halo. Lengths count square cells of the same area as the
 grid's, and vectors have the shape (2, rows, columns), north first.
@@ -18,11 +29,13 @@ from .windows import REACH, Smoother, over_box
 _TIE = 1e-6
 #: The smoothing scales, in sigmas: an octave apart.
 _SCALES = (1, 2, 4)
-#: Where the gradient is sampled on either side of a ridge, in sigmas.
-_WALK = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)
+#: Where the gradient is sampled on either side of a ridge, in sigmas. The steps grow with the
+#: distance, since only a broad ridge has its troughs far off.
+_TROUGH_DISTANCES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48)
 #: In cells. This Gaussian averages about 200 of them, which gives the noise to about a tenth.
 _NOISE_WIDTH = 4.0
-#: In sigmas, how far a ridge looks for nearby gradients, distant ones, and the typical relief.
+#: In sigmas, how far a ridge looks for nearby gradients, distant ones, and the typical texture:
+#: about the width of a sharp ridge, that of a body's side lobes, and several bodies.
 _NEAR, _FAR, _AROUND = 6, 20, 32
 
 
@@ -37,22 +50,22 @@ class Tuning:
     #: How far curved edges are drawn inward, and the most curvature that counts, per cell.
     inward: float = 0.5
     curvature: float = 0.1
-    #: That is in full where the relief is at least the broadest gradient divided by this.
+    #: That is in full where the texture is at least the broadest gradient divided by this.
     sharp: float = 6.0
     #: A ridge starts an edge if it rises above the troughs beside it by this many standard errors
     #: and this share of its height. It must also reach these shares of the largest gradients near
-    #: and far, and this many times the typical relief, which keeps busy ground from filling up.
+    #: and far, and this many times the typical texture, which keeps busy ground from filling up.
     start_noise: float = 15.0
     start_prominence: float = 0.7
     start_near: float = 0.4
     start_far: float = 0.03
-    start_relief: float = 2.6
+    start_texture: float = 2.6
     #: The same for a ridge to continue an edge.
     follow_noise: float = 10.5
     follow_prominence: float = 0.35
     follow_near: float = 0.12
     follow_far: float = 0.006
-    follow_relief: float = 2.0
+    follow_texture: float = 2.0
     #: An edge is followed across a break of twice this many sigmas.
     bridge: float = 3.0
 
@@ -70,7 +83,8 @@ class Detector:
         length = REACH * self.sigma
         if automatic:
             length = max(length * _SCALES[-1] * 1.25, REACH * _NOISE_WIDTH)
-            length += _WALK[-1] * max(self.sigma, 1)
+            length += _TROUGH_DISTANCES[-1] * max(self.sigma, 1)
+        # Seven more cells cover the stencils: differences, the neighbours' test and rounding.
         north, east = (math.ceil(1.01 * length / cell) + 7 for cell in self._cell)
         return north, east
 
@@ -85,8 +99,8 @@ class Detector:
         gradient = np.array([smooth(part, self.sigma) for part in slopes])
         length = _length(*gradient)
         result = np.where(np.isnan(values), np.nan, -length)
-        length[~_inside(values)] = np.nan
-        result.flat[self._maxima(gradient, length, values)] *= -1
+        length[~_off_the_outline(values)] = np.nan
+        result.flat[self._suppress_non_maxima(gradient, length, values)] *= -1
         return result
 
     def graded_ridges(self, values: np.ndarray) -> np.ndarray:
@@ -95,50 +109,55 @@ class Detector:
         All but the first differences are in single precision, which halves the time.
         """
         values, tuning = np.asarray(values, float), self.tuning
-        local, broad, error, relief = self._denoised(values)
-        inside = _inside(values)
+        local, broad, error, texture = self._denoised(values)
+        inside = _off_the_outline(values)
         np.copyto(local, np.nan, where=~inside)
         length = _length(*local)
-        cells = self._maxima(local, length, values, self._inward_bias(broad, relief))
+        cells = self._suppress_non_maxima(local, length, values, self._inward_bias(broad, texture))
         height, known = length.take(cells), np.fmax(length, 0)
-        counted = inside & ~np.isnan(relief)
+        counted = inside & ~np.isnan(texture)
         near, far, logs, count = (
             over_box(combine, field, self.radii(distance)).take(cells)
             for combine, field, distance in (
                 (np.maximum, known, _NEAR),
                 (np.maximum, known, _FAR),
-                (np.add, np.where(counted, _log(relief), 0), _AROUND),
+                (np.add, np.where(counted, _log(texture), 0), _AROUND),
                 (np.add, counted.astype(np.float32), _AROUND),
             )
         )
         typical, error = np.exp(logs / np.maximum(count, 1)), error.take(cells)
         start = (height >= tuning.start_near * near) & (height >= tuning.start_far * far)
-        start &= height >= tuning.start_relief * typical
+        start &= height >= tuning.start_texture * typical
         follow = (height >= tuning.follow_near * near) & (height >= tuning.follow_far * far)
-        follow &= height >= tuning.follow_relief * typical
+        follow &= height >= tuning.follow_texture * typical
         cells, height, error, start = (each[follow] for each in (cells, height, error, start))
         along = local.reshape(2, -1).take(cells, 1) / height
         needed = (
             np.maximum(tuning.start_noise * error, tuning.start_prominence * height),
             np.maximum(tuning.follow_noise * error, tuning.follow_prominence * height),
         )
-        rise = self._rise(local, cells, along, height, height - 1.01 * needed[0])
+        prominence = self._prominence(local, cells, along, height, height - 1.01 * needed[0])
         # Taking out the regional part leaves side lobes, which oppose the full gradient.
         full = height + tuning.regional * (broad.reshape(2, -1).take(cells, 1) * along).sum(axis=0)
+        # An edge starts only on a line: five ridge cells in the 5 × 5 around it.
         weak = np.zeros(values.shape, np.uint8)
-        weak.flat[cells] = follow = rise >= needed[1]
+        weak.flat[cells] = follow = prominence >= needed[1]
         in_line = over_box(np.add, weak, (2, 2)).take(cells) >= 5
         result = np.zeros(values.shape, np.float32)
-        result.flat[cells] = np.where(start & (rise >= needed[0]) & (full > 0) & in_line, 1, -1)
+        result.flat[cells] = np.where(
+            start & (prominence >= needed[0]) & (full > 0) & in_line, 1, -1
+        )
         result.flat[cells] *= height * follow
         return result
 
     @property
     def _cell(self) -> tuple[float, float]:
+        """A cell's sides, in square cells of the same area."""
         ratio = round(math.sqrt(self.spacing[0] / self.spacing[1]), 4)
         return ratio, 1 / ratio
 
     def _slopes(self, values: np.ndarray, dtype: type) -> tuple[list[np.ndarray], Smoother]:
+        """The central differences north and east, and a smoother that knows their gaps."""
         # Differences come before smoothing, so that a level or a plane leaves no trace at a gap.
         north, east = (slope(values, axis).astype(dtype) / self._cell[axis] for axis in (0, 1))
         return [north, east], Smoother(np.isnan(north + east), self.spacing, north.dtype)
@@ -158,9 +177,9 @@ class Detector:
         return np.exp(Smoother(np.isnan(logs), self.spacing, logs.dtype)(logs, _NOISE_WIDTH)) / 8.3
 
     def _denoised(self, values: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The gradient's local part, its broadest one, the first's standard error, and the relief.
+        """The gradient's local part, its broadest one, the first's standard error, and the texture.
 
-        The relief is the gradient between the two coarsest scales, which a broad anomaly lacks.
+        The texture is the gradient's band between the coarsest scales, which a broad anomaly lacks.
         The detail between one scale and the next passes through a local Wiener filter, so the
         smoothing is light over strong, sharp edges and heavy where the noise dominates.
         """
@@ -172,7 +191,7 @@ class Detector:
         # For unit noise. A central difference widens a Gaussian's variance by a third of a cell².
         spread = np.square(widths) + 1 / 3
         covariance = (1 / (2 * np.pi * np.add.outer(spread, spread) ** 2)).astype(np.float32)
-        unit = _unit(levels[0])
+        unit = _power_of_two(levels[0])
         local, gain, shares = (1 - self.tuning.regional) * levels[-1], np.float32(0), []
         for fine, width in enumerate(widths[:-1]):
             detail = levels[fine] - levels[fine + 1]
@@ -190,20 +209,20 @@ class Detector:
         )
         return local, levels[-1], noise * np.sqrt(variance), _length(*detail)
 
-    def _inward_bias(self, gradient: np.ndarray, relief: np.ndarray) -> np.ndarray:
+    def _inward_bias(self, gradient: np.ndarray, texture: np.ndarray) -> np.ndarray:
         """The factor by which the uphill side of each cell is favoured, where contours curve.
 
         The gradient of a buried body peaks outside its corners and ends. The bias moves a ridge
         toward its centre of curvature, and leaves a straight one alone. It fades on a broad ridge,
-        which has little `relief` and would be moved too far.
+        which has little `texture` and would be moved too far.
         """
         length = np.maximum(_length(*gradient), 1e-35)
-        uphill, sharp = gradient / length, np.minimum(self.tuning.sharp * relief, length) / length
+        uphill, sharp = gradient / length, np.minimum(self.tuning.sharp * texture, length) / length
         bend = -sum(np.gradient(uphill[axis], self._cell[axis], axis=axis) for axis in (0, 1))
         most = self.tuning.curvature
         return 1 + self.tuning.inward * np.nan_to_num(sharp**2 * np.clip(bend, -most, most)).ravel()
 
-    def _maxima(
+    def _suppress_non_maxima(
         self,
         gradient: np.ndarray,
         length: np.ndarray,
@@ -222,6 +241,7 @@ class Detector:
         straight, diagonal = np.where(north > east, up, across), up + across
         with np.errstate(invalid="ignore"):
             slant = np.minimum(north, east) / np.maximum(north, east)
+        # The neighbours along the gradient, between a straight one and a diagonal one.
         here = np.arange(flat.size)
         ahead, behind = (
             (1 - slant) * flat.take(step(here, straight), mode="clip")
@@ -232,17 +252,17 @@ class Detector:
         margin = tie * flat + rounding
         return np.flatnonzero((flat > ahead * bias + margin) & (flat >= behind / bias - margin))
 
-    def _rise(
+    def _prominence(
         self,
         gradient: np.ndarray,
         cells: np.ndarray,
         along: np.ndarray,
         height: np.ndarray,
-        enough: np.ndarray,
+        low_enough: np.ndarray,
     ) -> np.ndarray:
         """How far each ridge stands above the higher of the troughs on its two sides.
 
-        The search ends at higher ground, at the outline or at a trough that is low `enough`, and
+        The search ends at higher ground, at the outline or at a trough that is `low_enough`, and
         so needs no edge width.
         """
         rows, columns = gradient.shape[1:]
@@ -253,7 +273,7 @@ class Detector:
         troughs = []
         for side in (1, -1):
             trough, going = height.copy(), np.arange(height.size)
-            for distance in _WALK:
+            for distance in _TROUGH_DISTANCES:
                 # The rim of the array is on the outline, so its gradient is NaN.
                 there = (row[going] + np.rint(side * distance * north[going]).astype(int)).clip(
                     0, rows - 1
@@ -263,20 +283,22 @@ class Detector:
                 )
                 sample = gradient[0].take(there) * along[0][going]
                 sample += gradient[1].take(there) * along[1][going]
+                # Ground counts as higher from a tenth more, which the ridge's own crest is not.
                 lower = sample <= 1.1 * height[going]
                 going, sample = going[lower], sample[lower]
                 trough[going] = np.minimum(trough[going], sample)
-                going = going[sample > enough[going]]
+                going = going[sample > low_enough[going]]
             troughs.append(trough)
         return height - np.maximum(*troughs)
 
 
-def _inside(values: np.ndarray) -> np.ndarray:
+def _off_the_outline(values: np.ndarray) -> np.ndarray:
     """Cells off the survey's outline. Lone gaps count too, so that they break no edge."""
+    # A cell on a straight outline has six known cells among its nine.
     return over_box(np.add, (~np.isnan(values)).view(np.uint8), (1, 1)) >= 7
 
 
-def _unit(values: np.ndarray) -> float:
+def _power_of_two(values: np.ndarray) -> float:
     """A power of two near the largest value. Dividing by it is exact, and keeps squares finite."""
     largest = np.fmax(np.fmax.reduce(values, None), -np.fmin.reduce(values, None))
     return 2.0 ** math.frexp(largest)[1]
@@ -284,7 +306,7 @@ def _unit(values: np.ndarray) -> float:
 
 def _length(north: np.ndarray, east: np.ndarray) -> np.ndarray:
     """`np.hypot`, several times faster."""
-    unit = max(_unit(north), _unit(east))
+    unit = max(_power_of_two(north), _power_of_two(east))
     return np.sqrt((north / unit) ** 2 + (east / unit) ** 2) * unit
 
 

@@ -1,4 +1,11 @@
-"""How strong each edge is beside the others of its survey."""
+"""Edge saliency: how strong each edge is beside the others of its survey.
+
+The gradient alone would rank a spike above a main contact. So an edge's gradient g is the geometric
+mean of that at the detector's scale and that at a broader one (scale multiplication), diffused
+along the edge. The strength is then g / (g + 5 ḡ), for the geometric mean ḡ of all edges, scaled to
+a maximum of 1. That is proportional among faint edges, and levels off so that a few strong ones do
+not set the scale. The constants are a matter of display: they change the ranks, and never an edge.
+"""
 
 from __future__ import annotations
 
@@ -21,11 +28,7 @@ _HALF_STRENGTH_RATIO = 5.0
 
 
 def strengths(detector: Detector, layer: Array, heights: Array, edges: Array) -> Array:
-    """From 0 to 1 on the `edges` of `layer`, given the `heights` of their ridges.
-
-    It is g / (g + 5 ḡ) over its largest value, for a gradient g whose geometric mean is ḡ: in
-    proportion among faint edges, and levelling off so that a few spikes do not set the scale.
-    """
+    """From 0 to 1 on the `edges` of `layer`, given the `heights` of their ridges."""
     broad = Detector(_SPIKE_SMOOTHING * detector.sigma, detector.spacing)
     lasting = np.fmax(abs(map_tiles(broad.ridges, layer, halo=broad.halo(False))), 0)
     # A faint edge on a strong anomaly's flank gets no credit for that flank.
@@ -39,6 +42,7 @@ def strengths(detector: Detector, layer: Array, heights: Array, edges: Array) ->
 
 
 def _along_edges(heights: np.ndarray) -> np.ndarray:
+    """Diffusion along the edges, by repeated means of three cells. It leaks at their ends."""
     edges = heights > 0
     share = edges / np.maximum(over_box(np.add, edges.astype(np.float32), (1, 1)), 3)
     mean = heights

@@ -1,4 +1,8 @@
-"""A tilt in degrees, from a tilt of any origin or from a field, and its zero contours."""
+"""The zero contour of the tilt angle, which runs over a contact (Miller and Singh 1994).
+
+`edge_lines` and `tilt_depth` both trace it, by marching squares. Both also take a tilt from other
+software, in radians or without units, and this module tells such a grid from a field.
+"""
 
 from __future__ import annotations
 

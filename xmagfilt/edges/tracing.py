@@ -1,4 +1,8 @@
-"""From the cells of an edge map to the lines that join them."""
+"""Vectorizing a thinned edge map: from its cells to the polylines that join them.
+
+The cells are the nodes of a graph, in which the eight neighbours touch. A walk along its links,
+from each end point or junction to the next, gives the lines that a GIS needs.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,10 @@
-"""Moving windows on a tile with gaps, which cost little where it has none.
+"""Moving windows on a tile with gaps: Gaussian means, and box sums and maxima.
+
+The means are normalized convolutions (Knutsson and Westin 1993): G ∗ (m v) / G ∗ m, for the values
+v and the mask m of known cells. They cost little more where a tile has no gaps.
 
 Each cell's result comes from the same operations wherever its tile starts, so that chunks change
-no bit of it. Running sums would not do that.
+no bit of it. The running sums of SciPy's `uniform_filter` would not do that.
 """
 
 from __future__ import annotations
@@ -14,7 +17,7 @@ import scipy
 
 from ..filters.stencils import Pair, gaussian
 
-#: Gaussians are cut at this many standard deviations.
+#: Gaussians are cut at this many standard deviations, which leaves out 0.3 % of their weight.
 REACH = 3.0
 
 

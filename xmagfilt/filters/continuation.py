@@ -13,7 +13,8 @@ from ..fourier import Pad, Response, Waves, power_spectrum, transform
 from ..parallel.tiles import on_whole
 from .responses import continuation, extended_name, warn_unless_harmonic
 
-#: Downward continuation never amplifies by more than about e to this power.
+#: Downward continuation never amplifies by more than about e to this power, or 160,000. The
+#: rounding of single precision is then still only a per cent of the data.
 MAX_LOG_GAIN = 12.0
 
 

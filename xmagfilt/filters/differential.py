@@ -19,7 +19,8 @@ from . import igrf_model
 from .pole import LOW_INCLINATION, at_pole
 from .responses import heading
 
-#: The series is not trusted where its error passes this share of the anomaly.
+#: The series is not trusted where its error passes this share of the anomaly, which is
+#: about what the borders of a survey add to any reduction.
 MAX_REMAINDER = 0.15
 #: The angles are smooth, so this many rows and columns stand for them.
 _SAMPLES = 33

@@ -31,9 +31,11 @@ from ..sources.draped import DrapedLayer
 
 #: On a drape a step costs ten times as much. Half of them come within a point of the same error.
 _STEPS, _DRAPED_STEPS = 200, 100
-#: The penalty on the dipoles' squares, for a kernel whose largest gain is 1.
+#: The penalty on the dipoles' squares, for a kernel whose largest gain is 1. This is Tikhonov
+#: damping of the waves that the field shows at under 0.3 %, its root: the noise of a good survey.
 _PENALTY = 1e-5
-#: How tightly the splitting ties the layer to its field and to its bounds, and its step.
+#: How tightly the splitting ties the layer to its field and to its bounds, and its over-relaxation,
+#: of which 1.5 to 1.8 is usual. These three set the rate of convergence, and not its goal.
 _TO_FIELD, _TO_BOUNDS, _RELAXATION = 0.01, 2e-4, 1.7
 #: Bounds on a layer's depth: in cells, and in lengths of the grid. No automatic one is refused.
 MIN_DEPTH_IN_CELLS, MAX_AUTOMATIC_CELLS, MAX_DEPTH_IN_GRIDS = 0.1, 24, 2

@@ -19,8 +19,9 @@ from ..core.checks import number
 from ..core.crs import crs_of
 
 #: The model is evaluated at most this many metres apart, unless that takes more nodes a side.
+#: Its shortest wave is 3,000 km long, so interpolating between them loses nothing.
 _STEP, _MOST_NODES = 50e3, 97
-#: The metres over which the intensity's decay with height is measured.
+#: The metres over which the intensity's decay with height is measured: about a drape's relief.
 _RISE = 1000.0
 
 

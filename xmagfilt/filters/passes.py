@@ -18,7 +18,8 @@ from .responses import extended_name, warn_unless_harmonic
 
 Kind: TypeAlias = Literal["gaussian", "butterworth"]
 
-#: A band that keeps less than this share of its own middle gives a warning.
+#: A band that keeps less than this share of its own middle gives a warning. Each corner keeps
+#: half, so such a band has hardly a top.
 LEAST_BAND_GAIN = 0.6
 
 

@@ -20,7 +20,8 @@ from ..fourier import Pad, Response, Waves, transform
 from .edge_formulas import in_float64, length, ratio
 from .responses import derivative, inverse
 
-#: Within this inclination of the equator, dividing by Θ is stabilized.
+#: Within this inclination of the equator, dividing by Θ is stabilized. That limits the gain on
+#: noise to 1 / sin 4°, or 14.
 _DAMPED_INCLINATION = 4.0
 _AXES = {"e": "east", "n": "north", "d": "down"}
 _VECTOR = ("e", "n", "d")

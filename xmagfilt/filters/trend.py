@@ -10,6 +10,7 @@ from ..core.checks import integer
 from ..core.values import is_lazy, no_valid_cell
 from ..parallel.tiles import on_whole
 
+#: A higher polynomial swings at the borders, and `lowpass` then gives the better regional field.
 MAX_DEGREE = 12
 
 

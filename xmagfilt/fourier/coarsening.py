@@ -1,4 +1,9 @@
-"""The coarser copy of a grid with gaps, from which a fill gets its far reaches."""
+"""Multigrid's restriction for a grid with gaps: the coarser copy that `fill` starts from.
+
+It is made of 2 × 2 block means, with two additions. Narrow gaps are closed first, or scattered ones
+would leave no whole block. And outliers beside a gap are clipped by a Hampel filter (the median,
+plus or minus some median absolute deviations), or the fill would carry them far into it.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +15,12 @@ from .plate import Pair
 
 Halved = tuple[bool, bool]
 
-#: How many cells each way `_clip_outliers` looks, at every second one.
+#: How many cells each way `_clip_outliers` looks, at every second one. That makes 25 samples.
 _REACH = 4
-#: An outlier is more than this many median deviations from the plane through its neighbours.
+#: An outlier is more than this many median absolute deviations from the plane through its
+#: neighbours. That is 2.7 standard deviations of normal scatter.
 _FENCE = 4.0
+#: Twice the three that a plane takes.
 _FEWEST_NEIGHBOURS = 6
 #: Below this share of a tile, narrow gaps cost too little to be worth a pass of their own.
 _MIN_SCATTERED = 0.03
@@ -22,24 +29,27 @@ _MIN_SCATTERED = 0.03
 def halving(shape: tuple[int, ...], spacing: Pair) -> tuple[Halved, Pair]:
     """Which axes to halve, so that cells become about square, and the spacing after that."""
     steps = [step if size > 4 else math.inf for size, step in zip(shape, spacing, strict=True)]
+    # Beyond an aspect of about √2, cells become squarer if only their short side is doubled.
     y, x = (step <= 1.45 * min(steps) for step in steps)
     return (y, x), (spacing[0] * (1 + y), spacing[1] * (1 + x))
 
 
 def has_gaps(values: np.ndarray) -> bool:
+    """Whether there is a NaN, without making a mask."""
     return bool(np.isnan(values.min()))
 
 
 def coarse_copy(values: np.ndarray, halved: Halved, close: bool) -> np.ndarray:
-    """A tile at half the resolution. With `close`, `scattered` gaps leave none in the copy."""
-    if close and has_gaps(values) and (narrow := scattered(np.isnan(values))) is not None:
+    """A tile at half the resolution. With `close`, `narrow_gaps` leave none in the copy."""
+    if close and has_gaps(values) and (narrow := narrow_gaps(np.isnan(values))) is not None:
         values = _closed(values, narrow)
     return _clip_outliers(_coarsened(values, halved))
 
 
-def scattered(gaps: np.ndarray) -> np.ndarray | None:
+def narrow_gaps(gaps: np.ndarray) -> np.ndarray | None:
     """The gaps of up to two cells' width that lie away from wider ones. None if they are rare."""
-    narrow = gaps & ~near(~near(~gaps, 1), 2)
+    # A morphological opening keeps the wide gaps alone.
+    narrow = gaps & ~dilated(~dilated(~gaps, 1), 2)
     return narrow if np.count_nonzero(narrow) > _MIN_SCATTERED * gaps.size else None
 
 
@@ -68,7 +78,7 @@ def _coarsened(values: np.ndarray, halved: Halved) -> np.ndarray:
     gaps = np.isnan(values)
     empty = gaps[:: steps[0]] & gaps[steps[0] - 1 :: steps[0]]
     empty = empty[:, :: steps[1]] & empty[:, steps[1] - 1 :: steps[1]]
-    alone = _where(~(empty | near(~np.isnan(coarse), 1)))
+    alone = _where(~(empty | dilated(~np.isnan(coarse), 1)))
     if alone[0].size:
         cells = np.array([part[alone] for part in parts], float)
         highest = np.fmax.reduce(cells)
@@ -85,7 +95,7 @@ def _clip_outliers(values: np.ndarray) -> np.ndarray:
     if not has_gaps(values):
         return values
     gaps = np.isnan(values)
-    rows, columns = _where(near(gaps, 2) & ~gaps)
+    rows, columns = _where(dilated(gaps, 2) & ~gaps)
     if not rows.size:
         return values
     padded, steps = np.pad(values, _REACH, constant_values=np.nan), np.arange(_REACH + 1)
@@ -94,6 +104,7 @@ def _clip_outliers(values: np.ndarray) -> np.ndarray:
     enough = np.count_nonzero(around == around, axis=(1, 2)) >= _FEWEST_NEIGHBOURS
     rows, columns = rows[enough], columns[enough]
     around = (around[enough] - values[rows, columns][:, None, None]).astype(np.float32)
+    # A robust plane: the median step along each axis is taken off.
     ramp = (steps - _REACH // 2).astype(np.float32)
     for axis, distance in (1, ramp[:, None]), (2, ramp):
         around -= np.nan_to_num(_median(np.diff(around, axis=axis))) * distance
@@ -104,8 +115,8 @@ def _clip_outliers(values: np.ndarray) -> np.ndarray:
     return result
 
 
-def near(mask: np.ndarray, reach: int) -> np.ndarray:
-    """The cells within `reach` rows and columns of a true one."""
+def dilated(mask: np.ndarray, reach: int) -> np.ndarray:
+    """Binary dilation: the cells within `reach` rows and columns of a true one."""
     mask = mask.copy()
     for view in (mask, mask.T):
         done = 0
@@ -119,7 +130,7 @@ def near(mask: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _median(windows: np.ndarray) -> np.ndarray:
-    """Of the numbers in each window."""
+    """The median of each window, leaving out NaN. `np.nanmedian` is far slower."""
     ordered = np.sort(windows.reshape(-1, math.prod(windows.shape[1:])))
     count, index = np.count_nonzero(ordered == ordered, axis=1), np.arange(len(ordered))
     return (ordered[index, (count - 1) // 2] + ordered[index, count // 2])[:, None, None] / 2

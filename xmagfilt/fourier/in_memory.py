@@ -1,4 +1,7 @@
-"""The transform of a level grid that fits in memory."""
+"""The 2-D FFT of a level grid in memory: the three `stages`, each on the whole grid.
+
+`chunked` offers the same functions for a dask array, so that the driver can take either.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +20,7 @@ from .stages import FilterBank
 def transform(
     padding: Padding, bank: FilterBank, values: np.ndarray, others: Sequence[Any], given: Any
 ) -> list[np.ndarray]:
+    """The bank's results. The last response is filtered in the memory of the spectra."""
     spectra, gaps = _by_rows(padding, values)
     filtered = [*(np.empty_like(spectra) for _ in bank.responses[1:]), spectra]
     stages.respond(padding, bank, spectra, filtered, given=given)
@@ -24,6 +28,7 @@ def transform(
 
 
 def ring_sums(padding: Padding, values: np.ndarray) -> np.ndarray:
+    """`stages.ring_sums` of the whole grid."""
     return stages.ring_sums(padding, _by_rows(padding, values)[0])
 
 
@@ -36,7 +41,7 @@ def spectrum(padding: Padding, values: np.ndarray) -> np.ndarray:
 
 
 def _by_rows(padding: Padding, values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The rows' spectra, and the gaps if there are any."""
+    """Fit `padding` to the values. Returns the rows' spectra, and the gaps if there are any."""
     gaps, summary = None, stages.summary(padding, values)
     # The summary holds sums over all cells, so it shows any gap without another pass over them.
     if np.isnan(summary).any():

@@ -1,10 +1,17 @@
-"""Predicting a field beyond both ends of an axis, wavenumber by wavenumber along the other.
+"""Kriging (Gaussian process regression) of the padding, one wavenumber along the border at a time.
 
-The field is taken as a random one on the padded, periodic grid, with the spectrum that buried
-sources give. Its best linear estimate in the padding then continues each wave smoothly, lets
-short ones die away sooner than long ones, and meets the opposite border. A few dozen block means
-of the data stand for all of it, and a few dozen nodes for the padding: both widen with distance
-from the border. ``benchmarks/tuning/padding.py`` scores and fits the constants.
+The field is taken as a random one on the padded, periodic grid, with the power spectrum of `prior`.
+Its best linear estimate at the padding's cells p, from the data d, is
+
+    p = C(p, d) (C(d, d) + N)⁻¹ d
+
+for the covariance C, which is that spectrum's inverse transform, and the nugget N (Matheron 1963).
+It continues each wave smoothly, lets short ones die away sooner than long ones, and meets the
+opposite border. Mirroring or repeating the border does none of these.
+
+Waves of different wavenumber along the border are independent, so each has a small system of its
+own. In it a few dozen block means stand for the data, and a few dozen nodes for the padding: both
+widen with distance from the border. ``benchmarks/tuning/padding.py`` scores and fits the constants.
 """
 
 from __future__ import annotations
@@ -36,56 +43,59 @@ class PaddedAxis:
 
     def __init__(self, size: int, padded: int) -> None:
         self.size, self.padded = size, padded
-        self.edges = _graded(size, _BLOCK_GROWTH)
+        self.edges = _dense_at_ends(size, _BLOCK_GROWTH)
         self.widths = np.diff(self.edges)
         self.centres = self.edges[:-1] + (self.widths - 1) / 2
-        offsets = _graded(padded - size - 1, _NODE_GROWTH)
+        offsets = _dense_at_ends(padded - size - 1, _NODE_GROWTH)
         self.nodes = size + offsets
-        self._spread = _cubic(offsets)
+        self._interpolation = _cubic_interpolation(offsets)
 
-    def sample(self, values: np.ndarray, axis: int) -> np.ndarray:
+    def block_means(self, values: np.ndarray, axis: int) -> np.ndarray:
         """Block means along `axis`, in double precision."""
         precise = np.result_type(values, float)
         sums = np.add.reduceat(values, self.edges[:-1], axis, precise)
         return sums / (self.widths if axis else self.widths[:, None])
 
-    def spread(self, nodes: np.ndarray) -> np.ndarray:
+    def interpolate(self, nodes: np.ndarray) -> np.ndarray:
         """The whole padding, from its values at the nodes, along the first axis."""
         nodes = np.ascontiguousarray(nodes)
-        return (self._spread @ nodes.view(float)).view(nodes.dtype)
+        return (self._interpolation @ nodes.view(float)).view(nodes.dtype)
 
 
 padded_axis = functools.lru_cache(maxsize=16)(PaddedAxis)
 
 
 class Predictor:
-    """Weights from the block means along one axis to the nodes, at each wavenumber across it."""
+    """Kriging weights from one axis's block means to its nodes, at each wavenumber across it."""
 
     def __init__(self, prior: Prior, spans: tuple[PaddedAxis, PaddedAxis], axis: int) -> None:
         self._span, across, spacing = spans[axis], spans[1 - axis].padded, prior.geometry.spacing
         # The weights change slowly with the wavenumber, so only some are solved for.
-        self._solved = _geometric(across // 2, _WAVE_GROWTH)
+        self._solved = _geometric_steps(across // 2, _WAVE_GROWTH)
         k_along = 2 * np.pi * np.fft.fftfreq(self._span.padded, spacing[axis])[None, :]
         k_across = 2 * np.pi * self._solved[:, None] / (across * spacing[1 - axis])
         power = prior.power(Waves(k_across, k_along) if axis else Waves(k_along, k_across))
+        # The Wiener-Khinchin theorem, along one axis.
         covariance = scipy.fft.ifft(power, axis=1)
         if not prior.geometry.directions:
             covariance = covariance.real
-        # A last row, summed over the wavenumbers, is for lines that are predicted alone.
+        # A last row, summed over the wavenumbers, is for lines that are predicted one by one.
         line = np.trapezoid(covariance.real, 2 * self._solved / across, axis=0)
         covariance = np.vstack([covariance, line]) / line[0]
         # The variance of a second difference is 6 C(0) − 8 C(lag) + 2 C(2 lag).
-        bends = np.take(line / line[0], [0, prior.lag, 2 * prior.lag], mode="wrap") @ [6, -8, 2]
+        curvature = np.take(line / line[0], [0, prior.lag, 2 * prior.lag], mode="wrap") @ [6, -8, 2]
         # Strong anomalies in the interior say little about a quiet border.
         half = (self._span.size - 1) / 2
         inward = np.maximum(half - abs(self._span.centres - half) - _EXACT_CELLS, 0) / half
         nugget = covariance[:, :1].real * (
             _INTERIOR_NUGGET * prior.excess * inward**3 + _MIN_NUGGET
         )
-        nugget += _NUGGET_FACTOR * prior.noise * bends / self._span.widths
+        nugget += _NUGGET_FACTOR * prior.noise * curvature / self._span.widths
         # A large constant leaves the level to the data, as in ordinary kriging.
         covariance[[0, -1]] += 100 * covariance[[0, -1], :1]
-        self._weights = np.ascontiguousarray(_solve(self._span, covariance, nugget), complex)
+        self._weights = np.ascontiguousarray(
+            _kriging_weights(self._span, covariance, nugget), complex
+        )
 
     def __call__(self, samples: np.ndarray, first: int = 0) -> np.ndarray:
         """The nodes' spectra from the blocks', whose columns are the wavenumbers from `first`."""
@@ -101,12 +111,12 @@ class Predictor:
             nodes[:, part] = low + (position[part] - row) * (high - low)
         return nodes
 
-    def alone(self, samples: np.ndarray) -> np.ndarray:
+    def single_lines(self, samples: np.ndarray) -> np.ndarray:
         """The nodes of single lines, each predicted from its own block means."""
         return np.einsum("nb,bk->nk", self._weights[-1].real, samples)
 
 
-def _solve(span: PaddedAxis, covariance: np.ndarray, nugget: np.ndarray) -> np.ndarray:
+def _kriging_weights(span: PaddedAxis, covariance: np.ndarray, nugget: np.ndarray) -> np.ndarray:
     """Kriging weights (wavenumber, node, block), from covariances and the blocks' errors."""
     # Summed once, covariances give those of a cell with a block; twice, of two blocks.
     size, edges, widths = span.size, span.edges, span.widths
@@ -122,7 +132,7 @@ def _solve(span: PaddedAxis, covariance: np.ndarray, nugget: np.ndarray) -> np.n
     return np.linalg.solve(among.swapaxes(1, 2), to_nodes.swapaxes(1, 2)).swapaxes(1, 2)
 
 
-def _geometric(last: int, growth: float) -> np.ndarray:
+def _geometric_steps(last: int, growth: float) -> np.ndarray:
     """Whole numbers from 0 to `last`, each step about `growth` times the number before."""
     numbers = [0]
     while numbers[-1] < last:
@@ -130,16 +140,16 @@ def _geometric(last: int, growth: float) -> np.ndarray:
     return np.array(numbers)
 
 
-def _graded(last: int, growth: float) -> np.ndarray:
+def _dense_at_ends(last: int, growth: float) -> np.ndarray:
     """Whole numbers from 0 to `last`, dense at both ends and symmetric."""
-    half = _geometric(last // 2, growth)
+    half = _geometric_steps(last // 2, growth)
     if len(half) > 8:
         half = half[half < last / 2 / (1 + growth / 3)]
         half = np.append(half, [last // 2] if last % 2 == 0 else []).astype(int)
     return np.union1d(half, last - half)
 
 
-def _cubic(nodes: np.ndarray) -> Any:
+def _cubic_interpolation(nodes: np.ndarray) -> Any:
     """The sparse matrix that interpolates every cell from the four nodes around it."""
     cells = np.arange(nodes[-1] + 1)
     first = np.clip(np.searchsorted(nodes, cells) - 2, 0, len(nodes) - 4)

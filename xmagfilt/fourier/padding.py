@@ -1,4 +1,7 @@
-"""What surrounds the grid during a transform.
+"""Grid expansion: what surrounds the grid during a transform.
+
+The FFT takes a grid to repeat, so without padding each border would meet the opposite one in a
+step, whose false anomaly reaches far inside. There is a class for each value of ``pad``.
 
 The data stand at the start of each padded axis. The padding follows them, and wraps round to their
 other end. Rows are padded before their transform and columns after it, so that the padded grid
@@ -15,11 +18,12 @@ import scipy
 
 from ..parallel.threads import in_parallel
 from .kriging import Predictor, padded_axis
-from .prior import THUMBNAIL, Geometry, Prior, evenly
+from .prior import THUMBNAIL, Geometry, Prior, thumbnail_indices
 from .regional import Plane, regional
 
 Pad: TypeAlias = Literal["auto", "edge"] | None
-#: The rows on the south and on the north border that are looked at for noise.
+#: The rows on the south and on the north border that are looked at for noise: the outermost, and
+#: one more in case gridding has smoothed that.
 BORDER = 2
 
 
@@ -71,7 +75,10 @@ class EdgePadding(Padding):
 
 
 class KrigedPadding(Padding):
-    """``pad="auto"``: the field that is to be expected outside, given the data."""
+    """``pad="auto"``: the field that is to be expected outside, given the data (see `kriging`).
+
+    A row's summary is its block means, followed by its cells of the thumbnail.
+    """
 
     eased = True
 
@@ -80,13 +87,14 @@ class KrigedPadding(Padding):
         self._y, self._x = map(padded_axis, geometry.shape, self.shape)
 
     def _length(self, axis: int) -> int:
-        # Small grids can afford a wide margin. On large ones it is many wavelengths wide anyway.
+        # The margin is 440 cells, but between an eighth and 0.8 of the side. Small grids can afford
+        # a wide one, and on large ones it is many wavelengths wide anyway.
         size, share = self.geometry.shape[axis], min(max(440 / self.geometry.side, 0.125), 0.8)
         margin = share * min(self.geometry.extent / self.geometry.spacing[axis], 4 * size)
         return scipy.fft.next_fast_len(size + max(round(margin), 16), real=True)
 
     def summary(self, rows: np.ndarray) -> np.ndarray:
-        return np.hstack([self._x.sample(rows, 1), rows[:, evenly(self._x.size)]])
+        return np.hstack([self._x.block_means(rows, 1), rows[:, thumbnail_indices(self._x.size)]])
 
     def fit(self, summary: np.ndarray, borders: np.ndarray) -> None:
         y, x = self._y, self._x
@@ -95,8 +103,8 @@ class KrigedPadding(Padding):
             summary = np.full_like(summary, summary[0, 0])
         rows, outer = np.arange(y.size)[:, None], np.r_[:BORDER, -BORDER:0]
         thumbnail, places = (
-            summary[evenly(y.size), -THUMBNAIL:],
-            (rows[evenly(y.size)], evenly(x.size)),
+            summary[thumbnail_indices(y.size), -THUMBNAIL:],
+            (rows[thumbnail_indices(y.size)], thumbnail_indices(x.size)),
         )
         self.plane = regional(thumbnail, *places)
         samples = summary[:, :-THUMBNAIL] - self.plane.at(rows, x.centres)
@@ -104,17 +112,17 @@ class KrigedPadding(Padding):
         prior = Prior.of(self.geometry, thumbnail - self.plane.at(*places), sides)
         self._northward, eastward = in_parallel(partial(Predictor, prior, (y, x)), (0, 1))
         # The rows' padding comes from the spectra of the sample columns, which need their own.
-        beyond = y.spread(self._northward.alone(y.sample(samples, 0)))
+        beyond = y.interpolate(self._northward.single_lines(y.block_means(samples, 0)))
         spectra = scipy.fft.rfft(np.vstack([samples, beyond]).T)
         self._nodes = scipy.fft.irfft(eastward(spectra), y.padded)[:, : y.size]
 
     def extend_rows(self, padded: np.ndarray, rows: slice) -> None:
-        padded[:, self._x.size :] = self._x.spread(self._nodes[:, rows]).T
+        padded[:, self._x.size :] = self._x.interpolate(self._nodes[:, rows]).T
 
     def extend_columns(self, padded: np.ndarray, columns: slice) -> None:
         y = self._y
-        nodes = self._northward(y.sample(padded[: y.size], 0), columns.start)
-        padded[y.size :] = y.spread(nodes)
+        nodes = self._northward(y.block_means(padded[: y.size], 0), columns.start)
+        padded[y.size :] = y.interpolate(nodes)
 
 
 PADDINGS: dict[Pad, type[Padding]] = {"auto": KrigedPadding, "edge": EdgePadding, None: Padding}

@@ -1,4 +1,13 @@
-"""The thin plate: the surface of least curvature through the cells that are held."""
+"""Minimum curvature: the thin-plate surface through the cells that are held (Briggs 1974).
+
+With the tension T (Smith and Wessel 1990), the surface u minimizes
+
+    Σ (uxx² + 2 uxy² + uyy²) + T (ux² + uy²)
+
+and so obeys ∇⁴u − T ∇²u = 0 in the free cells. This module builds that matrix, also for third
+derivatives, and solves it in the two ways that `fill` needs: directly on a small grid, and by a
+fixed number of local steps on a large one.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +19,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .prior import breadth, cycles, evenly
+from .prior import breadth, corner_cycles, thumbnail_indices
 from .regional import regional
 
 Pair = tuple[float, float]
@@ -22,9 +31,9 @@ def solve_plate(values: np.ndarray, spacing: Pair, tension: float) -> np.ndarray
     rows, columns = np.indices((len(values), values.shape[1]))
     plane = regional(values[~gaps].astype(float), rows[~gaps], columns[~gaps]).at(rows, columns)
     filled = np.ascontiguousarray(values - plane)
-    thumbnail = filled[np.ix_(*map(evenly, values.shape))]
+    thumbnail = filled[np.ix_(*map(thumbnail_indices, values.shape))]
     # The plate's response (k² + stiffness)⁻² is about the spectrum that the padding assumes.
-    stiffness = (1.6 * np.pi * cycles(breadth(thumbnail))) ** 2 / values.size
+    stiffness = (1.6 * np.pi * corner_cycles(breadth(thumbnail))) ** 2 / values.size
     free = np.flatnonzero(gaps)
     filled[gaps] = 0
     matrix = bending_matrix(free, values.shape, spacing, 2, 2 * stiffness + tension)
@@ -35,12 +44,12 @@ def solve_plate(values: np.ndarray, spacing: Pair, tension: float) -> np.ndarray
 
 @dataclass(frozen=True)
 class Relaxation:
-    """How a band beside the data is solved."""
+    """The energy that `relax` minimizes in a band beside the data, and how hard it tries."""
 
     order: int  #: of the derivatives whose squares are made least
     tension: float
     steps: int
-    gain: float  #: the steps cut the error by about this factor, except in its longest waves
+    reduction: float  #: the steps cut the error by about this factor, except in its longest waves
 
 
 def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, relaxation: Relaxation) -> None:
@@ -51,11 +60,12 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, relaxation: Relax
     free = np.flatnonzero(band)
     if not free.size:
         return
-    law = relaxation.order, relaxation.tension, spacing[1] / spacing[0]
-    largest = abs(_stencils(*law)[0]).sum(axis=1).max()
-    matrix = bending_matrix(free, values.shape, spacing, *law[:2])
+    energy = relaxation.order, relaxation.tension, spacing[1] / spacing[0]
+    # Gershgorin's bound on the largest eigenvalue.
+    largest = abs(_stencils(*energy)[0]).sum(axis=1).max()
+    matrix = bending_matrix(free, values.shape, spacing, *energy[:2])
     flat = values.reshape(-1)
-    pull = matrix @ (flat[free[0]] - flat)
+    residual = matrix @ (flat[free[0]] - flat)
     # Cells that are held all point to one last entry, which stays zero.
     number = np.full(values.size, free.size, matrix.indices.dtype)
     number[free] = np.arange(free.size)
@@ -63,18 +73,18 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, relaxation: Relax
         (matrix.data, number.take(matrix.indices), matrix.indptr), (free.size, free.size + 1)
     )
     # The eigenvalues that are aimed at lie within `radius` of 1, once multiplied by `scale`.
-    radius = 1 / math.cosh(math.acosh(relaxation.gain) / relaxation.steps)
+    radius = 1 / math.cosh(math.acosh(relaxation.reduction) / relaxation.steps)
     scale = (1 + radius) / largest
-    padded, step, weight = np.zeros(free.size + 1), scale * pull, 2.0
+    padded, step, weight = np.zeros(free.size + 1), scale * residual, 2.0
     change = padded[:-1]
     for _ in range(relaxation.steps - 1):
         change += step
         weight = 1 / (1 - radius**2 * weight / 4)
-        excess = own @ padded
-        excess -= pull
-        excess *= weight * scale
+        defect = own @ padded
+        defect -= residual
+        defect *= weight * scale
         step *= weight - 1
-        step -= excess
+        step -= defect
     flat[free] += change + step
 
 
@@ -103,7 +113,7 @@ def bending_matrix(
 
 @functools.lru_cache(maxsize=32)
 def _stencils(order: int, tension: float, aspect: float) -> tuple[np.ndarray, ...]:
-    """The weights for each kind of cell, and their offsets in rows and columns."""
+    """The finite-difference stencils for each distance from the edges, and their offsets."""
     lines = [_differences(each, order) for each in range(order + 1)]
     table = sum(
         weight

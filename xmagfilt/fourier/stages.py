@@ -1,7 +1,13 @@
-"""The transform in three stages, each on a slab: along rows, along columns, and back along rows.
+"""The row-column algorithm for a filter's 2-D FFT, in three stages that each work on a slab.
 
-A grid in memory and a dask array go through the same stages, and so give the same numbers. Each
-stage works through its slab in blocks that fit the processor's cache.
+1. `forward` pads some rows, and transforms them.
+2. `respond` pads some columns of those spectra, transforms them, multiplies them by each response,
+   and transforms them back.
+3. `backward` transforms some rows back, crops them, and combines the maps into results.
+
+The padded grid thus never exists as a whole, and the rows of its padding are never transformed. A
+grid in memory and a dask array go through the same stages, and so give the same numbers. Each stage
+works through its slab in blocks that fit the processor's cache.
 """
 
 from __future__ import annotations
@@ -24,13 +30,14 @@ Combine = Callable[..., Sequence[np.ndarray]]
 #: A block and its temporaries stay in the last-level cache. Smaller ones cost more in Python's
 #: overhead and in strided copies than they gain: 2 MB and 8 MB both take a tenth longer.
 _BLOCK_BYTES = 2**22
-#: The rings of a power spectrum, up to the Nyquist wavenumber of the coarser axis.
+#: The rings of a power spectrum, up to the Nyquist wavenumber of the coarser axis. They place the
+#: cutoff of `downward` to 2 % of that, and each still holds some waves of a small grid.
 RINGS = 48
 
 
 @dataclass(frozen=True)
 class FilterBank:
-    """What is to be made of a spectrum."""
+    """Several responses to one forward transform, and how their maps make `results` results."""
 
     responses: Sequence[Response]
     combine: Combine | None = None
@@ -39,6 +46,7 @@ class FilterBank:
 
 def summary(padding: Padding, values: np.ndarray) -> np.ndarray:
     """What the padding needs to know of some rows."""
+    # The rows are read once and not copied, so the blocks can be larger.
     blocks = _blocks(len(values), values[0].nbytes // 4)
     return np.vstack(in_parallel(lambda rows: padding.summary(values[rows]), blocks))
 
@@ -75,7 +83,7 @@ def respond(
         band, whole = _columns(padding, spectra, columns, first, given)
         for response, target in zip(bank.responses, out, strict=True):
             gain = band.gain(response)
-            if len(gain) == 1:
+            if len(gain) == 1:  # The same for every north wavenumber, so no transform is needed.
                 np.multiply(spectra[:, columns], gain, out=target[:, columns], casting="same_kind")
                 continue
             reuse = whole if target is out[-1] else np.empty_like(whole)
@@ -167,4 +175,5 @@ def _regional(padding: Padding, rows: slice, width: int) -> np.ndarray:
 
 
 def _blocks(lines: int, line_bytes: int) -> list[slice]:
+    """Cut lines into blocks, in multiples of eight for the FFT's vector instructions."""
     return spans(lines, max(_BLOCK_BYTES // line_bytes // 8, 1) * 8)

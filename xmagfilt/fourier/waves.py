@@ -1,4 +1,10 @@
-"""Wavenumbers, and a filter's response to them."""
+"""Wavenumbers, a filter's response (its transfer function), and its taper at Nyquist.
+
+A filter multiplies the wave exp(i (kn north + ke east)) by a gain R(kn, ke). With k = |(kn, ke)|,
+a derivative along a unit vector v has the gain k Θ, where Θ = v_down + i (v_e ke + v_n kn) / k
+(Blakely 1995, chapters 11 and 12). Filters write their gain in these terms, and know nothing of how
+the spectrum is laid out or cut into blocks.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +17,7 @@ import numpy as np
 import scipy
 
 #: The width, as a share of the Nyquist wavenumber, over which a response is eased into its alias.
+#: With it the blend ends at half of Nyquist, so waves longer than four cells keep their gain.
 _EASING = 0.14
 
 
@@ -94,8 +101,8 @@ class Band:
         reach: float = 3.5 * _EASING,
     ) -> None:
         self._size, ease = shape[0], reach if eased else 0.0
-        north, self._keep_north = (each[:, None] for each in _eased(shape[0], False, ease))
-        east, self._keep_east = (each[None, columns] for each in _eased(shape[1], True, ease))
+        north, self._keep_north = (each[:, None] for each in _eased_axis(shape[0], False, ease))
+        east, self._keep_east = (each[None, columns] for each in _eased_axis(shape[1], True, ease))
         north, east = 2 * np.pi * north / spacing[0], 2 * np.pi * east / spacing[1]
         self.waves = Waves(north.astype(dtype), east.astype(dtype), given, shape[0])
         self._origin = columns.start == 0
@@ -116,6 +123,7 @@ class Band:
         return gain
 
     def _blended_north(self, gain: np.ndarray, alias: np.ndarray) -> np.ndarray:
+        """Ease the rows near Nyquist, in place. `alias` is the gain at Nyquist's other sign."""
         (rows,) = np.nonzero(self._keep_north[:-1, 0] < 1)
         if rows.size and not _is_even(gain):
             near = gain[rows[0] : rows[-1] + 1]
@@ -150,16 +158,16 @@ def _blend(gain: np.ndarray, alias: np.ndarray, weight: np.ndarray) -> np.ndarra
 
 
 @functools.lru_cache(maxsize=8)
-def _eased(size: int, real: bool, reach: float) -> tuple[np.ndarray, np.ndarray]:
+def _eased_axis(size: int, real: bool, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Cycles per cell, levelled off at Nyquist, and the share that each keeps of its own gain.
 
     A complex axis gets an extra last entry: the alias of Nyquist, which is its own mirror image.
     """
     cycles = np.fft.rfftfreq(size) if real else np.append(np.fft.fftfreq(size), 0.5)
-    room = 1 - 2 * abs(cycles)
+    to_nyquist = 1 - 2 * abs(cycles)
     if not reach:
-        return cycles, np.where(room == 0, 0.5, 1.0)
+        return cycles, np.where(to_nyquist == 0, 0.5, 1.0)
     # Any corner in this curve would ring in its turn.
-    contrast = np.where(room < reach, scipy.special.erf(room / _EASING), 1.0)
-    levelled = np.where(contrast < 1, np.sign(cycles) * (1 - contrast * room) / 2, cycles)
+    contrast = np.where(to_nyquist < reach, scipy.special.erf(to_nyquist / _EASING), 1.0)
+    levelled = np.where(contrast < 1, np.sign(cycles) * (1 - contrast * to_nyquist) / 2, cycles)
     return levelled, (1 + contrast) / 2

@@ -20,6 +20,7 @@ from .request import Request
 
 #: What one core manages of the direct sum, roughly.
 PAIRS_PER_SECOND = 1e9
+#: Ten minutes: from then on, a user would rather know beforehand.
 SLOW_WARNING_SECONDS = 600.0
 #: A source gives a mean of this many standard deviations only if it is about as deep as the
 #: survey is wide.
@@ -29,6 +30,7 @@ MIN_DEPTH_IN_CELLS = 0.1
 #: No grid spans this much height. The series in height would take hundreds of terms.
 MAX_RELIEF_IN_CELLS = 2000
 #: Heights are taken as lost if they are at most this share, and at least this far under the rest.
+#: More of them, or a smaller step in metres, may well be a real valley.
 MAX_LOST_SHARE, MIN_LOST_DROP = 0.1, 10
 #: The automatic water level over the geometric mean of the data's sizes, which neither a spike nor
 #: a giant anomaly moves. Of normal noise, this gives the standard deviation.

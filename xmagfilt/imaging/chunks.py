@@ -16,12 +16,14 @@ from .request import Request
 from .survey import Survey
 
 Sizes = tuple[int, ...]
-#: Cells along a tile's side, unless the grid or the caller says otherwise.
+#: Cells along a tile's side, unless the grid or the caller says otherwise. A halo then adds
+#: little, and a task stays far below a small worker's memory.
 SIDE = 1024
-#: A grid's own chunks are cut up if they have more cells than this.
+#: A grid's own chunks are cut up if they have more cells than this, whose sums take 300 MB.
 _LARGEST = 2048**2
-#: A chunk of the volume takes as many depths as fit in these bytes.
+#: A chunk of the volume takes as many depths as fit in these bytes: a usual size for dask and Zarr.
 _CHUNK_BYTES = 2**25
+#: A chunk of stations has as many values as a tile.
 _STATIONS = 2**20
 
 

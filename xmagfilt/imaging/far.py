@@ -22,11 +22,13 @@ from ..sources.correlator import Correlator, Pair
 from ..sources.kernels import Kernel, inverse_power
 from ..sources.relief import Relief
 
+# The first four keep a tiled volume within 1e-5 of the direct sum, as tests/imaging holds.
 _POINTS = 12  #: of the Lagrange interpolation between the two grids
 _TERMS = 7  #: of the Taylor polynomial
 _RADIUS = 16  #: of the near field, in coarse cells
-_FALL = 16  #: the logarithm of the factor by which a series in height falls before it ends
-_SIDE = 512  #: the coarse grid has about this many cells squared, at most
+_FALL = 16  #: a series in height ends when it has fallen by e to this power, or 1e-7
+#: The coarse grid has at most about this many cells squared, so that one quick task sums it.
+_SIDE = 512
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,8 @@ _RESOLVED = 1e-6
 #: kernel sharpens its pole and adds to that: more with the near cells than without them.
 #: benchmarks/draped_imaging.py shows the error that results.
 _FALL, _FALL_WITH_NEAR_CELLS, _FALL_WITHOUT = 11.0, 3.7, 2.1
-#: Where that takes more terms than this, the near cells are left out of the series.
+#: Where that takes more terms than this, the near cells are left out of the series, which
+#: bounds its memory: each term holds a spectrum of the tile.
 MOST_TERMS = 24
 
 

@@ -1,4 +1,4 @@
-"""Cutting a dask array into slabs of whole rows or whole columns."""
+"""Cutting a dask array into slabs of whole rows, and turning them into slabs of columns."""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The transforms that every sum over sources or stations is made with."""
+"""FFT convolution: the zero-padded 2-D real transform, and its inverse.
+
+A sum of sources over a regular grid is a convolution, and so a product of spectra. SciPy's `rfft2`
+and `irfft2` would also transform the rows of zeros that pad the grid, and the rows that are then
+cropped. These skip them, and use the threads that `parallel.threads` allows.
+"""
 
 from __future__ import annotations
 
@@ -42,4 +47,5 @@ def to_values(
 
 
 def _workers(array: np.ndarray) -> int:
+    # A smaller transform takes less time than to start the threads.
     return cores() if array.size > 2**16 else 1

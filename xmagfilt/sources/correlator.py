@@ -1,8 +1,13 @@
-"""The operator's adjoint and sensitivity for one layer after another, without keeping any.
+"""Cross-correlation of gridded data with a source's field, by FFT, for correlation imaging.
 
-`Operator` keeps its kernels' spectra, for a fit that applies them hundreds of times. Imaging uses
-each kernel once. So this keeps the data's spectra instead, and takes each kernel from its formula
-to its sums in pieces that stay in the processor's cache.
+For a source under each node, imaging needs Σ d B and Σ B², over the data d and the source's field B
+at their stations. On a regular grid both are correlations: of the data with B, and of the mask of
+known cells with B². On a drape each is a series in the height (`relief`). Without gaps or relief,
+Σ B² comes from a summed-area table and needs no transform.
+
+The inversion keeps its kernels' spectra, for a fit that applies them hundreds of
+times. Imaging uses each kernel once. So this keeps the data's spectra instead, and takes each
+kernel from its formula to its sums in pieces that stay in the processor's cache.
 """
 
 from __future__ import annotations
@@ -23,7 +28,7 @@ Pair = tuple[np.ndarray, np.ndarray]
 #: terms are those of their series in the station's height, and the second side mirrors the first.
 Fields = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
 
-#: Cells in one piece of work.
+#: Cells in one piece of work: 1 MB of doubles, which stays in the cache.
 _PIECE = 2**17
 
 
@@ -44,6 +49,7 @@ class _Axis:
 
 
 def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
+    """Indices that rise or fall by one as a slice, which selects without a copy."""
     first, last = int(indices[0]), int(indices[-1])
     if abs(last - first) != indices.size - 1:
         return indices
@@ -77,6 +83,7 @@ class Correlator:
         self._squares = np.empty((2, y.reach + 1, 2 * x.reach + 1)) if present is None else None
 
     def _in_pieces(self, values: np.ndarray) -> list[np.ndarray]:
+        """The spectrum, in contiguous bands of columns."""
         whole = to_spectrum(values.astype(float, copy=False), (self.y.length, self.x.length))
         return [whole[:, cut].copy() for cut in self._columns]
 
@@ -89,6 +96,7 @@ class Correlator:
         east = x.step * (x.reach - np.arange(width))
 
         def along_rows(rows: slice) -> float:
+            """Evaluate some rows of the kernels and transform them. Returns their Σ B²."""
             both = fields(north[rows], east)
             parts = [part.swapaxes(0, 1) for part in both]
             for work, part in zip(self._work[:, :count], parts, strict=False):
@@ -99,6 +107,7 @@ class Correlator:
             return float(both[1][0].sum())
 
         def along_columns(number: int) -> None:
+            """Transform a band of columns, multiply by the data's, sum the terms, and invert."""
             cut = self._columns[number]
             for work, spectra in zip(self._work, self._spectra, strict=True):
                 total: Any = None
@@ -111,19 +120,24 @@ class Correlator:
                     total = np.add(total, part, out=total) if term else part
                 work[0, : y.count, cut] = scipy.fft.ifft(total, axis=0, overwrite_x=True)[y.output]
 
-        def back(rows: slice) -> None:
+        def rows_back(rows: slice) -> None:
             sums = [scipy.fft.irfft(work[0, rows], x.length)[:, x.output] for work in self._work]
-            take(rows, (sums[0], sums[1] if squares is None else self._area(squares, rows)), whole)
+            take(
+                rows,
+                (sums[0], sums[1] if squares is None else self._summed_area(squares, rows)),
+                whole,
+            )
 
         whole = sum(in_parallel(along_rows, spans(north.size, _PIECE // 2 // x.length)))
         if squares is not None:
+            # The running sums along the columns. The source's own row counts on one side only.
             squares[1, 0] = 0
             for nearer, farther in itertools.pairwise(squares.transpose(1, 0, 2)):
                 farther += nearer
         in_parallel(along_columns, range(len(self._columns)))
-        in_parallel(back, spans(y.count, _PIECE // x.length))
+        in_parallel(rows_back, spans(y.count, _PIECE // x.length))
 
-    def _area(self, squares: np.ndarray, rows: slice) -> np.ndarray:
+    def _summed_area(self, squares: np.ndarray, rows: slice) -> np.ndarray:
         """Σ B² without gaps, from running sums of the squares northward and southward.
 
         All running sums go outward from the node, so that none is a difference of large ones.

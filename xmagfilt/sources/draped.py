@@ -1,15 +1,16 @@
-"""A layer of sources that follows the sensor, for kernels that are known only as spectra.
+"""A layer of sources that follows the sensor, summed by Parker's (1973) series of convolutions.
 
-This is not an `Operator`, since the two sum different things:
+The kernel is whatever a filter makes of a source: a gain K on each wave, with no formula in space.
+But any such field falls off upward as exp(−k z), and so has a power series in the height between a
+source at u and a station at z:
 
-- `Operator` has level layers of cells, and a kernel with a formula in space. It is a series in the
-  station's height alone, and sums near sources from a table. Imaging and inversion need that.
-- Here the sources are draped too, and the kernel is whatever a chain of filters makes of a source:
-  a gain on each wave, with no formula to tabulate. But any such field falls off upward as
-  exp(−k z), and so has a power series in the height between source and station, whose terms are
-  convolutions (Parker 1973). The slopes of the relief set the number of terms, not its height.
+    d = Σ wᵢ₊ⱼ (−z)ⁱ / i! · F⁻¹[kⁱ⁺ʲ K F[uʲ s]] / j!
 
-They share `Relief` and the transforms.
+Each term is a convolution, and the weights w are near 1. The slopes of the relief set the number of
+terms, not its height.
+
+This is not the inversion's `Operator`, whose layers are level and deep. One sheet close under the
+sensor would cross all of that one's layers.
 """
 
 from __future__ import annotations
@@ -25,7 +26,11 @@ from .relief import Relief
 #: slope. Single sources then do not show, as their ripple is exp(−2π × depth). On slopes, the
 #: series magnifies what is left at the Nyquist wavenumber. See benchmarks/tuning/draped_layer.py.
 MIN_DEPTH_IN_CELLS, _BASE_DEPTH, _DEPTH_PER_SLOPE = 2.5, 1.5, 4.0
-_SERIES_TOLERANCE, _MAX_POWER = 0.01, 8
+#: The series ends at this error for a near source on the steepest slope. The fit makes up for most
+#: of that, since it sums the same series. The same script varies it.
+_SERIES_TOLERANCE = 0.01
+#: Each power adds two transforms to every sum. Slopes that need more than this get a warning.
+_MAX_POWER = 8
 
 
 class DrapedLayer:
@@ -79,18 +84,18 @@ class DrapedLayer:
         values: np.ndarray,
         kernel: np.ndarray,
         terms: np.ndarray,
-        start: np.ndarray,
-        end: np.ndarray,
+        from_height: np.ndarray,
+        to_height: np.ndarray,
     ) -> np.ndarray:
-        """Σ terms[i, j] endⁱ · (kⁱ⁺ʲ kernel) ∗ (startʲ values), by Horner's rule."""
+        """Σ terms[i, j] to_heightⁱ · (kⁱ⁺ʲ kernel) ∗ (from_heightʲ values), by Horner's rule."""
         spectra = []
         for _ in terms:
             spectra.append(to_spectrum(values, values.shape) * kernel)
-            values, kernel = values * start, kernel * self.k
+            values, kernel = values * from_height, kernel * self.k
         total = np.zeros(values.shape)
         for i in reversed(range(len(terms))):
             spectrum = sum(terms[i, j] * spectra[j] for j in range(len(terms) - i)) * self.k**i
-            total *= end
+            total *= to_height
             total += to_values(spectrum, total.shape, total.shape)
         return total
 
@@ -101,6 +106,7 @@ class DrapedLayer:
         the field of a line of dipoles, 1 / (1 − t)², over the heights that occur at each distance.
         """
         ratios = []
+        # Sources straight below, and 1 to 64 cells away along each axis.
         for cells, axis in [(0, 0), *((2**n, axis) for n in range(7) for axis in (0, 1))]:
             height = abs(self._stations - np.roll(self._surface, cells, axis)).max()
             distance = complex(self.depth, cells * spacing[axis])

@@ -1,7 +1,10 @@
-"""Stations at uneven heights, as a short series of level grids.
+"""Chebyshev interpolation in height: stations on a drape, as a short series of level grids.
 
-A source's field is a smooth function of the station's height, unless the two are close. So beyond
-the nearest cells it is a Chebyshev series in that height, and each term is a convolution.
+A source's field is a smooth function of the station's height z, unless the two are close. So beyond
+the nearest cells it is Σ cₙ Tₙ(z), for the Chebyshev polynomials Tₙ on the range of the heights.
+Each cₙ depends on the horizontal offset alone, so each term of a sum over stations is a convolution
+that the FFT can make. The terms fall geometrically (Trefethen 2013, Approximation Theory and
+Approximation Practice, chapter 8).
 """
 
 from __future__ import annotations
@@ -45,7 +48,7 @@ class Relief:
         return np.moveaxis(np.polynomial.chebyshev.chebvander(scaled, count - 1), -1, 0)
 
     def levels(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """`count` elevations, and the matrix from a function's values there to its series."""
+        """`count` Chebyshev nodes, and the matrix from a function's values there to its series."""
         angles = np.pi * (np.arange(count) + 0.5) / count
         matrix = np.cos(np.arange(count)[:, None] * angles) * 2 / count
         matrix[0] /= 2
