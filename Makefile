@@ -32,6 +32,8 @@ bench: $(VENV)/.test
 	$(BIN)/python benchmarks/inversion.py hills
 	$(BIN)/python benchmarks/targets.py 10
 	$(BIN)/python benchmarks/depths.py
+	$(BIN)/python benchmarks/merging.py
+	$(BIN)/python benchmarks/basins.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/draped_imaging.py
 	$(BIN)/python benchmarks/out_of_core.py

@@ -73,6 +73,7 @@ OTHERS = {
         "invert",
         "predict",
         "targets",
+        "shells",
         "peaks",
         "bodies",
     ),

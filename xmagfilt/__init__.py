@@ -71,6 +71,7 @@ from .stations import (
 )
 from .stations.tide import remove_tide
 from .targets import targets
+from .targets.shells import shells
 
 __all__ = [
     "Lines",
@@ -136,6 +137,7 @@ __all__ = [
     "rte",
     "rtp",
     "save",
+    "shells",
     "smooth",
     "sobel",
     "source_strength",

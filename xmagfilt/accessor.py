@@ -11,6 +11,7 @@ from . import depths, edges, filters, imaging, inversion, io, plotting, recipes,
 from .depths.basement import basement
 from .stations.tide import remove_tide
 from .targets import targets
+from .targets.shells import shells
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -121,6 +122,7 @@ class MagfiltAccessor:
     invert = _method(inversion.invert)
     predict = _method(inversion.predict)
     targets = _method(targets)
+    shells = _method(shells)
 
     # Depths
     tilt_depth = _method(depths.tilt_depth)

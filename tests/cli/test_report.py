@@ -41,7 +41,10 @@ def test_report_finds_the_source(run, line, no_pictures):
     np.testing.assert_allclose(
         first[["easting", "northing", "elevation"]].astype(float), (EAST, NORTH, -DEPTH), 0, 25
     )
-    assert list(pyogrio.list_layers("maps/new/targets.gpkg")[:, 0]) == ["targets", "edges"]
+    layers = pyogrio.list_layers(package := "maps/new/targets.gpkg")[:, 0]
+    assert list(layers) == ["targets", "edges", "outlines"]
+    west, south, east, north = pyogrio.read_bounds(package, "outlines")[1][:, 0]
+    assert west < EAST < east and south < NORTH < north
     if "csv" not in line:
         assert_close("maps/new/rtp.nc", dipole(90, 0))
         assert_close("maps/new/rtp.tif", dipole(90, 0))

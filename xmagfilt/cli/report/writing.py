@@ -10,6 +10,7 @@ import xarray as xr
 from ...core import Record
 from ...core.record import PREFIX
 from ...io import as_path, open_grid, paths_of, save, save_vectors
+from ...targets.shells import shells
 from ...targets.table import with_intercepts
 from . import preparing, products
 from .folder import clear_drafts, drafted
@@ -46,6 +47,8 @@ def write(options: argparse.Namespace) -> list[str]:
             save_vectors(found, draft / "targets.csv")
             save_vectors(found, package := draft / "targets.gpkg", layer="targets")
             save_vectors(made.edges, package, layer="edges")
+            if not volume.chunks:  # an image that had to be streamed would not fit in memory
+                shells(volume, limit=products.MOST_TARGETS).save(package, layer="outlines")
 
             journal.working("Drawing")
             from . import figures, page

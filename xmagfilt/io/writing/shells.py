@@ -109,7 +109,8 @@ class Shells(Sequence[Shell]):
             for shell in self
             for _ in shell.outlines
         ]
-        fields = pd.DataFrame(rows, columns=["name", "volume", "highest", "lowest"])
+        types = {"name": str, "volume": float, "highest": float, "lowest": float}
+        fields = pd.DataFrame(rows, columns=list(types)).astype(types)
         rings = [ring for shell in self for ring in shell.outlines]
         return Features.placed("Polygon", rings, fields, self.crs, self.geographic)
 
