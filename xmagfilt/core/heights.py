@@ -39,7 +39,7 @@ POSSIBLE_HEIGHTS = -11_100.0, 1e7
 MIN_CLIFF, CLIFF_IN_STEPS = 50.0, 5.0
 #: A lone cell that is no dummy must stand out by this many metres, which is more than a tower or
 #: a sea stack does, and by this many times the range of its neighbours.
-MIN_SPIKE, SPIKE_IN_RANGES = 200.0, 10.0
+MIN_SPIKE, SPIKE_IN_RANGES = 200.0, 5.0
 
 
 def height_coordinate(array: xr.DataArray, word: str) -> Hashable | None:
