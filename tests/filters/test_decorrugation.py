@@ -57,11 +57,11 @@ def test_steps_that_come_and_go_shorten_the_default_length(wavelength, length):
 
 
 @pytest.mark.parametrize(("noise", "spacing"), [(0, 100), (0.05, 100), (1, 100), (0, 50)])
-def test_geology_noise_and_coarse_cells_keep_the_default_length(noise, spacing):
+def test_geology_noise_and_coarse_cells_are_not_taken_for_short_stripes(noise, spacing):
     grid = waves(400 if spacing == 100 else 75)
     grid = grid * np.cos(2 * np.pi * grid.northing / 1000)
     grid += noise * np.random.default_rng(0).normal(size=grid.shape)
-    assert kept(grid, 0, spacing) == kept(grid, 0, spacing, length=30 * spacing)
+    assert kept(grid, 0, spacing) == pytest.approx(1, abs=0.05)
 
 
 def test_oblique_lines_keep_the_default_length():
@@ -80,6 +80,12 @@ def test_the_lines_come_from_the_record():
     grid = waves(200, 35)
     with pytest.raises(ValueError, match="does not record its lines"):
         grid.magfilt.decorrugate()
+    for options, cause in (
+        ({"line_spacing": 1e6}, "only 5,000 m across"),
+        ({"length": 1}, "a cell"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            grid.magfilt.decorrugate(0, **{"line_spacing": 100} | options)
     with pytest.raises(ValueError, match=r"in metres.*line_spacing=25"):
         grid.magfilt.decorrugate(0, 0.2)
     result = grid.assign_attrs(

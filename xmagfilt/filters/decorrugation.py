@@ -1,9 +1,17 @@
-"""`decorrugate`: removing the stripes that lines leave in a grid."""
+"""`decorrugate`: micro-levelling (Minty 1991), for the stripes that lines leave in a grid.
+
+A Butterworth high-pass across the lines keeps what is as narrow as a stripe. A long Gaussian
+low-pass along them, reweighted against the geology (IRLS), keeps what is as long. That is clipped
+and subtracted. Any geology leaves something in such a filter, so by default a sign test must first
+show that the narrow features really hold along the lines.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -33,6 +41,12 @@ MIN_WEIGHT = 1e-3
 ITERATIONS = 4
 #: The share of the default length that is tried for stripes which come and go.
 SHORTER = 0.1
+#: The sign test compares places this many line spacings apart along the lines. Geology that is as
+#: narrow as a stripe has mostly died out by then.
+TEST_DISTANCE = 2.5
+#: Stripes must pass this many standard deviations of the sign test. benchmarks/clean_surveys.py
+#: counts the clean grids that do.
+MIN_EVIDENCE = 3.0
 
 
 @step
@@ -58,7 +72,8 @@ def decorrugate(
     length
         The metres along a line over which a stripe is averaged. Shorter ones follow uneven stripes,
         and take more geology with them. By default 30 line spacings, or 3 if only that clears
-        the steps from cell to cell across the lines.
+        the steps from cell to cell across the lines. By default, too, a grid stays as it is if it
+        shows no more stripes than chance would give.
     limit
         The largest correction, in the grid's unit. By default four times the usual stripe.
 
@@ -94,9 +109,21 @@ def decorrugate(
             f"Cells of {cell:g} m cannot show stripes from lines {line_spacing:g} m apart. "
             f"line_spacing is in metres. For stripes a cell wide, pass line_spacing={cell:g}."
         )
-    # Steps from cell to cell tell of stripes only where the lines follow rows of fine cells.
-    fine_rows = azimuth % 90 == 0 and line_spacing > 2.5 * cell
-    find = _long_or_short_stripes if length is None and fine_rows else _stripes
+    extent = math.hypot(source.y.size * source.y.spacing, source.x.size * source.x.spacing)
+    if line_spacing > extent:
+        raise ValueError(
+            f"line_spacing is {line_spacing:g} m, but the grid is only {extent:,.0f} m across."
+        )
+    if length is not None and positive("length", length) < cell / 2:
+        raise ValueError(f"length is in metres, and {length:g} is less than a cell of {cell:g} m.")
+    find: Any = _stripes
+    if length is None:
+        # In rows and columns: one line spacing along the lines, and one across them.
+        cells = np.array([source.y.spacing, source.x.spacing])
+        frame = line_spacing * np.array([[north, east], [-east, north]]) / cells
+        # Steps from cell to cell tell of stripes only where the lines follow rows of fine cells.
+        fine_rows = azimuth % 90 == 0 and line_spacing > 2.5 * cell
+        find = functools.partial(_evident_stripes, frame=frame, fine_rows=fine_rows)
     length = LENGTH * line_spacing if length is None else positive("length", length)
     limit = None if limit is None else positive("limit", limit)
 
@@ -119,18 +146,59 @@ def decorrugate(
         str(grid.attrs.get("long_name") or name),
         chosen={"azimuth": azimuth, "line_spacing": line_spacing},
     )
+    if not source.lazy and not np.nan_to_num(stripes).any():
+        return told(result, f"Found no stripes along an azimuth of {azimuth:g}°.")
     size = "" if source.lazy else f" of {amount(stripes, source.units())},"
     return told(result, f"Removed stripes{size} along an azimuth of {azimuth:g}°.")
 
 
-def _long_or_short_stripes(
-    narrow: np.ndarray, sigma: tuple[float, float], limit: float | None
+def _evident_stripes(
+    narrow: np.ndarray,
+    sigma: tuple[float, float],
+    limit: float | None,
+    *,
+    frame: np.ndarray,
+    fine_rows: bool,
 ) -> np.ndarray:
-    """The `_stripes`, over a shorter length if only that clears the steps between the lines."""
-    along = np.rint(np.divide(sigma, np.abs(sigma).max())).astype(int)
-    across = along[::-1]
+    """The `_stripes` over the default length, or a shorter one, or none, as the grid demands."""
     long = _stripes(narrow, sigma, limit)
-    left = narrow - long
+    if fine_rows and (short := _short_stripes(narrow, long, sigma, limit)) is not None:
+        return short
+    return long if _evidence(narrow, frame) > MIN_EVIDENCE else 0 * long
+
+
+def _evidence(narrow: np.ndarray, frame: np.ndarray) -> float:
+    """A sign test, in standard deviations: do ridges and troughs keep their sign along the lines?
+
+    `frame` holds the rows and columns of one line spacing along the lines, and of one across them.
+    """
+    corners = np.array([[0, 0, 1, 1], [0, 1, 0, 1]]) * (np.array(narrow.shape)[:, None] - 1)
+    bounds = np.linalg.solve(frame.T, corners)
+    step = max(0.5, 1 / np.hypot(*frame[1]))
+    along, across = (
+        np.arange(each.min(), each.max() + 1e-9, size)
+        for each, size in zip(bounds, (TEST_DISTANCE / 4, step), strict=True)
+    )
+    places = frame[0][:, None, None] * along[:, None] + frame[1][:, None, None] * across
+    samples = scipy.ndimage.map_coordinates(narrow, places.round(6), float, order=1, cval=np.nan)
+    # Fourth differences across the lines favour the stripes over the smoother geology.
+    signs = np.nan_to_num(np.sign(np.diff(samples, 4, axis=1)))
+    agreed = pairs = best = 0.0
+    # Stripes that come and go agree over the test's distance alone, and steady ones over many.
+    for apart in range(4, min(along.size, 40), 4):
+        products = signs[apart:] * signs[:-apart]
+        agreed, pairs = agreed + products.sum(), pairs + np.count_nonzero(products)
+        # Neighbouring samples are alike, along the lines and across, so one in four counts.
+        best = max(best, agreed / math.sqrt(4 * pairs + 1))
+    return best
+
+
+def _short_stripes(
+    narrow: np.ndarray, long: np.ndarray, sigma: tuple[float, float], limit: float | None
+) -> np.ndarray | None:
+    """The `_stripes` over a shorter length, if only they clear the steps between the lines."""
+    along = np.rint(np.divide(sigma, np.abs(sigma).max())).astype(int)
+    across, left = along[::-1], narrow - long
     steps = _roughness(left, across, 4)
     if (
         steps > _roughness(narrow, across, 4) / 3
@@ -142,7 +210,7 @@ def _long_or_short_stripes(
         short = _stripes(narrow, (SHORTER * sigma[0], SHORTER * sigma[1]), limit)
         if _roughness(narrow - short, across, 4) < steps / 2:
             return short
-    return long
+    return None
 
 
 def _roughness(values: np.ndarray, step: np.ndarray, order: int) -> float:
