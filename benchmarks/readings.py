@@ -218,6 +218,30 @@ def rows(measure, *labels):
         yield label, f"{each.mean():.2f}", f"{each.min():.2f} to {each.max():.2f}"
 
 
+def many_lines(count, ties):
+    """That many lines of 100 readings, 100 m apart and out of level, and ties across them all."""
+    random = np.random.default_rng(count)
+    along, across = np.arange(100) * 25.0, np.arange(-2, 4 * count) * 25.0 + 7
+    tracks = [100 * n + 1j * along[:: (-1) ** n] for n in range(count)]
+    tracks += [across + 1j * north for north in np.linspace(0, 2475, ties + 2)[1:-1] + 3]
+    line, place = np.repeat(range(len(tracks)), list(map(len, tracks))), np.concatenate(tracks)
+    values = 100 * np.sin(place.real / 900) * np.cos(place.imag / 700)
+    values += random.normal(0, 5, len(tracks))[line] + random.normal(0, 0.3, line.size)
+    return stations_of(place.real, place.imag, values, line=line)
+
+
+def scaling():
+    """The processor's time for `level_lines`, as the lines and so the crossings grow tenfold."""
+    xmagfilt.level_lines(many_lines(20, 2))
+    for ties in (0, 5, 20):
+        seconds = []
+        for count in (500, 5000):
+            survey, start = many_lines(count, ties), time.process_time()
+            xmagfilt.level_lines(survey)
+            seconds.append(time.process_time() - start)
+        yield str(ties), *(f"{each:.2f}" for each in (*seconds, seconds[1] / seconds[0]))
+
+
 def real(folder):
     walked = xmagfilt.open_stations(folder / "g858_walk.stn")
     raw, bad = spoiled(walked, SEEDS[0])
@@ -252,6 +276,7 @@ def main():
     )
     print(f"\nbouguer against the closed formulas: {gravity_error():.5f} mGal at most")
     print("Terrain against every cell's prism: {:.3f} of {:.1f} mGal".format(*terrain_error()))
+    table("level_lines, in seconds", ["Ties", "500 lines", "5,000 lines", "Ratio"], list(scaling()))
     if "--real" in sys.argv:
         real(Path(os.environ["XMAGFILT_SURVEYS"]))
 

@@ -102,6 +102,23 @@ def test_bad_input_for_the_diurnal(day):
             stations.magfilt.remove_diurnal(record)
 
 
+def test_absurd_arguments_and_open_questions_are_named(day):
+    _, raw, base = day
+    for options, cause in (
+        ({"clock_offset": 1e30}, "over a century"),
+        ({"clock_offset": 3600}, "clock_offset=3600, which is in hours"),
+        ({"level": 4.8e7}, "base reads about"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            raw.magfilt.remove_diurnal(base, **options)
+    with pytest.warns(MagfiltWarning, match="less than the base's interval"):
+        raw.magfilt.remove_diurnal(base, max_gap=0.1)
+    with pytest.raises(ValueError, match=r"distance is 1e\+06 m"):
+        loops(0)[0].magfilt.remove_drift(distance=1e6)
+    with pytest.raises(ValueError, match="Pass dayfirst"):
+        raw.drop_vars("time").assign_attrs(time_doubt="Pass dayfirst=.").magfilt.remove_drift()
+
+
 def test_drift_runs_straight_between_the_visits_to_a_base():
     raw, clean = loops(0, noise=0)
     index, drift = np.arange(raw.size), (raw - clean).values

@@ -93,6 +93,41 @@ def test_the_slab_reaches_the_ground_and_the_sea_is_water(observed):
     close(at.magfilt.bouguer(), -slab(ground, np.array([2670, 2670, 1630, 1630, 2670, 2670])))
 
 
+@pytest.mark.parametrize(
+    ("upward", "ground", "rock", "water", "told"),
+    [
+        (1200, 1500, 900, 0, "under the ground, by up to 300 m"),
+        (-200, 100, -500, 0, "as in a tunnel"),
+        (-1000, -1000, -1000, -1000, "as on the sea floor"),
+        (-900, -1000, -1000, -800, "as on the sea floor"),
+        (0, 0, 0, 0, "All stations lie at 0 m"),
+    ],
+)
+def test_rock_and_water_above_a_station_pull_upward(observed, upward, ground, rock, water, told):
+    at = observed.copy(data=0 * ANOMALY).assign_coords(upward=upward, ground=ground)
+    with pytest.warns(MagfiltWarning, match=told):
+        result = at.assign_attrs(magfilt_gravity="free_air").magfilt.bouguer()
+    close(result, -slab(rock) - slab(water, 1040))
+
+
+@pytest.mark.parametrize("unknown", [np.nan, -9999.0 * 10 - 9])
+def test_unknown_heights_are_asked_for_by_the_steps_that_need_them(unknown):
+    east, north = np.random.default_rng(0).uniform(0, 900, (2, 50))
+    at = stations_of(east, north, 979000 + east / 900, "mGal", upward=unknown + 0 * east)
+    at.attrs["height_doubt"] = "Is 'z' a depth?"
+    for reduce in (at.magfilt.free_air, at.magfilt.bouguer):
+        with pytest.raises(ValueError, match=r"not known.*upward=.*Is 'z' a depth"):
+            reduce(latitude=30)
+    grid = at.magfilt.despike().magfilt.level_lines().magfilt.to_grid(100)
+    assert "upward" not in grid.coords and grid.height_doubt == at.height_doubt
+
+
+def test_a_tide_that_the_meter_left_in_is_told(observed):
+    with pytest.warns(MagfiltWarning, match=r"remove_tide\(\)"):
+        observed.assign_coords(tide_applied=False).magfilt.free_air()
+    observed.assign_coords(tide_applied=True).magfilt.free_air()
+
+
 def test_a_lost_height_or_reading_costs_its_own_station(observed):
     stations = xr.concat([observed] * 4, "station")
     stations = stations.assign_coords(upward=("station", np.r_[-9999, np.tile(HEIGHT, 4)[1:]]))
@@ -106,6 +141,7 @@ def test_a_lost_height_or_reading_costs_its_own_station(observed):
 def test_bad_input(observed):
     for stations, options, cause in (
         (observed, {"density": 2.67}, "kg/m³.*2670"),
+        (observed, {"density": 26700}, "no rock has"),
         (observed.assign_attrs(units="nT"), {}, "needs gravity"),
         (observed.assign_attrs(units="counts"), {}, "no unit of gravity"),
         (observed.drop_vars("upward"), {}, "heights are not known"),
@@ -173,6 +209,14 @@ def test_terrain_that_does_not_fit_the_stations_is_named():
     with pytest.warns(MagfiltWarning, match="25 m above the topography"):
         correction(flat, 1025)
     assert correction(flat, 1025, ground=1000) == 0
+
+
+@pytest.mark.parametrize("void", [-32768, 0])
+def test_a_void_in_the_terrain_is_no_abyss(void):
+    terrain = terrain_of(lambda r: np.where((r > 60) & (r < 200), void, 1000.0))
+    with pytest.warns(MagfiltWarning, match="dummies") as caught:
+        close(correction(terrain, 1000, east=(0, 400)), 0)
+    assert len(caught) == 1
 
 
 def test_real_stations_go_from_their_file_to_a_bouguer_map(surveys):

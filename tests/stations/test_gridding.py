@@ -153,6 +153,8 @@ def test_bad_input():
         stations_of(y[:, 0], 2 * y[:, 0], y[:, 0]).magfilt.to_grid(50)
     with pytest.raises(ValueError, match="These 3,856 readings lie at one place"):
         usual_spacing(stations_of(0 * x + 5e5, 0 * y + 7e6, y))
+    with pytest.raises(ValueError, match="within max_distance"):
+        stations_of(x + 0.3, y + 0.3, y).magfilt.to_grid(200, max_distance=1e-6)
     with pytest.raises(ValueError, match="No station lies"):
         stations.magfilt.to_grid(50, region=(9000, 9500, 0, 500))
     with pytest.raises(ValueError, match="needs stations"):

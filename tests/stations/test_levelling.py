@@ -133,6 +133,8 @@ def test_a_lag_is_reported_and_its_advice_works(late):
     assert (result - clean).std() < 0.02 * (raw - clean).std()
     assert raw.magfilt.replay(result.magfilt.recipe).equals(result)
     assert noisy(clean, 0.2).magfilt.level_lines(lag="auto").notnull().all()
+    with pytest.raises(ValueError, match="lines are only"):
+        raw.magfilt.level_lines(lag=5000)
     with pytest.raises(TypeError, match="auto"):
         raw.magfilt.level_lines(lag="yes")
 

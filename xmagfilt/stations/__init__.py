@@ -7,6 +7,7 @@ from .gravity import bouguer, free_air
 from .gridding import to_grid, usual_spacing
 from .levelling import level_lines
 from .spikes import despike
+from .tide import remove_tide
 
 __all__ = [
     "bouguer",
@@ -16,6 +17,7 @@ __all__ = [
     "level_lines",
     "remove_diurnal",
     "remove_drift",
+    "remove_tide",
     "to_grid",
     "usual_spacing",
 ]

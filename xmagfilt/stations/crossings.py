@@ -1,4 +1,9 @@
-"""`crossovers`: where lines cross, and by how much they disagree there."""
+"""`crossovers`: crossover analysis, or where lines cross and by how much they disagree there.
+
+The track is cut into short segments, a k-d tree pairs those that lie close, and each pair is
+intersected exactly. A crossing is kept as its fractional place among the readings: 7.25 lies a
+quarter of the way from reading 7 to reading 8. `at` interpolates any quantity to such places.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,8 @@ from ..core import Stations, documented
 from ..core.record import units_of
 from .lines import SurveyLines
 
-#: Tracks that meet at less than this angle run side by side, and do not cross.
+#: Tracks that meet at less than this angle run side by side, and do not cross. Lines that
+#: waver meet at less, and oblique ties at 30° or more.
 MIN_ANGLE = math.radians(20)
 
 
@@ -48,7 +54,9 @@ def crossovers(stations: xr.DataArray) -> pd.DataFrame:
     places = find_crossings(lines)
     values, names = read.values[lines.index], lines.names[lines.line[places.astype(int)]]
     position, (line_value, tie_value) = at(lines.position, places[0]), at(values, places)
-    heights = np.full(values.size, np.nan) if read.upward is None else read.upward[lines.index]
+    heights = (
+        np.full(values.size, np.nan) if (upward := read.upward) is None else upward[lines.index]
+    )
     table = pd.DataFrame(
         {
             "easting": position.real,
@@ -77,13 +85,14 @@ def find_crossings(lines: SurveyLines) -> np.ndarray:
     pairs = tree.query_pairs(1.001 * np.abs(stop - start).max(initial=0), output_type="ndarray").T
     pairs = pairs[:, line[pairs[0]] != line[pairs[1]]]
     chords = (stop - start)[pairs]
+    # The cross product of two chords. Ratios of such products say how far along each they meet.
     area = (chords[0].conj() * chords[1]).imag
     steep = np.abs(area) > math.sin(MIN_ANGLE) * np.abs(chords[0] * chords[1])
     pairs, chords, area = pairs[:, steep], chords[:, steep], area[steep]
-    shares = ((start[pairs[1]] - start[pairs[0]]).conj() * chords[::-1]).imag / area
-    met = (np.abs(shares - 0.5) < 0.5 + 1e-6).all(axis=0)
-    pairs, shares = pairs[:, met], shares[:, met].clip(0, 1)
-    places = ends[0, pairs] + shares * (ends[1, pairs] - ends[0, pairs])
+    fractions = ((start[pairs[1]] - start[pairs[0]]).conj() * chords[::-1]).imag / area
+    met = (np.abs(fractions - 0.5) < 0.5 + 1e-6).all(axis=0)
+    pairs, fractions = pairs[:, met], fractions[:, met].clip(0, 1)
+    places = ends[0, pairs] + fractions * (ends[1, pairs] - ends[0, pairs])
     alignment = np.abs((lines.heading / lines.axis).real)[line[pairs]]
     places = np.where(alignment[0] >= alignment[1], places, places[::-1])
     # A crossing on a reading, or of two jittery tracks, is found more than once.

@@ -1,4 +1,8 @@
-"""`remove_drift`: an instrument's drift, from stations that were read again."""
+"""`remove_drift`: an instrument's drift, from stations that were read again.
+
+This module finds the visits to each station and the returns to it, and tells the user what
+`drift_model` makes of them: a drift, a tare, or nothing but noise.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +12,21 @@ import scipy
 import xarray as xr
 
 from ..core import Stations, step
-from ..core.change import amount, told
+from ..core.change import amount, rounded, told
 from ..core.checks import positive, warn
 from ..core.record import units_of
+from ..core.units import read_units
+from .drift_model import INSTRUMENTS, Loops
 from .outliers import dummies
-from .times import in_seconds, times_of
+from .times import as_clock, in_seconds, times_of
 
 #: By default, positions up to this far apart are one station: a handheld receiver's metres, and
 #: a share of the distance to the fourth nearest station, which is two steps along a line.
 MAX_METRES, MAX_SHARE = 5.0, 0.15
-#: A longer pause, in seconds, between readings at one station begins another visit.
+#: A longer pause, in seconds, between readings at one station begins another visit. Repeats within
+#: a visit take a minute or two each.
 MAX_PAUSE = 900.0
-#: More returns than this are thinned, since the fit is dense.
+#: More returns than this are thinned, since the fit is dense: it then takes a few seconds.
 MAX_RETURNS = 1500
 
 
@@ -31,7 +38,8 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
     ``site``, or else by its position, and successive readings at one are a single visit. The drift
     runs straight between the visits. It follows them exactly if they describe a curve, and is
     smoothed toward one steady rate as far as they scatter like noise. Before the first and after
-    the last of them it goes on at that rate, with a warning.
+    the last of them it goes on at that rate, with a warning. Another tells of a tare: a sudden
+    jump between two visits. Returns that differ by no more than noise leave the values as they are.
 
     Parameters
     ----------
@@ -58,7 +66,8 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
     """
     distance = None if distance is None else positive("distance", distance)
     read = Stations.of(stations, "remove_drift")
-    seconds, values = in_seconds(times_of(read, "remove_drift")), read.values.astype(float)
+    time, values = times_of(read, "remove_drift"), read.values.astype(float)
+    seconds, dated = in_seconds(time), time.dtype.kind == "M"
     known = ~np.isnan(values)
     order = np.flatnonzero(known & ~np.isnan(seconds) & (dummies(values) == 0))
     order = order[np.argsort(seconds[order], kind="stable")]
@@ -67,12 +76,33 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
         if len(returns := _returns(readings.assign(site=site))):
             break
     else:
+        fix = "If the positions of a repeated station differ, pass distance= in metres."
+        if distance is not None:
+            fix = f"That is with distance={distance:g}, the metres within which a station lies."
         raise ValueError(
-            "No station was read again later, so the drift is unknown. If the positions of a "
-            "repeated station differ, pass distance= in metres. For lines, use level_lines()."
+            f"No station was read again later, so the drift is unknown. {fix} For lines, use "
+            "level_lines()."
         )
-    knots, curve, rate = _fit(returns[:: 1 + len(returns) // MAX_RETURNS])
-    drift = np.interp(seconds, knots, curve) + rate * (seconds - seconds.clip(knots[0], knots[-1]))
+    warn_of_tide(read)
+    units = units_of(stations, read.record)
+    loops = Loops(returns[:: 1 + len(returns) // MAX_RETURNS])
+    instrument = INSTRUMENTS[read.record.physics].in_unit(read_units(units)[2])
+    counted = f"{len(returns):,} return{'s' * (len(returns) > 1)} to a station"
+    if loops.show_only_noise(instrument):
+        left = returns.change.abs().max()
+        sentence = f"Found no drift beyond the noise in {counted}, within {left:.4f} {units}."
+        return told(read.result(values), sentence)
+    tares = loops.tares(instrument)
+    for interval, size in tares.items():
+        since, until = loops.knots[interval : interval + 2]
+        between = np.sum(known & (seconds > since) & (seconds < until))
+        warn(
+            f"The readings jump by {rounded(size)} {units} between {as_clock(since, dated)} and "
+            f"{as_clock(until, dated)}, far faster than they drift: a tare, or a misread station. "
+            f"The {between:,} readings in between may be off by up to that much. Read them again, "
+            "or subtract the jump from the time of the knock onward."
+        )
+    drift = loops.drift_at(seconds, tares)
     drift -= drift[order[0]]
     start, stop = returns.start.min(), returns.stop.max()
     if outside := np.sum(known & ((seconds < start) | (seconds > stop))):
@@ -86,12 +116,22 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
     since, until = (
         np.interp(returns[end], seconds[order], drift[order]) for end in ("since", "time")
     )
-    left, units = np.abs(returns.change - (until - since)).max(), units_of(stations, read.record)
+    left = np.abs(returns.change - (until - since)).max()
     return told(
         read.result(values - drift),
-        f"Removed a drift of {amount(drift[known], units)}, found from {len(returns):,} "
-        f"return{'s' * (len(returns) > 1)} to a station, now within {left:.4f} {units}.",
+        f"Removed a drift of {amount(drift[known], units)}, found from {counted}, now within "
+        f"{left:.4f} {units}.",
     )
+
+
+def warn_of_tide(stations: Stations) -> None:
+    """Warn if the gravimeter's file says that the Earth's tide is still in the readings."""
+    applied = stations.source.coords.get("tide_applied")
+    if applied is not None and not applied.values.all():
+        warn(
+            "The gravimeter's tide correction was switched off, so these readings hold up to "
+            "0.3 mGal of the Earth's tide. Call remove_tide() first."
+        )
 
 
 def _sites(stations: Stations, order: np.ndarray, distance: float | None) -> list[np.ndarray]:
@@ -112,6 +152,11 @@ def _sites(stations: Stations, order: np.ndarray, distance: float | None) -> lis
     if distance is None:
         fourth = tree.query(tree.data, [min(5, places.size)])[0]
         distance = min(MAX_METRES, MAX_SHARE * np.median(fourth))
+    elif distance > (width := np.hypot(np.ptp(places.real), np.ptp(places.imag))) / 2 > MAX_METRES:
+        raise ValueError(
+            f"distance is {distance:g} m, but the whole survey is only {width:,.0f} m across. Give "
+            "the metres by which the positions of one station differ."
+        )
     # Each station is the first position that was read there, so that none creeps along a line.
     near = np.arange(places.size)
     pairs = tree.query_pairs(distance, output_type="ndarray")
@@ -136,39 +181,3 @@ def _returns(readings: pd.DataFrame) -> pd.DataFrame:
         since=before.time, change=visits.value - before.value, start=before.start
     )
     return returns[(returns.site >= 0) & (returns.time > returns.since)]
-
-
-def _fit(returns: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, float]:
-    """The times of the visits, the drift at them, and its steady rate.
-
-    The drift is a steady rate plus a random walk, which is straight between the times at which it
-    is known. The readings' noise, against the walk, is that of the greatest restricted likelihood.
-    """
-    knots, where = np.unique([returns.since, returns.time], return_inverse=True)
-    since, until = where.reshape(2, -1)
-    change, time = returns.change.to_numpy(), (knots - knots[0]) / np.ptp(knots)
-    lasted = time[until] - time[since]
-    # The covariances of the walk at each knot with each change, of the changes, and of their noise.
-    walk = np.minimum.outer(time, time[until]) - np.minimum.outer(time, time[since])
-    site = returns.site.to_numpy()
-    follows = (until[:, None] == since) & (site[:, None] == site)
-    noise = 2 * np.eye(change.size) - follows - follows.T
-    strengths, modes = scipy.linalg.eigh(walk[until] - walk[since], noise)
-    data, steady = change @ modes, lasted @ modes
-
-    def fitted(noisiness: float) -> tuple[float, float, np.ndarray]:
-        weights = 1 / (strengths.clip(0) + noisiness)
-        rate = (weights * steady) @ data / (weights @ steady**2)
-        residual = data - rate * steady
-        misfit = (data.size - 1) * np.log(weights @ residual**2 + 1e-300)
-        return (
-            misfit - np.log(weights).sum() + np.log(weights @ steady**2),
-            rate,
-            weights * residual,
-        )
-
-    # Noise has to prove itself, by a likelihood that is e times greater.
-    exact, *noisy = map(fitted, 10 ** np.arange(-8, 4.1, 0.5))
-    likeliest = min(noisy, key=lambda fit: fit[0])
-    _, rate, pull = likeliest if likeliest[0] < exact[0] - 2 else exact
-    return knots, rate * time + walk @ (modes @ pull), rate / np.ptp(knots)

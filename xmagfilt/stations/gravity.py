@@ -1,4 +1,9 @@
-"""From observed gravity to the free-air and Bouguer anomalies."""
+"""The free-air and Bouguer reductions: from observed gravity to anomalies.
+
+The free-air anomaly is g − γ, with the normal gravity γ at the station's latitude and height. The
+Bouguer anomaly also subtracts the attraction of the rock above sea level, as an infinite slab that
+pulls with 2πGρ for each metre of its thickness (Blakely 1995). `terrain` adds what the slab misses.
+"""
 
 from __future__ import annotations
 
@@ -15,14 +20,19 @@ from ..core.checks import number, positive, warn
 from ..core.crs import map_unit
 from ..core.names import GEOGRAPHIC, split_units
 from ..core.units import OBSERVED_GRAVITY, UNKNOWN_UNITS, read_units
+from .drift import warn_of_tide
 from .lines import SurveyLines
-from .outliers import place, sound_heights
-from .terrain import WATER_DENSITY, terrain_correction
+from .outliers import height_doubt, place, sound_heights
+from .terrain import MAX_MISMATCH, WATER_DENSITY, terrain_correction
 
 #: The mGal in the units that observed gravity comes in: m/s², Gal, mGal, µm/s², µGal and nm/s².
 UNIT_SIZES = 1e5, 1e3, 1.0, 0.1, 1e-3, 1e-4
 #: No free-air anomaly on Earth reaches this many mGal.
 MAX_ANOMALY = 1000
+#: In metres: the lowest dry land, the shore of the Dead Sea, lies just above this.
+LOWEST_LAND = -450.0
+#: In kg/m³: the densest ores, of galena, stay below this.
+MAX_DENSITY = 8000
 
 Station = str | int | Sequence[float] | None
 
@@ -89,7 +99,7 @@ def bouguer(
 
     The rock is a flat slab, 2πGρh, up to the coordinate ``ground``, or else up to the station.
     Under a station at or above sea level, ground below it is sea floor, under water of 1040 kg/m³.
-    The Earth's curvature is left out.
+    Rock and water above a station pull it upward. The Earth's curvature is left out.
 
     Parameters
     ----------
@@ -119,10 +129,10 @@ def bouguer(
     >>> observed.magfilt.bouguer().values.round(2).tolist()
     [-0.12]
     """
-    import harmonica
-
     if (density := positive("density", density)) < 100:
         raise ValueError(f"density is in kg/m³, but is {density:g}. Pass {1000 * density:g}.")
+    if density > MAX_DENSITY:
+        raise ValueError(f"density is in kg/m³, and no rock has {density:g}. Granite has 2670.")
     read = _gravity(stations, "bouguer", refused=("bouguer",))
     reduced = read.record.gravity == "free_air"
     if reduced and (known_station, known_gravity, latitude) != (None, None, None):
@@ -131,19 +141,19 @@ def bouguer(
             "known_gravity or latitude. Leave them out."
         )
     upward = _heights(read, "upward")
-    ground = upward if read.ground is None else _heights(read, "ground")
+    ground = upward if read.stated_heights("ground") is None else _heights(read, "ground")
     if reduced:
         anomaly, parts = read.values * read_units(str(stations.attrs.get("units")))[2], []
     else:
         anomaly, normal = _free_air(read, upward, known_station, known_gravity, latitude)
         parts = [normal]
     # Below sea level, a station that is nearer to the ground than to that level is on dry land.
+    # But if some of those lie deeper than any land does, they are all on the sea floor.
     dry = (ground < 0) & (upward < ground / 2)
-    slab = np.where(
-        dry,
-        harmonica.bouguer_correction(ground, density, 0),
-        harmonica.bouguer_correction(ground, density, WATER_DENSITY),
-    )
+    sunk = dry & (ground < LOWEST_LAND)
+    dry &= ~sunk.any()
+    _warn_of_odd_heights(read, upward, ground, sunk)
+    slab = _slab(upward, ground, density, np.where(dry, 0, WATER_DENSITY))
     anomaly = np.where(np.isnan(ground), np.nan, anomaly - slab)
     parts.append(f"a slab of {density:g} kg/m³ ({amount(slab[~np.isnan(anomaly)], 'mGal')})")
     sentence, long_name = f"Subtracted {' and '.join(parts)}", "Bouguer anomaly"
@@ -153,6 +163,44 @@ def bouguer(
         anomaly, long_name = anomaly + terrain, "complete Bouguer anomaly"
         sentence += f", and added a terrain correction of {amount(terrain, 'mGal')}"
     return told(_result(read, anomaly, "bouguer", long_name), sentence + ".")
+
+
+def _slab(upward: np.ndarray, ground: np.ndarray, density: float, water: np.ndarray) -> np.ndarray:
+    """The pull in mGal of the rock up to `ground`, and of the `water` from there to sea level.
+
+    A layer pulls as hard at any distance: downward if it lies below the station, and else upward.
+    """
+    import harmonica
+
+    rock = ground - 2 * (ground - upward).clip(0)
+    depth = (-ground).clip(0)
+    sea = depth - 2 * np.minimum((-upward).clip(0), depth)
+    per_metre = float(harmonica.bouguer_correction(np.ones(1), 1.0, 0.0)[0])
+    return per_metre * (density * rock + water * sea)
+
+
+def _warn_of_odd_heights(
+    stations: Stations, upward: np.ndarray, ground: np.ndarray, sunk: np.ndarray
+) -> None:
+    """Tunnels and the sea floor are provided for, but more often a height has been misread."""
+    cover = np.nan_to_num(ground - upward)
+    if (buried := cover > MAX_MISMATCH).any():
+        warn(
+            f"{buried.sum():,} of {buried.size:,} stations lie under the ground, by up to "
+            f"{cover.max():,.0f} m {place(stations, int(cover.argmax()))}, and are reduced as in a "
+            "tunnel, with rock above them. If they are not, give 'upward' and 'ground' one datum."
+        )
+    if sunk.any():
+        warn(
+            f"{sunk.sum():,} of {sunk.size:,} stations lie far below any dry land, and are reduced "
+            "as on the sea floor, with water above them. If they were read on a ship, give the sea "
+            "floor as 'ground' and use .assign_coords(upward=0.0). In a mine, give its 'ground'."
+        )
+    if upward.size > 1 and not np.nan_to_num([upward, ground]).any():
+        warn(
+            "All stations lie at 0 m, so there is no slab to subtract. Give their heights with "
+            "open_stations(path, upward=...), or for a ship the sea floor, with with_ground()."
+        )
 
 
 def _gravity(stations: xr.DataArray, method: str, refused: tuple[str, ...]) -> Stations:
@@ -175,8 +223,9 @@ def _heights(stations: Stations, word: str) -> np.ndarray:
     lines = SurveyLines.of(stations, ~np.isnan(stations.values))
     if (heights := sound_heights(stations, lines, word, "their stations become NaN")) is None:
         raise ValueError(
-            "The stations' heights are not known. Name their column with open_stations(path, "
-            "upward=...), or add them with .assign_coords(upward=...)."
+            f"The stations' heights are not known. Name their column with "
+            f"open_stations(path, {word}=...), or add them with .assign_coords({word}=...). On a "
+            f"ship, upward is 0. {height_doubt(stations)}".rstrip()
         )
     return heights
 
@@ -193,6 +242,7 @@ def _free_air(
     import boule
 
     observed = _observed(stations, station, gravity)
+    warn_of_tide(stations)
     with warnings.catch_warnings():
         # Below the ellipsoid, the closed form continues the outer field, as "free air" means.
         warnings.filterwarnings("ignore", "Formulas used are valid for points outside")

@@ -1,4 +1,10 @@
-"""`to_grid`: from stations to a grid."""
+"""`to_grid`: from stations to a grid.
+
+`surface` does the interpolation, by minimum curvature. This module chooses what goes into it: the
+readings to trust, the nodes, and how far from the readings the grid may reach. That distance comes
+from a Delaunay triangulation, whose empty circles measure the gaps between lines and between
+scattered stations alike. Readings are first reduced to block means, as usual for this method.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +19,23 @@ import xarray as xr
 from ..core import Stations, step
 from ..core.checks import number, positive, warn
 from ..core.crs import grid_mapping_of, map_unit, with_crs
+from ..core.heights import lost_heights
 from ..core.result import build_result
 from ..core.values import no_valid_cell
 from ..parallel.memory import require_memory
 from .lines import SurveyLines
 from .outliers import gross_errors, place, sound_heights
 from .surface import Surface
+from .takeoffs import find_takeoffs
 from .ties import find_ties
+from .times import as_clock, known_seconds
 from .tracks import far_off
 
-#: Cells around the grid on which the surface is fitted too, and the solver's bytes for a cell.
-MARGIN_CELLS, BYTES_PER_CELL = 2, 1600
-#: A survey that is narrower than this share of its length is one line.
+#: Cells around the grid on which the surface is fitted too: its stencils reach two cells.
+MARGIN_CELLS = 2
+#: The solver's measured peak of memory, over the cells.
+BYTES_PER_CELL = 1600
+#: A survey that is narrower than this share of its length is one line, which only wavers.
 MIN_ASPECT = 0.01
 
 
@@ -67,8 +78,9 @@ def to_grid(
         lines at the crossings. They are found by their heading, so the readings must be in the
         order in which they were taken. Where no other line is near, they always count.
     keep_spikes
-        True grids the values as they are. By default gross spikes and dropouts are left out, with
-        a warning. Lost heights and positions always are.
+        True grids the values as they are. By default gross spikes and dropouts, and a drone's
+        take-offs and landings, are left out with a warning. Lost heights and positions always
+        are.
 
     Returns
     -------
@@ -94,9 +106,7 @@ def to_grid(
         raise TypeError(f"tie_lines must be True, False or None, but is {tie_lines!r}.")
     read = Stations.of(stations, "to_grid")
     lines = SurveyLines.of(read, ~np.isnan(read.values))
-    valid = _placed(read, lines)
-    if not keep_spikes:
-        valid &= ~gross_errors(read, lines, valid)
+    valid = _placed(read, lines) if keep_spikes else _trusted(read, lines)
     values, x, y, crs = read.values[valid], read.east[valid], read.north[valid], read.crs
     west, south, shape = _nodes(x, y, spacing, region)
     margin = MARGIN_CELLS if region is None else 8 * MARGIN_CELLS
@@ -112,6 +122,11 @@ def to_grid(
     max_distance = max_distance or float(f"{covered * spacing:.3g}")
     crop = (slice(margin, -margin),) * 2
     far = _far(shape, row - margin, column - margin, max_distance / spacing)
+    if far.all():
+        raise ValueError(
+            f"No node lies within max_distance={max_distance:g} m of a reading. Pass a larger one, "
+            "or a region that holds stations."
+        )
     ties = None if tie_lines else find_ties(row, column, values, reach)
     if tie_lines is None:
         tie_lines = ties is None or not ties.disagree
@@ -128,7 +143,7 @@ def to_grid(
 
     def gridded(known: np.ndarray, strike: bool) -> np.ndarray:
         taken = np.isfinite(known) & used
-        *position, means = _averaged(3, row[taken], column[taken], known[taken])
+        *position, means = _block_means(3, row[taken], column[taken], known[taken])
         # Values and heights mostly stand at the same readings, and then share their matrices.
         if (key := taken.tobytes()) not in fits:
             fits.clear()
@@ -177,9 +192,7 @@ def usable_readings(stations: xr.DataArray) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         read = Stations.of(stations, "to_grid")
-        lines = SurveyLines.of(read, ~np.isnan(read.values))
-        valid = _placed(read, lines)
-        return valid & ~gross_errors(read, lines, valid)
+        return _trusted(read, SurveyLines.of(read, ~np.isnan(read.values)))
 
 
 def usual_spacing(stations: xr.DataArray) -> float:
@@ -196,6 +209,37 @@ def usual_spacing(stations: xr.DataArray) -> float:
     wanted = max(reach / 4, math.sqrt(area) / 1000)
     power = 10.0 ** math.floor(math.log10(wanted))
     return power * max(digit for digit in (1, 2, 2.5, 5) if digit * power <= wanted * 1.001)
+
+
+def _trusted(stations: Stations, lines: SurveyLines | None) -> np.ndarray:
+    """The `_placed` readings, without take-offs and gross errors. Warnings name the others."""
+    valid = _placed(stations, lines)
+    valid &= ~_in_takeoffs(stations, valid)
+    return valid & ~gross_errors(stations, lines, valid)
+
+
+def _in_takeoffs(stations: Stations, among: np.ndarray) -> np.ndarray:
+    """Which readings were taken on a drone's pad, or on its way up or down. A warning tells."""
+    low = np.zeros(among.size, bool)
+    if (stated := stations.stated_heights("upward")) is None:
+        return low
+    upward = np.where(lost_heights(*stated), np.nan, stated[0] * stated[1])
+    index, seconds = np.flatnonzero(among & ~np.isnan(upward)), known_seconds(stations)
+    position = stations.east[index] + 1j * stations.north[index]
+    found = find_takeoffs(position, upward[index], None if seconds is None else seconds[index])
+    for part, _ in found:
+        low[index[part.start] : index[part.stop - 1] + 1] = True
+    if found:
+        first, rise = index[found[0][0].start], found[0][1]
+        when = ""
+        if seconds is not None and not np.isnan(seconds[first]):
+            when = f", from {as_clock(seconds[first], np.asarray(stations.time).dtype.kind == 'M')}"
+        warn(
+            f"{np.sum(low & among):,} of {among.size:,} readings were taken on the ground or in "
+            f"the climb of a take-off or landing, and are left out. The first of {len(found)} is "
+            f"{rise:.0f} m high, {place(stations, first)}{when}. Grid them with keep_spikes=True."
+        )
+    return low
 
 
 def _placed(stations: Stations, lines: SurveyLines | None) -> np.ndarray:
@@ -244,6 +288,9 @@ def _nodes(
     x: np.ndarray, y: np.ndarray, spacing: float, region: Any
 ) -> tuple[float, float, tuple[int, int]]:
     """The south-west node, and the grid's shape."""
+    # Finer than this, the positions' own digits run out.
+    if spacing < 1e-9:
+        raise ValueError(f"spacing is in metres, but is {spacing:g}.")
     if region is None:
         west, south = (spacing * math.floor(along.min() / spacing + 1e-6) for along in (x, y))
         east, north = x.max(), y.max()
@@ -263,7 +310,7 @@ def _nodes(
     return west, south, (rows, columns)
 
 
-def _averaged(parts: int, row: np.ndarray, column: np.ndarray, *more: np.ndarray) -> list[Any]:
+def _block_means(parts: int, row: np.ndarray, column: np.ndarray, *more: np.ndarray) -> list[Any]:
     """The means of the readings in each block, of which a cell has `parts` along each side."""
     north, east = (np.rint(parts * along).astype(np.int64) for along in (row, column))
     _, block, count = np.unique(
@@ -279,7 +326,7 @@ def _distances(row: np.ndarray, column: np.ndarray, spacing: float) -> tuple[flo
     """
     from scipy.spatial import Delaunay
 
-    points = np.column_stack(_averaged(1, row, column))
+    points = np.column_stack(_block_means(1, row, column))
     points -= points.mean(axis=0)
     if len(points) < 3 or np.linalg.eigvalsh(points.T @ points / len(points))[0] < 0.04:
         raise _no_surface(column + 1j * row, spacing)

@@ -1,18 +1,25 @@
-"""A survey's readings, sorted into its lines."""
+"""A survey's readings sorted into its lines, with the geometry that the corrections share.
+
+Positions are complex numbers, east + i north, so that dividing by a unit vector turns them into its
+frame: the real part runs along it, and the imaginary part across. A line's heading is the principal
+axis of its positions. The "main" lines run along the survey's usual heading, and the rest are ties.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core import Stations
-from .tracks import JUMP, MAX_BEND, far_off, find_lines, main_axis
+from .tracks import JUMP, MAX_BEND, far_off, find_lines, main_axis, steady_stride
 
-#: Fewer readings than this to the usual line are scattered stations, whatever their labels.
+#: Fewer readings than this to the usual line are scattered stations, whatever their labels:
+#: a fourth difference and a running median need about as many.
 MIN_LINE_READINGS = 6
 
 
@@ -24,6 +31,7 @@ class SurveyLines:
     position: np.ndarray  #: east + i north, in metres
     line: np.ndarray  #: counted from 0, ascending
     names: np.ndarray  #: of the lines
+    contrasts: dict[int, Any] = field(default_factory=dict)  #: a cache for `across_lines`
 
     @classmethod
     def of(cls, stations: Stations, usable: np.ndarray) -> SurveyLines | None:
@@ -107,6 +115,26 @@ class SurveyLines:
         parallel = np.abs((self.heading / self.axis).real) > math.cos(MAX_BEND)
         return parallel & (self.length > 0) & (self.length @ parallel >= 0.5 * self.length.sum())
 
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """For each line, 1 if it was run along `axis`, and −1 if against it."""
+        run = self.position[self.starts[1:] - 1] - self.position[self.starts[:-1]]
+        return np.sign((run / self.axis).real)
+
+    @cached_property
+    def course(self) -> np.ndarray:
+        """The direction of travel at each reading, as a unit vector. NaN where it is not known."""
+        moved = self.position[np.diff(self.position, prepend=np.inf) != 0]
+        if (stride := steady_stride(moved)) is None:
+            return np.full(self.line.size, np.nan + 0j)
+        # A receiver may hold one position for several readings.
+        reach, index = round(stride * self.line.size / moved.size), np.arange(self.line.size)
+        stretch = np.searchsorted(self.breaks, index, "right")
+        behind = np.maximum(index - reach, self.breaks[stretch - 1])
+        chord = self.position[np.minimum(index + reach, self.breaks[stretch] - 1)]
+        chord = chord - self.position[behind]
+        return np.where(chord == 0, np.nan, np.exp(1j * np.angle(chord)))
+
     @property
     def azimuth(self) -> float:
         """Of the main lines, in degrees clockwise from grid north, from 0 to below 180."""
@@ -145,7 +173,7 @@ class SurveyLines:
         section, across, _ = self.sections(25)
         return np.diff(across)[np.diff(section) == 0]
 
-    @property
+    @cached_property
     def spacing(self) -> float | None:
         """The usual distance between the main lines, if there are three or more side by side."""
         if self.is_main.sum() < 3 or not self.gaps.any():

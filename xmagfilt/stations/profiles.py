@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..core.statistics import STD_PER_MEDIAN
+from ..core.statistics import STD_PER_MEDIAN, central_range
 
 #: Readings in the running medians. Each finds runs of up to half its length.
 SHORT_WINDOW, LONG_WINDOW = 21, 201
@@ -48,12 +48,6 @@ class Profile(NamedTuple):
         return Profile(*(each[::-1] for each in self))
 
 
-def spread(values: np.ndarray, percent: float = 90) -> float:
-    """The range of that share of the values in the middle."""
-    bounds = [50 - percent / 2, 50 + percent / 2]
-    return float(np.ptp(np.nanpercentile(values[:: 1 + values.size // 100_000], bounds)))
-
-
 def spikes_along(
     values: np.ndarray, breaks: np.ndarray, threshold: float, least: float = 0.0
 ) -> np.ndarray:
@@ -69,7 +63,7 @@ def spikes_along(
     values = values - dropouts
     near, wide = (values - _running_median(values, breaks, n) for n in (SHORT_WINDOW, LONG_WINDOW))
     # The long median is far from any broad anomaly, so only a far greater departure is suspect.
-    far = np.abs(wide) > max(least, 2 * spread(values, 50))
+    far = np.abs(wide) > max(least, 2 * central_range(values, 50))
     noise, counts = _noise(values, far), np.diff(breaks)
     errors = np.where(far & (np.abs(wide) > GROSS * noise), wide, near)
     if 0 < 5 * (zero := values == 0).sum() < values.size:
@@ -149,7 +143,10 @@ def _noise(values: np.ndarray, far: np.ndarray) -> np.ndarray:
     steps = np.diff(values)
     bends = np.abs(np.diff(steps)) * (STD_PER_MEDIAN / 6**0.5)
     # Rounded values often do not change at all, yet they are uncertain by their last digit.
-    digit, width = np.min(np.abs(steps), where=steps != 0, initial=np.inf), spread(values, 50)
+    digit, width = (
+        np.min(np.abs(steps), where=steps != 0, initial=np.inf),
+        central_range(values, 50),
+    )
     floor = max(np.median(bends), min(digit / 2, width / 4 or 1.0), 1e-3 * width)
     # A run of wild readings, which are `far` off and go up and down, must not pass for noise.
     zigzag = scipy.ndimage.uniform_filter1d((steps[1:] * steps[:-1] < 0).astype(float), 7) > 0.25

@@ -1,4 +1,9 @@
-"""The surface of minimum curvature through scattered readings, on a grid of unit cells.
+"""Minimum-curvature gridding (Briggs 1974), in tension (Smith and Wessel 1990), on unit cells.
+
+The nodes u minimize  w Σ (S u − d)² + Σ trace((G H)²) + t Σ |∇u|².  S interpolates them
+biquadratically to the readings d, and H is their Hessian. The metric G is the identity in a first
+fit. In a second it follows the strike, which the structure tensor of the first fit gives. The
+normal equations are solved by conjugate gradients, preconditioned by a multigrid V-cycle.
 
 It shares its bending matrix with the gap fill of `fourier.plate`, but not its solver. The fill
 holds whole cells and frees a narrow band, by a fixed count of local steps that dask's slabs can
@@ -12,25 +17,29 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..core.checks import warn
+from ..fourier.conjugate_gradients import conjugate_gradients
 from ..fourier.plate import bending_matrix
+from ..fourier.regional import fit_plane
 
 Sparse: TypeAlias = Any
 
-#: The weight of a cell's misfit, against that of the curvature there.
+#: w. The surface then keeps nine tenths of a wave two cells long, whose curvature weighs 16, so it
+#: all but interpolates. A greater weight only slows the solver.
 MISFIT_WEIGHT = 200.0
-#: How much stiffer the surface may be along a ridge than across it.
+#: How much stiffer the surface may be along a ridge than across it. benchmarks/tuning/readings.py
+#: scans it.
 MAX_ANISOTROPY = 32.0
-#: The solver stops at steps of this share of the surface's standard deviation.
+#: The solver stops at steps of this share of the surface's standard deviation, far below the error
+#: of interpolation. That takes some tens of iterations, so the limit is a safeguard.
 TOLERANCE, MAX_ITERATIONS = 1e-4, 300
-#: A grid of up to this many nodes is solved directly.
+#: A grid of up to this many nodes is solved directly, which takes milliseconds.
 MAX_DIRECT_NODES = 2500
 
 
 class Surface:
     """Fits to readings at fractional rows and columns, at least a cell inside the grid.
 
-    It minimizes the squared misfit of a biquadratic interpolation plus the squared curvature
-    (Briggs 1974), with a tension that flattens it beyond `reach` cells from the readings.
+    The tension flattens the surface beyond `reach` cells from the readings.
     """
 
     def __init__(
@@ -50,8 +59,9 @@ class Surface:
             ),
             (row.size, shape[0] * shape[1]),
         )
-        self.share = 1 / np.bincount(self.cell)[self.cell]
-        self.weighted = (sparse.diags(MISFIT_WEIGHT * self.share) @ self.sampling).T.tocsr()
+        # The readings in one cell weigh as much as one, however many they are.
+        self.weight = 1 / np.bincount(self.cell)[self.cell]
+        self.weighted = (sparse.diags(MISFIT_WEIGHT * self.weight) @ self.sampling).T.tocsr()
         self.misfit = self.weighted @ self.sampling
         self.tension = (0.25 / reach) ** 2
         bending = bending_matrix(np.arange(shape[0] * shape[1]), shape, (1, 1), 2, self.tension)
@@ -59,23 +69,20 @@ class Surface:
 
     def fit(self, values: np.ndarray, *, follow_strike: bool) -> np.ndarray:
         """The surface. `follow_strike` fits it again, stiffer along the ridges of the first fit."""
-        centre = np.array([self.row.mean(), self.column.mean()])
-        design = np.column_stack([self.row - centre[0], self.column - centre[1]])
-        slope = np.linalg.lstsq(design, values - values.mean())[0]
-        rows, columns = np.indices(self.shape, sparse=True)
-        plane = values.mean() + slope[0] * (rows - centre[0]) + slope[1] * (columns - centre[1])
+        plane = fit_plane(values, self.row, self.column).at(*np.indices(self.shape, sparse=True))
+        plane = np.broadcast_to(plane, self.shape)
         residual = values - self.sampling @ plane.ravel()
         target = self.weighted @ residual
         nodes = np.zeros(plane.size)
         if target.any():
-            nodes = _conjugate_gradients(self.plain, target, nodes)
+            nodes = _solve(self.plain, target, nodes)
             if follow_strike:
                 metric = self._metric(nodes.reshape(self.shape))
                 matrix = self.misfit + _bending_along_strike(self.shape, metric, self.tension)
-                nodes = _conjugate_gradients(_Multigrid(matrix.tocsr(), self.shape), target, nodes)
+                nodes = _solve(_Multigrid(matrix.tocsr(), self.shape), target, nodes)
         surface = nodes + plane.ravel()
         offset = np.hypot(self.row - np.rint(self.row), self.column - np.rint(self.column))
-        on_node = (offset < 1e-6) & (self.share == 1)
+        on_node = (offset < 1e-6) & (self.weight == 1)
         surface[self.cell[on_node]] = values[on_node]
         return surface.reshape(self.shape)
 
@@ -92,6 +99,7 @@ class Surface:
             ndimage.gaussian_filter(product, 0.75 * self.reach).ravel()
             for product in (north * north, north * east, east * east)
         )
+        # The difference of the tensor's eigenvalues, which is their sum on a straight ridge.
         split = np.hypot(xx - yy, 2 * xy) + 1e-300
         coherence = np.minimum(split / (xx + yy + 1e-300), 1)
         stretch = np.log(MAX_ANISOTROPY) / 4 * coherence**2
@@ -101,6 +109,7 @@ class Surface:
 
 
 def _quadratic(offset: np.ndarray) -> np.ndarray:
+    """Lagrange's weights of the nodes at −1, 0 and 1."""
     return np.column_stack([offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2])
 
 
@@ -136,7 +145,7 @@ def _bending_along_strike(
 
 
 class _Multigrid:
-    """One V-cycle over ever coarser grids, as an approximate inverse."""
+    """One multigrid V-cycle, with Galerkin's coarse matrices, as an approximate inverse."""
 
     def __init__(self, matrix: Sparse, shape: tuple[int, int]) -> None:
         from scipy import sparse
@@ -147,18 +156,19 @@ class _Multigrid:
             self.direct = splu(matrix.tocsc())
             return
         self.damping = 1 / np.asarray(abs(matrix).sum(axis=1)).ravel()
-        self.spread = sparse.kron(_doubling(shape[0]), _doubling(shape[1]), "csr")
-        self.gather = self.spread.T.tocsr()
-        coarse = (self.gather @ (matrix @ self.spread)).tocsr()
+        self.prolong = sparse.kron(_doubling(shape[0]), _doubling(shape[1]), "csr")
+        self.restrict = self.prolong.T.tocsr()
+        coarse = (self.restrict @ (matrix @ self.prolong)).tocsr()
         self.coarser = _Multigrid(coarse, (shape[0] // 2 + 1, shape[1] // 2 + 1))
 
     def __call__(self, target: np.ndarray) -> np.ndarray:
         if self.coarser is None:
             return self.direct.solve(target)
-        # Two Chebyshev steps on each side of the coarse correction, mirrored for symmetry.
+        # Two Jacobi steps on each side of the coarse correction, mirrored for symmetry. Their
+        # factors are the inverse roots of the Chebyshev polynomial on eigenvalues of 0.09 to 1.
         nodes = 1.17 * self.damping * target
         nodes += 4.6 * self.damping * (target - self.matrix @ nodes)
-        nodes += self.spread @ self.coarser(self.gather @ (target - self.matrix @ nodes))
+        nodes += self.prolong @ self.coarser(self.restrict @ (target - self.matrix @ nodes))
         for factor in (4.6, 1.17):
             nodes += factor * self.damping * (target - self.matrix @ nodes)
         return nodes
@@ -173,22 +183,15 @@ def _doubling(size: int) -> Sparse:
     return sparse.csr_matrix((np.full(2 * size, 0.5), index), (size, size // 2 + 1))
 
 
-def _conjugate_gradients(inverse: _Multigrid, target: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Unlike SciPy's, this stops on the size of its steps, and sums alike on any core count."""
-    nodes, residual = start.copy(), target - inverse.matrix @ start
-    direction, before = np.zeros_like(start), 1.0
-    for _ in range(MAX_ITERATIONS):
-        smoothed = inverse(residual)
-        energy = np.sum(residual * smoothed)
-        if not energy > 0:
-            break
-        direction = smoothed + energy / before * direction
-        pushed = inverse.matrix @ direction
-        length, before = energy / np.sum(direction * pushed), energy
-        nodes += length * direction
-        residual -= length * pushed
-        if length * direction.std() < TOLERANCE * nodes.std():
-            break
-    else:
+def _solve(multigrid: _Multigrid, target: np.ndarray, start: np.ndarray) -> np.ndarray:
+    nodes, converged = conjugate_gradients(
+        multigrid.matrix.dot,
+        multigrid,
+        target,
+        start=start,
+        max_iterations=MAX_ITERATIONS,
+        step_tolerance=TOLERANCE,
+    )
+    if not converged:
         warn("The surface has not converged between the stations. Grid them with larger cells.")
     return nodes

@@ -1,4 +1,10 @@
-"""The terrain correction: what hills and valleys add to the Bouguer slab."""
+"""The terrain correction: what hills and valleys add to the Bouguer slab.
+
+A hill above the station pulls it upward, and the slab has filled the valleys with rock that is not
+there. Both are summed as right rectangular prisms (Nagy and others 2000, in Harmonica) between the
+station's ground and the terrain. As in Hammer's (1939) zones, the prisms widen with the distance,
+here in square rings, so that a station costs the same on a terrain grid of any size.
+"""
 
 from __future__ import annotations
 
@@ -10,18 +16,22 @@ import xarray as xr
 from ..core import Stations
 from ..core.axes import find_axes
 from ..core.checks import warn
-from ..core.heights import sample_terrain
+from ..core.heights import Terrain
+from ..core.values import check_array
 from ..parallel.progress import with_progress
 from .outliers import place
 
+#: Of sea water in kg/m³, as in Harmonica.
 WATER_DENSITY = 1040.0
 #: The customary reach in metres: that of Hayford's zone O.
 RADIUS = 166_735.0
 #: Prisms along a side of each square ring. Its hole, a third as wide, holds the next finer ring.
+#: It is an odd multiple of 3, and gives 0.1 % of the correction in benchmarks/readings.py.
 RING = 51
-#: Stations that lie this many metres off the terrain, as a rule, do not stand on it.
+#: Stations that lie this many metres off the terrain, as a rule, do not stand on it. Global
+#: terrain models are good to about half of that.
 MAX_MISMATCH = 20.0
-#: Stations whose terrain is sampled at once.
+#: Stations whose terrain is sampled at once, which takes some tens of megabytes.
 BATCH = 128
 
 
@@ -39,17 +49,19 @@ def terrain_correction(
     Around the stations that are not `dry`, terrain below sea level lies under water.
     """
     wanted = ~np.isnan(stations.east + upward + ground)
-    under = sample_terrain(topography, stations.east, stations.north, stations.crs)
-    _check_fit(stations, wanted, ground - under)
     east, north, outlines = _rings(topography)
+    # Only the window within reach is read. Twelve points on a wider circle enclose the rings.
+    circle = 1.1 * np.hypot(east, north).max() * np.exp(1j * np.pi * np.arange(12) / 6)
+    reached = (stations.east + 1j * stations.north)[:, None] + circle
+    surface = Terrain(topography, reached.real, reached.imag, stations.crs)
+    under = surface.at(stations.east, stations.north)
+    _check_fit(stations, wanted, ground - under)
     correction = np.full(wanted.size, np.nan)
     index = np.flatnonzero(wanted & ~np.isnan(under))
     batches = np.array_split(index, math.ceil(index.size / BATCH))
     for batch in with_progress(batches, "Terrain correction", progress):
         around = stations.east[batch, None] + east, stations.north[batch, None] + north
-        for one, terrain in zip(
-            batch, sample_terrain(topography, *around, stations.crs), strict=True
-        ):
+        for one, terrain in zip(batch, surface.at(*around), strict=True):
             rock = _attraction(outlines, terrain, ground[one], upward[one])
             water = 0.0
             if not dry[one]:
@@ -87,6 +99,7 @@ def _rings(topography: xr.DataArray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     The nearest are the terrain's own cells in size. That of the station itself is left out: there
     the ground is as high as the station says.
     """
+    check_array(topography)
     y, x = find_axes(topography, fewest=2, quiet=True)
     reach = min(RADIUS, math.hypot(y.size * y.spacing, x.size * x.spacing))
     steps = np.indices((RING, RING)).reshape(2, -1) - RING // 2

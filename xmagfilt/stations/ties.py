@@ -1,4 +1,9 @@
-"""Finding a survey's tie lines, and whether they agree with the lines that they cross."""
+"""Finding the tie lines that `to_grid` may leave out, and whether they agree with the others.
+
+An unlevelled tie shows in a grid as a string of beads. Ties are told by each reading's own heading,
+and not by `SurveyLines`, so that a wrong or missing line number does not hide one. They disagree if
+they miss the lines at the crossings by more than twice the change between successive readings.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ import numpy as np
 
 from .tracks import JUMP
 
-#: The steps over which a heading is averaged.
+#: The steps over which a heading is averaged: enough to bridge a jittery position or two.
 HEADING_STEPS = 9
 
 
@@ -39,6 +44,7 @@ def find_ties(row: np.ndarray, column: np.ndarray, values: np.ndarray, reach: fl
     turned = (headings * np.exp(-1j * np.angle(headings.sum()))).real
     parallel = uniform_filter1d(np.append(turned, turned[-1]), HEADING_STEPS, mode="nearest")
     crossing = parallel < -1e-6
+    # Ties are a minority, among readings that lie far closer along the lines than across them.
     if usual > reach / 2 or np.mean(parallel > 0.5) < 0.6 or not crossing.any():
         return None
     points = np.column_stack([row, column])

@@ -1,4 +1,10 @@
-"""Finding a survey's lines from the track that the sensor followed."""
+"""Track segmentation: finding a survey's lines from the path that the sensor followed.
+
+Many loggers write no line numbers. The track is split wherever it jumps or its heading turns, the
+short pieces across the main heading are dropped as turns, and pieces that continue each other are
+merged (split and merge). Positions are complex numbers, east + i north. Headings are averaged as
+axial data, by doubling their angles (Mardia and Jupp 2000).
+"""
 
 from __future__ import annotations
 
@@ -8,17 +14,21 @@ import math
 
 import numpy as np
 
-#: A step this many times the usual one is a jump: a gap in a line, or the way to the next.
+#: A step this many times the usual one is a jump: a gap in a line, or the way to the next. A few
+#: skipped readings, or a change of pace, stay below it.
 JUMP = 5
-#: A track is straight where three quarters of its bends are below this angle.
+#: A track is straight where three quarters of its bends are below this angle. Pilots and walkers
+#: keep within it, and a random order of stations gives about 160°.
 MAX_BEND = math.radians(15)
-#: A heading further than this from that of the line so far ends the line.
+#: A heading further than this from that of the line so far ends it: half of a square corner.
 MAX_TURN = math.radians(45)
-#: Across the lines, a piece shorter than this share of the usual line is a turn.
+#: Across the lines, a piece shorter than this share of the usual line is a turn. A turn is one
+#: line spacing long, and a tie crosses much of the survey.
 MIN_TIE_LENGTH = 0.25
-#: Readings in the shortest track that is looked at.
+#: Readings in the shortest track that is looked at. Fewer can lie in a row by chance.
 MIN_READINGS = 10
-#: A position this many times further from the centre than all the rest is a lost fix.
+#: A position this many times further from the centre than all the rest is a lost fix. A remote
+#: base station lies a few times as far, and (0, 0) hundreds of times.
 FAR_OFF = 30
 
 
@@ -32,7 +42,7 @@ def find_lines(east: np.ndarray, north: np.ndarray) -> np.ndarray | None:
     moved = np.flatnonzero(np.isfinite(position))
     moved = moved[np.diff(position[moved], prepend=np.inf) != 0]
     track = position[moved]
-    if (stride := _steady_stride(track)) is None:
+    if (stride := steady_stride(track)) is None:
         return None
     steps = np.abs(np.diff(track))
     usual = np.median(np.abs(track[stride:] - track[:-stride]))
@@ -65,7 +75,7 @@ def main_axis(chords: np.ndarray) -> complex:
     return cmath.exp(0.5j * cmath.phase(doubled[near].sum() if near.any() else doubled.sum()))
 
 
-def _steady_stride(track: np.ndarray) -> int | None:
+def steady_stride(track: np.ndarray) -> int | None:
     """Over how many readings a heading outweighs the positions' jitter. None if it never does."""
     stride = 1
     while track.size >= MIN_READINGS * stride:
