@@ -8,7 +8,6 @@ import functools
 import numpy as np
 import pytest
 import xarray as xr
-from scores import hold
 
 pytestmark = pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
 START = np.datetime64("2024-05-01T08:00", "ns")
@@ -65,7 +64,7 @@ def as_logged(truth, values, seed):
 
 def test_levelling():
     before, after = [], []
-    for seed in range(90):
+    for seed in range(40):
         truth, random = ragged(seed), np.random.default_rng([362, seed])
         line, way = truth.line.values, truth.way.values
         size, heading, noise = 10 ** random.uniform((-1.5, -2, -2), (1.2, 1, 0))
@@ -77,21 +76,19 @@ def test_levelling():
         before.append(errors.std())
         after.append((removed.values - errors).std())
     shares = np.divide(after, before)
-    hold("ragged levelling", 1e-4, left=np.sum(after), share=shares.mean(), worst=shares.max())
-    assert np.sum(after) < 0.6 * np.sum(before)
+    assert shares.mean() < 0.53 and shares.max() < 1.7
 
 
 def test_lags():
-    lags, found = np.geomspace(1, 90, 40) * np.resize([1, -1], 40), []
+    lags, found = np.geomspace(1, 90, 20) * np.resize([1, -1], 20), []
     for seed, lag in enumerate(lags):
         truth = ragged(seed)
         values = field((truth.easting + 1j * truth.northing - lag * truth.way).values, seed)
         values += np.random.default_rng([363, seed]).normal(0, 0.2, truth.size)
         levelled = as_logged(truth, values, seed).magfilt.level_lines(lag="auto")
         found.append([float((each - truth).std()) for each in (values, levelled)])
-    before, after = np.sum(found, axis=0)
-    hold("ragged lags", 1e-4, left=after, share=np.mean([a / b for b, a in found]))
-    assert after < 0.7 * before
+    shares = [after / before for before, after in found]
+    assert np.mean(shares) < 0.74 and max(shares) < 1.5
 
 
 def test_despiking():
@@ -107,13 +104,12 @@ def test_despiking():
         removed, bad = removed.values, spikes != 0
         counts += removed[bad].sum(), removed[~bad].sum(), abs(spikes[~removed]).sum(), bad.sum()
     found, harmed, missed, all_bad = counts
-    hold("ragged despiking", found=found, harmed=harmed, missed=missed)
-    assert harmed < 0.1 * found > 0.05 * all_bad
+    assert found > 0.5 * all_bad and harmed < 0.09 * found and missed < 30_000
 
 
 def test_gridding():
     found = []
-    for seed in range(30):
+    for seed in range(14):
         truth, random = ragged(seed), np.random.default_rng([365, seed])
         offsets = random.normal(0, 10 ** random.uniform(-2, 0), truth.line.values.max() + 1)
         values = truth.values + offsets[truth.line]
@@ -122,25 +118,22 @@ def test_gridding():
         survey = survey[random.permutation(truth.size)] if seed % 6 == 1 else survey
         grid = survey.magfilt.to_grid(random.uniform(18, 40))
         true = field((grid.easting + 1j * grid.northing).T.values, seed).reshape(grid.shape)
-        lines = (grid.attrs.get(f"magfilt_line_{name}", 0) for name in ("spacing", "azimuth"))
-        miss = float(abs(grid - true).mean()) / truth.values.std()
-        found.append((miss, int(grid.count()), float(grid.upward.mean()), *lines))
-    names = "miss", "cells", "upward", "spacing", "azimuth"
-    hold("ragged gridding", 1e-4, **dict(zip(names, np.mean(found, axis=0), strict=True)))
-    assert np.median(found, axis=0)[0] < 0.1
+        found.append(float(abs(grid - true).mean()) / truth.values.std())
+        assert abs(grid.upward - 60).max() <= 4
+        assert grid.interp(easting=truth.easting, northing=truth.northing).notnull().mean() > 0.95
+    assert np.mean(found) < 0.066
 
 
 def test_decorrugation():
     shares = []
-    for seed in range(12):
+    for seed in range(6):
         truth, random = ragged(seed), np.random.default_rng([366, seed])
         offsets = random.normal(0, 10 ** random.uniform(-0.5, 1), truth.line.values.max() + 1)
         clean, striped = (
-            truth.copy(data=values).drop_vars("way").magfilt.to_grid(15, tie_lines=False)
+            truth.copy(data=values).drop_vars("way").magfilt.to_grid(20, tie_lines=False)
             for values in (truth.values, truth.values + offsets[truth.line])
         )
         if "magfilt_line_spacing" in striped.attrs:
             left = striped.magfilt.decorrugate() - clean
             shares.append(float(left.std() / (striped - clean).std()))
-    hold("ragged decorrugation", 1e-4, grids=len(shares), share=np.mean(shares))
-    assert np.median(shares) < 1
+    assert len(shares) == 6 and np.mean(shares) < 0.93

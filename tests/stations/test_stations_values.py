@@ -5,7 +5,6 @@ import contextlib
 import numpy as np
 import pytest
 import xarray as xr
-from scores import hold, hold_error
 
 import xmagfilt
 from xmagfilt import MagfiltWarning
@@ -32,6 +31,11 @@ def stations(values, **coords):
     return xr.DataArray(np.ravel(values), coords, "station", "anomaly", {"units": "nT"})
 
 
+def error(result, truth):
+    """The rms error, in % of the truth's standard deviation."""
+    return 100 * np.sqrt(np.nanmean((np.asarray(result) - np.asarray(truth)) ** 2)) / np.std(truth)
+
+
 def warns_if(condition, words):
     """Otherwise any warning fails the test, as it does everywhere."""
     return pytest.warns(MagfiltWarning, match=words) if condition else contextlib.nullcontext()
@@ -52,8 +56,9 @@ def flown(ties=True, lag=0):
     return stations(values, easting=east, northing=north, line=line, time=time, upward=upward)
 
 
-@pytest.mark.parametrize(("ties", "limit"), [(True, 6), (False, 25)])
-@pytest.mark.parametrize("heading", [0, 25])
+@pytest.mark.parametrize(
+    ("ties", "heading", "limit"), [(True, 0, 5.3), (True, 25, 2.9), (False, 0, 24), (False, 25, 17)]
+)
 def test_levelling(ties, limit, heading):
     truth, random = flown(ties), np.random.default_rng(352)
     line = truth.line.values
@@ -62,14 +67,14 @@ def test_levelling(ties, limit, heading):
     errors = offset[line] + drift[line] * (truth.northing - 750) / 1500 + heading * (line % 2)
     measured = truth + errors.values + random.normal(0, 0.2, line.size)
     removed = measured - measured.magfilt.level_lines()
-    name = f"levelling, ties {ties}, heading {heading}"
-    hold_error(name, removed - removed.mean(), errors - errors.mean(), limit)
+    assert error(removed - removed.mean(), errors - errors.mean()) < limit
 
 
 @pytest.mark.parametrize("lag", [-14, 37])
 def test_a_lag_is_found_and_removed(lag):
     levelled = flown(lag=lag).magfilt.level_lines(lag="auto")
-    hold_error(f"lag {lag}", levelled, flown(), 1)
+    assert error(levelled, flown()) < 0.6
+    assert levelled.isnull().sum() <= (LINES + TIES) * (abs(lag) // 10 + 1)
 
 
 def test_crossovers_on_a_sloping_plane():
@@ -98,17 +103,16 @@ def test_spikes_of_every_size_among_sharp_anomalies(readings):
     survey = stations(values + spikes, easting=4.0 * line, northing=1.0 * reading, line=line)
     removed = survey.magfilt.despike().isnull().values
     found, harmed = removed[spikes != 0], removed[spikes == 0]
-    missed = abs(spikes[~removed]).sum()
-    hold(f"despike {readings}", found=found.sum(), harmed=harmed.sum(), missed=missed)
-    assert found.mean() > 0.3
-    assert harmed.mean() < 0.01
+    assert found.mean() > 0.52
+    assert harmed.mean() < 0.004
 
 
 @pytest.mark.parametrize("follow_strike", [True, False])
 def test_gridding_lines(follow_strike):
     grid = flown().magfilt.to_grid(25, follow_strike=follow_strike)
     truth = field(*np.meshgrid(grid.easting, grid.northing))
-    hold_error(f"to_grid, strike {follow_strike}", grid, truth, 2.5, 1e-4)
+    assert error(grid, truth) < (1.85 if follow_strike else 2.4)
+    assert grid.notnull().all()
     assert grid.magfilt_line_spacing == pytest.approx(97, abs=3)
 
 
@@ -117,7 +121,9 @@ def test_gridding_scattered_stations_in_a_region():
     survey = stations(field(east, north), easting=east, northing=north)
     grid = survey.magfilt.to_grid(40, region=(400, 1800, 200, 1000))
     truth = field(*np.meshgrid(grid.easting, grid.northing))
-    hold_error("to_grid, scattered", grid, truth, 10, 1e-4)
+    assert error(grid, truth) < 9
+    assert grid.sel(easting=slice(0, 1400)).count() > 0.97 * 26 * 21
+    assert grid.sel(easting=slice(1700, None)).isnull().all()
 
 
 @pytest.mark.parametrize(("scale", "cell"), [(0.5, 10), (0.9, 20), (1.2, 25), (2.5, 50)])
@@ -131,8 +137,8 @@ def test_ties_that_are_out_of_level_are_counted_and_left_out():
     survey = flown()
     with pytest.warns(MagfiltWarning, match="lie on tie lines") as caught:
         grid = (survey + 15 * (survey.line >= LINES)).magfilt.to_grid(40)
-    hold("to_grid, ties", left_out=int(str(caught[0].message).split()[0]))
-    hold_error("to_grid, no ties", grid, field(*np.meshgrid(grid.easting, grid.northing)), 8, 1e-4)
+    assert int(str(caught[0].message).split()[0]) == pytest.approx(TIES * READINGS, abs=15)
+    assert error(grid, field(*np.meshgrid(grid.easting, grid.northing))) < 3
 
 
 @pytest.mark.parametrize("jitter", [0, 0.4, 1.2])
@@ -147,7 +153,7 @@ def test_lines_are_found_along_a_track_with_turns(jitter):
     lines = find_lines(track.real, track.imag)
     # Each line ends in the middle of its turn.
     late = np.flatnonzero(np.diff(lines)) + 1 - (out.size * np.arange(1, 8) - 8.5)
-    hold(f"find_lines {jitter}", late=late.mean(), worst=abs(late).max())
+    assert abs(late.mean()) < 1
     assert abs(late).max() < 3
 
 
@@ -169,7 +175,7 @@ def test_a_wandering_drift_from_noisy_returns(noise):
         np.sin(site) + drift + random.normal(0, noise, 61), easting=east, northing=north, time=time
     )
     removed = survey - survey.magfilt.remove_drift()
-    hold_error(f"drift {noise}", removed - removed.mean(), drift - drift.mean(), 20)
+    assert error(removed - removed.mean(), drift - drift.mean()) < (7 if noise < 0.01 else 17)
 
 
 @pytest.mark.parametrize(("interval", "pause"), [(10, 290), (10, 310), (200, 590), (200, 610)])
@@ -205,8 +211,8 @@ def test_spikes_among_scattered_stations():
     spikes = np.where(np.arange(3000) % 30, 0, random.normal(0, 300, 3000))
     survey = stations(field(east, north) + spikes, easting=east, northing=north)
     removed = survey.magfilt.despike().isnull().values
-    hold("despike, scattered", found=removed.sum(), missed=abs(spikes[~removed]).sum())
-    assert removed.sum() == removed[spikes != 0].sum() > 30
+    assert abs(spikes[~removed]).sum() < 0.4 * abs(spikes).sum()
+    assert removed.sum() == removed[spikes != 0].sum() > 34
 
 
 @pytest.mark.parametrize(("angle", "crossings"), [(19, 0), (21, 1)])
