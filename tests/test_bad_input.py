@@ -116,5 +116,5 @@ def test_other_types_are_refused():
 def test_a_grid_that_cannot_fit_is_refused_with_the_way_out(monkeypatch):
     monkeypatch.setattr("xmagfilt.parallel.memory.free_memory", lambda: 10**8)
     axis = np.arange(3000.0)
-    with pytest.raises(ValueError, match=r"GB.*chunk"):
+    with pytest.raises(ValueError, match=r"100 MB are free.*chunk"):
         xr.DataArray(np.broadcast_to(1.0, (3000, 3000)), {"y": axis, "x": axis}).magfilt.tilt()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyproj
 import pytest
+import scipy
 import xarray as xr
 from merging import pair
 from methods import survey
@@ -27,6 +28,19 @@ def test_two_heights_and_levels_become_one_field_without_a_seam(prisms):
     seam = (merged.magfilt.tilt() - truth.magfilt.tilt()).sel(easting=slice(1400, 2600))
     assert np.abs(seam).median("northing").max() < 3
     xr.testing.assert_identical(low.magfilt.replay(merged.magfilt.recipe, grids=[high]), merged)
+
+
+def test_a_narrow_overlap_tells_the_slope(prisms):
+    assert error(merge_grids(pair(prisms, overlap=400)), prisms.field(50, 4, height=60)) < 3
+
+
+def test_errors_in_the_overlaps_do_not_tilt_a_chain_of_level_surveys():
+    """Each survey errs by 1 nT, smoothly. Its slope in an overlap is chance, and must stay."""
+    random, x = np.random.default_rng(0), 25.0 * np.arange(332)
+    field = xr.DataArray(100 * np.sin(x / 200 + x[:200, None] / 300), {"y": x[:200], "x": x})
+    errors = scipy.ndimage.gaussian_filter(random.normal(size=(8, 200, 52)), (0, 3, 3))
+    parts = [field[:, 40 * n : 40 * n + 52] + errors[n] / errors.std() for n in range(8)]
+    assert np.std(merge_grids(parts).values - field.values) < 2
 
 
 def test_a_fine_inset_keeps_its_detail_and_its_plane_is_told():

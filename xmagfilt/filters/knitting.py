@@ -22,9 +22,9 @@ from .lattice import Lattice
 
 #: The feather's width, in cells of the coarser grid: twice the shortest wave that it shows well.
 FEATHER_CELLS = 8
-#: An overlap is narrow if its weighted spread is less than this part of the survey's, as when it
-#: takes a tenth of it. A slope then carries the rims' errors twentyfold across the survey.
-NARROW = 0.05
+#: A slope's error is judged from this many stretches of the overlap, each longer than most errors
+#: of gridding. With as many, chance gives three standard errors once in a hundred times.
+STRETCHES = 16
 
 
 @dataclass(frozen=True)
@@ -98,19 +98,30 @@ def _plane(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """The least-squares plane at the `survey`'s places, its slope, and whether that is whole.
 
-    A slope across a narrow overlap is carried far beyond it. So along such a principal axis of the
-    overlap, it is kept only if it stands three deviations above what is left unexplained.
+    A slope is carried far beyond the overlap, and on to each survey that is joined later. So along
+    each principal axis of the overlap, it is kept only if it stands three standard errors clear of
+    zero. Neighbouring cells err together, so those are cluster-robust (Liang and Zeger 1986): they
+    come from how the stretches of the overlap disagree.
     """
-    centre, level = (np.average(each, 0, weights) for each in (at, values))
+    weights = weights / weights.sum()
+    centre, level = weights @ at, weights @ values
     spreads, axes = np.linalg.eigh(np.cov((at - centre).T, aweights=weights, bias=True))
-    along = (at - centre) @ axes
-    moments = np.average(along * (values - level)[:, None], 0, weights)
-    slopes = np.divide(moments, spreads, out=np.zeros(2), where=spreads > 1e-3 * spreads.max())
-    unexplained = np.average((values - level - along @ slopes) ** 2, weights=weights)
-    wide = spreads > NARROW**2 * (survey @ axes).var(axis=0)
-    kept = wide | (slopes**2 * spreads > 9 * unexplained)
+    along, spanned = (at - centre) @ axes, spreads > 1e-9 * spreads.max()
+    influence = np.divide(weights[:, None] * along, spreads, out=0 * along, where=spanned)
+    slopes = (values - level) @ influence
+    left = values - level - along @ slopes
+
+    order = np.argsort(along[:, 1])
+    stretch = (STRETCHES * (np.cumsum(weights[order]) - weights[order] / 2)).astype(int)
+    shifts = np.array([np.bincount(stretch, each[order]) for each in influence.T * left])
+    count = np.unique(stretch).size
+    errors = np.sqrt((shifts**2).sum(axis=1) * count / max(count - 3, 1))
+    judged = spanned & (count > 3)
+    kept = judged & (np.abs(slopes) > 3 * errors)
+    # A slope that is left in is worth a word if it could outweigh the misfit across the survey.
+    slight = judged & (errors * (survey @ axes).std(axis=0) <= np.sqrt(weights @ left**2))
     slope = axes @ np.where(kept, slopes, 0)
-    return level + (survey - centre) @ slope, slope.round(9) + 0.0, bool(kept.all())
+    return level + (survey - centre) @ slope, slope.round(9) + 0.0, bool((kept | slight).all())
 
 
 def feathered(upper: np.ndarray, lower: np.ndarray, cell: float) -> np.ndarray:

@@ -30,6 +30,9 @@ from .lattice import Lattice
 
 #: Continuing up by h draws nine tenths of its value from within this many times h.
 REACH = 10
+#: Rounds of levelling, and the steps of downward continuation in each. On the narrow overlaps of
+#: benchmarks/merging.py, one of each leaves three times the error, and more gain little.
+ROUNDS, STEPS = 3, 5
 #: Grids that differ in one of these hold different things.
 _MUST_AGREE = ("kind", "physics", "order", "reduced", "gravity")
 
@@ -41,7 +44,7 @@ def merge_grids(
     """Join surveys of different spacing, CRS, height and level into one grid, without seams.
 
     All are continued to one elevation. Each then loses the level by which it differs from those
-    joined before, and the slope too unless the overlap is too narrow to tell. Where they overlap,
+    joined before, and the slope too if the overlap shows one beyond chance. Where they overlap,
     the finer grid is kept. The work is done in memory.
 
     Parameters
@@ -80,9 +83,10 @@ def merge_grids(
     even, fits = levelled(maps, cells, lattice)
     merged = stacked(even, cells)
     rises = {n: rise for n, each in enumerate(surveys) if (rise := _rise(each, level)) > 0}
-    if rises and fits and min(merged.shape) >= FEWEST_CELLS:
+    lows = {n: lattice.resampled(surveys[n], surveys[n].values) for n in rises}
+    for _ in range(ROUNDS if rises and fits and min(merged.shape) >= FEWEST_CELLS else 0):
         for n, rise in rises.items():
-            low = lattice.resampled(surveys[n], surveys[n].values) * _size(surveys[n], units)
+            low = lows[n] * _size(surveys[n], units)
             plane = maps[n] - even[n]
             maps[n] = plane + _continued_again(low - plane, merged, rise, lattice.spacing)
         even, fits = levelled(maps, cells, lattice)
@@ -174,7 +178,8 @@ def _continued_again(low: np.ndarray, merged: np.ndarray, rise: float, cell: flo
     """A low survey continued up, with the `merged` map to tell the field beyond its rim.
 
     Alone, it had to guess that field, and so erred most in the overlap, where the slope is fitted.
-    The merged map is brought down to first order, as 2 M − up(M), which is stable.
+    The merged map M is brought down by van Cittert's iteration, L ← L + M − up(L), with the low
+    survey put in wherever it is known. So few steps are stable.
     """
     (box,) = scipy.ndimage.find_objects((~np.isnan(low)).astype(int))
     margin = 4 + round(REACH * rise / cell)
@@ -185,8 +190,10 @@ def _continued_again(low: np.ndarray, merged: np.ndarray, rise: float, cell: flo
     def up(values: np.ndarray) -> np.ndarray:
         return continued_up(Grid.of(xr.DataArray(values, axes), quiet=True), rise, "auto")
 
-    high = np.full(low.shape, np.nan)
-    high[window] = up(feathered(low[window], 2 * around - up(around), 2 / FEATHER_CELLS))
+    below, high = around, np.full(low.shape, np.nan)
+    for _ in range(STEPS):
+        below = feathered(low[window], below + around - up(below), 2 / FEATHER_CELLS)
+    high[window] = up(below)
     return np.where(np.isnan(low), np.nan, high)
 
 

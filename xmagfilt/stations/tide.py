@@ -150,7 +150,7 @@ def _uncorrected(stations: Stations) -> np.ndarray:
     if record.physics != "gravity" or record.order:
         raise ValueError(
             f"remove_tide needs gravity readings, but these are in {units_of(source, record)}. "
-            "If they are gravity, say so with open_stations(path, units='mGal')."
+            "If they are gravity, say so with open_stations(path, value_units='mGal')."
         )
     applied = np.broadcast_to(source.coords.get("tide_applied", False), source.shape) == 1
     done = {entry["name"] for entry in steps_of(source)}
