@@ -77,9 +77,10 @@ def test_the_table_for_harmonicas_users_holds():
 
 
 def test_importing_loads_no_slow_library():
-    program = "import sys, xarray; before = set(sys.modules); import xmagfilt; "
+    program = "import sys, xarray; before = set(sys.modules); import xmagfilt.cli; "
     program += "print(*set(sys.modules) - before)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     slow = {"numba", "harmonica", "matplotlib", "rasterio", "pyproj", "skimage", "dask.array"}
+    slow |= {"rioxarray", "netCDF4", "zarr"}
     assert "xmagfilt" in loaded
     assert not slow.intersection(loaded)

@@ -1,9 +1,13 @@
 """The conventions, checked on every public method."""
 
 import functools
+import hashlib
 import inspect
 import json
+import os
 import pickle
+import subprocess
+import sys
 import warnings
 
 import cloudpickle
@@ -145,11 +149,21 @@ def test_results_carry_their_metadata_and_the_input_is_untouched(name, tmp_path)
         assert saved[result.name].rio.crs == result.rio.crs == "EPSG:32754"
 
 
-@every
-def test_a_recipe_replays_bit_for_bit(name):
-    grid = with_gaps(survey()) + (48000 if name == "remove_igrf" else 0)
-    result = clean(name)[-1]
-    np.testing.assert_array_equal(grid.magfilt.replay(result.magfilt.recipe), result)
+def test_no_result_depends_on_earlier_calls():
+    """Another process takes the methods in reverse, each after a call on other values."""
+    program = """
+import hashlib, methods
+grid = methods.with_gaps(methods.survey())
+for name in reversed(methods.CALLS):
+    methods.run(name, grid.copy(data=grid.values * grid.values[::-1, ::-1].clip(1, 2)))
+    print(name, hashlib.sha256(methods.run(name, grid)[-1].values.tobytes()).hexdigest())
+"""
+    folders = os.pathsep.join(filter(None, sys.path))
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], env=os.environ | {"PYTHONPATH": folders}, text=True
+    )
+    here = {name: hashlib.sha256(clean(name)[-1].values.tobytes()).hexdigest() for name in CALLS}
+    assert dict(map(str.split, printed.splitlines())) == here
 
 
 @every

@@ -29,9 +29,10 @@ WAYS = {
     "peaks": lambda volume: volume.magfilt.peaks(),
     "bodies": lambda volume: volume.magfilt.bodies(),
     "targets": lambda volume: volume.magfilt.targets(),
+    "shells": lambda volume: volume.magfilt.shells(),
     "plot": lambda volume: (volume.magfilt.plot(depths=[120]), plt.close("all")),
 }
-ENDINGS = [".nc", ".zarr", ".tif", ".vtr", ".vti", ".vtk", ".msh"]
+ENDINGS = [".nc", ".zarr", ".tif", ".vtr", ".vti", ".vtk", ".msh", ".csv"]
 
 
 @pytest.fixture(scope="module", params=PLACES)

@@ -105,6 +105,7 @@ def test_a_fault_is_refused_by_its_row(opened, name, old, new, cause):
         ("log", "MagSus (10^-3 SI)", "SG", "host_density"),
         ("survey", "-60", "60", "row 4 of survey.csv.* other sign"),
         ("survey", "B,0,45,-60", "", "row 3 of collar.csv.* vertical"),
+        ("survey", "B,0,45,-60", "B,0,,-60\nB,50,45,-58", "row 4 of survey.csv.* missing"),
     ],
 )
 def test_a_doubt_is_named_by_its_row(opened, name, old, new, cause):

@@ -1,8 +1,5 @@
 """`open_grid` on awkward, misleading and real files."""
 
-import subprocess
-import sys
-
 import netCDF4
 import numpy as np
 import pytest
@@ -234,21 +231,6 @@ def test_xarray_finds_the_backend(tmp_path, writer):
     path = writer(tmp_path / "survey.grd")
     assert_truth(xr.open_dataarray(path))
     assert_truth(xr.open_dataset(path, engine="xmagfilt", chunks=4, crs=28354)["survey"])
-
-
-def test_importing_loads_no_slow_library():
-    slow = {
-        "rasterio",
-        "rioxarray",
-        "harmonica",
-        "numba",
-        "pyproj",
-        "matplotlib",
-        "netCDF4",
-        "zarr",
-    }
-    code = f"import sys, xmagfilt.cli; print(sorted({slow} & sys.modules.keys()))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,5 @@
 """Figures are checked by what they show: rendered pixels, labels and geometry."""
 
-import subprocess
-import sys
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -281,14 +278,6 @@ def test_bad_requests_leave_no_figure(grid, volume):
         with pytest.raises(error, match=message):
             call()
     assert not plt.get_fignums()
-
-
-def test_slow_libraries_wait_for_their_first_use():
-    code = (
-        "import sys, xmagfilt.edges, xmagfilt.plotting;"
-        "sys.exit(len({'matplotlib', 'skimage', 'pyproj'} & set(sys.modules)))"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_three_square_maps_stand_in_one_row(grid):

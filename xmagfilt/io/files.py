@@ -89,6 +89,8 @@ def reading(path: Path) -> Iterator[None]:
             f"Cannot read {path}: the memory ran out. Raise its limit, or export a part of the "
             "survey. A GeoTIFF or netCDF grid also opens lazily, with chunks=2048."
         ) from None
+    except IsADirectoryError:
+        raise IsADirectoryError(f"Cannot read {path}: it is a folder. Name its files.") from None
     except FileError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
     except Exception as error:

@@ -24,7 +24,7 @@ from ...core.boreholes import COLLAR, INTERVAL, TOLERANCE, Hole, hole_of, reproj
 from ...core.checks import positive, warn
 from ...core.crs import map_unit, parse_crs
 from ...core.projection import local_zone
-from ..files import FileError, PathLike, existing, reading
+from ..files import FileError, PathLike, paths_of, reading
 from ..instruments.excel import is_workbook
 from ..text import plain_typography, text_of
 from . import numerals
@@ -57,7 +57,7 @@ def open_boreholes(
     Parameters
     ----------
     *paths
-        Text tables or Excel workbooks, in any order. Each table or sheet is known by its columns.
+        Text tables or Excel workbooks, or wildcards. Each table or sheet is known by its columns.
     crs
         Of the collars, such as ``"EPSG:28354"``. Without it, they are taken to be on the survey's
         map. Longitudes and latitudes are projected to their UTM zone, and their azimuths are
@@ -88,13 +88,11 @@ def open_boreholes(
     >>> holes = xmagfilt.open_boreholes("collar.csv", "survey.csv", "magsus.csv")  # doctest: +SKIP
     """
     check_options(decimal, encoding, None)
-    if len(paths) == 1 and isinstance(paths[0], list | tuple):
-        paths = tuple(paths[0])
-    if not paths:
+    if not (files := paths_of(paths) if paths else []):
         raise TypeError("open_boreholes needs the path of at least one file.")
     crs = None if crs is None else parse_crs(crs)
     tables = []
-    for path in dict.fromkeys(map(existing, paths)):
+    for path in dict.fromkeys(files):
         with reading(path):
             tables += _tables(path, encoding, decimal)
     parts = [_standard(table, crs, units, host_density) for table in tables]
@@ -311,6 +309,9 @@ def _warn_of_doubts(rows: pd.DataFrame, holes: list[Hole]) -> None:
         "the dip is 0°, and the hole is taken as level. A vertical one has 90°": dips == 0,
         "the hole has no dip, and is taken as vertical. Add its survey": (
             undirected & ~rows["hole"].duplicated()
+        ),
+        "the azimuth or the dip is missing, and is taken from the hole's other rows": (
+            (rows["azimuth"].isna() != rows["dip"].isna()) & (rows["dip"].abs() != 90) & ~undirected
         ),
         "the interval ends below the hole's stated length, which is extended": (
             rows["to"] > by_hole["length"].transform("max") + TOLERANCE
