@@ -30,7 +30,7 @@ TRIED = {
         "MAX_CHANGE_ALONG": (0.2, 0.35, 0.6),
         "MAX_GRADIENT_ALONG": (0.15, 0.3, 0.6),
         "MAX_DIKE_DEPTH": (1.5, 2.5, 5),
-        "MAX_OVERSHOOT": (1.2, 1.3, 1.5, 100),
+        "MAX_OVERSHOOT": ((1.25,) * 4, (1.25, 1.25, 1.3, 1.4), (1.5,) * 4, (100,) * 4),
     },
 }
 SEEDS = range(6)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from depths import contact_errors
+from depths import contact_errors, lens
 
 from xmagfilt import MagfiltWarning
 from xmagfilt.synthetic import Body, Model, five_bodies
@@ -74,6 +74,11 @@ def test_what_is_no_contact_gives_no_picks():
         picks = grid.magfilt.contacts()
         assert picks.empty
         assert {"depth", "strike", "dip", "dip_direction"} < set(picks.columns)
+
+
+@pytest.mark.parametrize("seed", range(300, 308))
+def test_a_dipping_lens_gives_no_picks(seed):
+    assert lens(seed).magfilt.contacts().empty
 
 
 def test_the_field_is_given_recorded_or_warned_of():

@@ -27,9 +27,9 @@ MAX_GRADIENT_ALONG = 0.3
 #: times as deep as the contact only mimics the background.
 MAX_DIKE_DEPTH = 2.5
 #: The tapering top of a lens has a contact's signal, with the dip turned by 90°. But a lens ends,
-#: and the background then cancels much of that signal. Fitted to lenses it is 1.4 or more times the
-#: measured one, and to contacts up to 1.25 times.
-MAX_OVERSHOOT = 1.3
+#: and the background then cancels much of that signal. So the fitted one may be at most this many
+#: times the measured one, for each of `HEIGHTS`: from higher up, a contact's foot cancels more too.
+MAX_OVERSHOOT = (1.25, 1.25, 1.3, 1.4)
 #: A contact shows at least this share of its field at the pole. One that strikes north shows sin²
 #: of the inclination, and is lost within 13° of the equator.
 LEAST_VISIBLE = 0.05
@@ -96,10 +96,10 @@ def contacts(
 
     def find(layer: Grid) -> pd.DataFrame:
         found: list[pd.DataFrame] = []
-        for level in continued(layer, HEIGHTS, order):
+        for level, overshoot in zip(continued(layer, HEIGHTS, order), MAX_OVERSHOOT, strict=False):
             ridges = _ridges(level)
             batches = np.array_split(ridges, ridges.shape[1] // BATCH + 1, axis=1)
-            picks = pd.concat([_picks(level, batch, field) for batch in batches])
+            picks = pd.concat([_picks(level, batch, field, overshoot) for batch in batches])
             picks = _in_rows(picks[picks.misfit <= tolerance], layer)
             if found:
                 sharper = scipy.spatial.KDTree(pd.concat(found)[["y", "x"]])
@@ -156,7 +156,9 @@ def _ridges(level: Continued) -> np.ndarray:
     return np.array([*cells, azimuth, distance])[:, ridge]
 
 
-def _picks(level: Continued, ridges: np.ndarray, field: np.ndarray) -> pd.DataFrame:
+def _picks(
+    level: Continued, ridges: np.ndarray, field: np.ndarray, overshoot: float
+) -> pd.DataFrame:
     centres, azimuth, distance = ridges[:2], ridges[2], ridges[3]
     cell = np.array(level.grid.spacing)[:, None, None]
     for _ in range(2):
@@ -178,7 +180,7 @@ def _picks(level: Continued, ridges: np.ndarray, field: np.ndarray) -> pd.DataFr
     with np.errstate(all="ignore"):
         fitted = np.linalg.norm(factor[:, None] / (place - edge[:, None]), axis=1)
         misfit = misfit / fitted
-    sound &= fitted <= MAX_OVERSHOOT * np.linalg.norm(sample(level.signal, points), axis=1)
+    sound &= fitted <= overshoot * np.linalg.norm(sample(level.signal, points), axis=1)
     sound &= (abs(edge.real) < reach / 2) & (abs(edge.imag - reach) < reach / 2)
     along, whole = np.linalg.norm(varying.imag, axis=1), np.linalg.norm(varying, axis=1)
     sound &= along <= MAX_GRADIENT_ALONG * whole
