@@ -74,3 +74,15 @@ def error(result, truth, level=False):
     valid = np.isfinite(difference)
     difference = difference[valid] - (difference[valid].mean() if level else 0)
     return 100 * float(np.sqrt(np.mean(difference**2)) / np.asarray(truth)[valid].std())
+
+
+def turned(grid, scale=1):
+    """The same ground, turned clockwise by 90°, enlarged `scale` times and moved."""
+    other = grid.rename(easting="northing", northing="easting")
+    return (
+        other.assign_coords(
+            easting=scale * other.easting + 5e4, northing=7e4 - scale * other.northing
+        )
+        .transpose(..., "northing", "easting")
+        .sortby("northing")
+    )

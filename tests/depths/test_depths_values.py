@@ -1,25 +1,22 @@
 """Which picks are kept among prisms that interfere, and how far they lie from the prisms' tops."""
 
 import numpy as np
-import pandas as pd
 import pytest
+import scipy
 import xarray as xr
-from scenes import scene
-from scores import hold
-
-CASES = [(331, 0), (332, 0.01)]
+from scenes import scene, turned
 
 
-def hold_picks(name, picks, model, limit, *columns):
-    """Each pick is compared with the top of the prism whose outline is nearest."""
+def check(picks, model, fewest, off_limit, depth_limit):
+    """The median pick is within so many metres of a prism's outline, and that share of its top."""
     west, east, south, north, _, top = model.prisms.T[:, :, None]
     x, y = picks.easting.to_numpy(), picks.northing.to_numpy()
     x, y = np.maximum(west - x, x - east), np.maximum(south - y, y - north)
     off = abs(np.maximum(x, y))
     errors = abs(picks.depth / -top[off.argmin(axis=0), 0] - 1)
-    means = picks[list(columns)].mean()
-    hold(name, 1e-3, picks=len(picks), off=off.min(axis=0).mean(), error=errors.mean(), **means)
-    assert errors.median() < limit
+    assert len(picks) >= fewest
+    assert np.median(off.min(axis=0)) < off_limit
+    assert errors.median() < depth_limit
 
 
 def prisms(seed):
@@ -29,26 +26,32 @@ def prisms(seed):
     return model
 
 
-@pytest.mark.parametrize(("seed", "noise"), CASES)
-def test_euler(seed, noise):
+@pytest.mark.parametrize(
+    ("seed", "noise", "limits"), [(331, 0, (7, 48, 0.35)), (332, 0.01, (8, 26, 0.2))]
+)
+def test_euler(seed, noise, limits):
     model = prisms(seed)
     picks = model.field(60, 20, noise=noise).magfilt.euler()
-    hold_picks(f"euler {seed}", picks, model, 0.6, "structural_index", "depth_error")
+    check(picks, model, *limits)
 
 
-@pytest.mark.parametrize(("seed", "noise"), CASES)
-def test_contacts(seed, noise):
+@pytest.mark.parametrize(
+    ("seed", "noise", "limits"), [(331, 0, (35, 5, 0.13)), (332, 0.01, (30, 12, 0.15))]
+)
+def test_contacts(seed, noise, limits):
     model = prisms(seed)
     picks = model.field(60, 20, noise=noise).magfilt.contacts(60, 20)
-    hold_picks(f"contacts {seed}", picks, model, 0.3, "dip", "misfit")
+    check(picks, model, *limits)
 
 
-@pytest.mark.parametrize(("seed", "noise"), CASES)
-def test_tilt_depth(seed, noise):
+@pytest.mark.parametrize(
+    ("seed", "noise", "limits"), [(331, 0, (150, 29, 0.3)), (332, 0.01, (110, 31, 0.44))]
+)
+def test_tilt_depth(seed, noise, limits):
     model = prisms(seed)
     pole = model.field(90, 0, noise=noise).magfilt.with_field(90, 0)
     picks = pole.magfilt.upward(30).magfilt.tilt_depth()
-    hold_picks(f"tilt_depth {seed}", picks, model, 0.5, "misfit")
+    check(picks, model, *limits)
 
 
 @pytest.mark.parametrize("layers", [{150: 1}, {900: 60, 120: 1}])
@@ -61,12 +64,12 @@ def test_spectral_depths_of_random_layers(layers):
         values += np.fft.irfft2(sources * np.exp(-k * depth))
     grid = xr.DataArray(values, {"northing": axis, "easting": axis})[:200, :230]
     table = grid.magfilt.spectral_depth()
-    np.testing.assert_allclose(table.depth, list(layers), rtol=0.2)
-    hold(f"spectral_depth {len(layers)}", 1e-4, **table.drop(columns="elevation").mean())
+    np.testing.assert_allclose(table.depth, list(layers), rtol=0.05)
+    assert (abs(table.depth - list(layers)) < 3 * table.depth_error).all()
 
 
-@pytest.mark.parametrize("inclination", [10, 70])
-def test_picks_among_dikes_plugs_and_blocks(inclination):
+@pytest.mark.parametrize(("inclination", "limit"), [(10, 0.18), (70, 0.36)])
+def test_picks_among_dikes_plugs_and_blocks(inclination, limit):
     model, random = scene("crossing", 334, (130, 140), (25, 25)), np.random.default_rng(334)
     centres, top = random.uniform(100, 3200, (2, 40)), -random.uniform(50, 160, 40)
     halves = random.choice([15, 40, 300, 700], (2, 40))
@@ -76,8 +79,8 @@ def test_picks_among_dikes_plugs_and_blocks(inclination):
     )
     model.strength *= 100 / halves.min(axis=0) ** 0.7
     grid = model.field(inclination, 5, noise=0.003).magfilt
-    hold_picks(f"euler at {inclination}", grid.euler(), model, 0.6, "structural_index")
-    hold_picks(f"contacts at {inclination}", grid.contacts(inclination, 5), model, 0.6, "dip")
+    check(grid.euler(), model, 20, 15, limit)
+    check(grid.contacts(inclination, 5), model, 10, 19, limit)
 
 
 @pytest.mark.parametrize(("method", "arguments"), [("contacts", []), ("euler", [0])])
@@ -88,7 +91,6 @@ def test_the_top_of_a_block_under_a_slope(method, arguments):
     upward = 50 * np.tanh((east - 800) / 200) + 5 * np.sin(north / 200)
     grid = model.field(90, 0, height=upward).magfilt.with_field(90, 0).magfilt.with_drape(upward)
     picks = getattr(grid.magfilt, method)(*arguments)
-    hold(f"{method} on a slope", 1e-3, picks=len(picks), **picks[["easting", "elevation"]].mean())
     np.testing.assert_allclose(picks[["easting", "elevation"]].median(), [800, -90], atol=8)
 
 
@@ -104,13 +106,13 @@ def test_picks_in_gravity_derivatives_and_continued_grids_with_gaps(seed):
     grid[60:66, 20 : 20 + 5 * seed] = np.nan
     grid = grid.magfilt.upward(25) if seed % 3 else grid
     grid = grid.magfilt.vertical_derivative() if seed % 4 > 1 else grid
-    hold_picks(f"varied euler {seed}", grid.magfilt.euler(), model, 0.6, "structural_index")
-    hold_picks(f"varied contacts {seed}", grid.magfilt.contacts(), model, 0.3, "dip", "misfit")
+    check(grid.magfilt.euler(), model, 4, 9, 0.33 if seed % 2 else 0.08)
+    check(grid.magfilt.contacts(), model, 45, 3.5, 0.035)
 
 
 @pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
 def test_spectral_depths_of_many_grounds():
-    errors, rows = [], []
+    errors = []
     for seed in range(30):
         random = np.random.default_rng([337, seed])
         k = 2 * np.pi * np.hypot(np.fft.fftfreq(160, 40)[:, None], np.fft.rfftfreq(160, 40))
@@ -125,7 +127,15 @@ def test_spectral_depths_of_many_grounds():
         grid[:9, : 2 * seed * (seed % 2)] = np.nan
         table = grid.magfilt.spectral_depth()
         errors.extend(abs(np.log(table.depth.values[:, None] / depths)).min(axis=1))
-        rows.append(table.drop(columns="elevation"))
-    means = pd.concat(rows).mean()
-    hold("varied spectral_depth", 1e-4, rows=len(errors), miss=np.mean(errors), **means)
-    assert np.median(errors) < 0.2
+    assert len(errors) >= 36
+    assert np.mean(errors) < 0.125
+
+
+@pytest.mark.parametrize("method", ["euler", "contacts", "tilt_depth"])
+def test_picks_follow_the_map_when_it_is_turned_scaled_and_amplified(method):
+    grid = prisms(331).field(90, 0).magfilt.with_field(90, 0)
+    picks, other = (getattr(each.magfilt, method)() for each in (grid, 8 * turned(grid, 4)))
+    own = np.column_stack([4 * picks.northing + 5e4, 7e4 - 4 * picks.easting, 4 * picks.depth])
+    apart, _ = scipy.spatial.KDTree(own).query(other[["easting", "northing", "depth"]])
+    assert len(other) == pytest.approx(len(picks), rel=0.1)
+    assert np.median(apart / other.depth) < 0.02

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import scene
-from scores import hold
+from scenes import scene, turned
 
 
 def off_the_outlines(model, east, north):
@@ -11,6 +10,15 @@ def off_the_outlines(model, east, north):
     west, right, south, top = model.prisms.T[:4, :, None]
     x, y = np.maximum(west - east, east - right), np.maximum(south - north, north - top)
     return np.where(np.maximum(x, y) < 0, -np.maximum(x, y), np.hypot(x.clip(0), y.clip(0))).min(0)
+
+
+def found_share(model, east, north):
+    """The share of the middles of the prisms' sides, on the map, that have an edge within 80 m."""
+    west, right, south, top = model.prisms.T[:4]
+    x = np.concatenate([west, right, *[(west + right) / 2] * 2])
+    y = np.concatenate([*[(south + top) / 2] * 2, south, top])
+    shown = (x > 0) & (x < model.easting[-1]) & (y > 0) & (y < model.northing[-1])
+    return np.mean(np.hypot(x[:, None] - east, y[:, None] - north).min(axis=1)[shown] < 80)
 
 
 @pytest.mark.parametrize(
@@ -24,20 +32,16 @@ def test_ranked_edges(kind, noise, sigma):
     strength = grid.magfilt.edge_strength(sigma).values
     on = strength > 0
     off = off_the_outlines(model, east[on], north[on])
-    hold(f"edges {noise}", 1e-4, cells=on.sum(), off=off.mean(), strength=strength[on].mean())
-    assert np.median(off) < 35
+    assert np.average(off, weights=strength[on]) < 35
+    assert found_share(model, east[on], north[on]) > (0.5 if noise > 0.05 else 0.65)
 
 
 def test_worms():
     model = scene("crossing", 322, (80, 90), (45, 40))
     lines = model.field(90, 0, noise=0.01).magfilt.worms([0, 80])
-    off = off_the_outlines(model, *np.concatenate(list(lines)).T)
-    means = {
-        name: np.mean([line[name] for line in lines.properties])
-        for name in ("length", "strength", "gradient")
-    }
-    hold("worms", 1e-4, lines=len(lines), off=off.mean(), **means)
-    assert np.median(off) < 45
+    points = np.concatenate(list(lines)).T
+    assert off_the_outlines(model, *points).mean() < 39
+    assert found_share(model, *points) > 0.72
 
 
 @pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
@@ -55,7 +59,16 @@ def test_edges_of_many_scenes():
         strength = grid.magfilt.edge_strength(random.uniform(0.7, 2)).values
         on = strength > 0
         off = off_the_outlines(model, east[on], north[on])
-        found.append((on.sum(), off.mean(), strength[on].mean(), np.median(off)))
-    cells, off, strength, typical = np.mean(found, axis=0)
-    hold("varied edges", 1e-4, cells=cells, off=off, strength=strength)
-    assert typical < 50
+        found.append((off.mean(), found_share(model, east[on], north[on])))
+    off, share = np.mean(found, axis=0)
+    assert off < 36
+    assert share > 0.48
+
+
+@pytest.mark.parametrize("thresholds", ["auto", (0.1, 0.3)])
+def test_edges_follow_the_map_when_it_is_turned_scaled_and_negated(thresholds):
+    grid = scene("crossing", 324, (70, 80), (35, 30)).field(90, 0, noise=0.01)
+    strength = grid.magfilt.edge_strength(thresholds=thresholds)
+    other = (-8 * turned(grid, 4)).magfilt.edge_strength(thresholds=thresholds)
+    # A tie between two cells may fall the other way.
+    assert abs(other - turned(strength, 4)).sum() < 0.05 * strength.sum()

@@ -7,8 +7,7 @@ import ppigrf
 import pyproj
 import pytest
 import xarray as xr
-from scenes import scene
-from scores import hold, hold_error
+from scenes import error, scene
 
 from xmagfilt import MagfiltWarning
 from xmagfilt.core import Grid
@@ -43,11 +42,13 @@ def test_a_cutoff_is_refused_where_the_gain_passes_e_to_the_thirty():
         grid_of(1).magfilt.downward(100, cutoff=20.9)
 
 
-@pytest.mark.parametrize(("noise", "depth"), [(0, 20), (0.002, 40), (0.03, 40)])
-def test_the_automatic_cutoff(noise, depth):
+@pytest.mark.parametrize(
+    ("noise", "depth", "limit"), [(0, 20, 0.06), (0.002, 40, 0.55), (0.03, 40, 2)]
+)
+def test_the_automatic_cutoff(noise, depth, limit):
     model = scene("contained", 311, (70, 80), (25, 30))
     lowered = model.field(50, 4, noise=noise).magfilt.downward(depth)
-    hold_error(f"downward {noise}", lowered, model.field(50, 4, height=-depth), 2)
+    assert error(lowered, model.field(50, 4, height=-depth)) < limit
 
 
 def test_a_plane_has_its_slopes_and_no_curvature():
@@ -74,23 +75,28 @@ def test_reductions_are_damped_below_twenty_degrees(inclination, damped):
             getattr(grid_of(1).magfilt, method)(inclination, 33)
 
 
-@pytest.mark.parametrize("nonnegative", [True, False])
-def test_the_equivalent_layer_near_the_equator(nonnegative):
+@pytest.mark.parametrize(("nonnegative", "limit"), [(True, 12.5), (False, 33)])
+def test_the_equivalent_layer_near_the_equator(nonnegative, limit):
     model = scene("contained", 312, (36, 44), (80, 70))
     grid, truth = model.field(12, 20, noise=0.01), model.field(90, 0)
     pole = grid.magfilt.rtp(12, 20, method="layer", nonnegative=nonnegative)
-    hold_error(f"layer {nonnegative}", pole - pole.mean(), truth - truth.mean(), 35, 1e-3)
+    assert error(pole, truth, level=True) < limit
 
 
-def test_the_remainder_of_the_series():
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_remainder_tells_the_error_of_the_series(order):
     dips, azimuths = grid_of(40 + NORTH / 60, "degree"), grid_of(5 + EAST / 90, "degree")
-    remainders = [
-        grid_of(np.cos(EAST / 70)).magfilt.differential_rtp(dips, azimuths, order=order)
-        for order in (1, 2)
-    ]
-    first, second = (each.magfilt_remainder for each in remainders)
-    hold("differential_rtp", first=first, second=second)
-    assert second < first / 3
+    # Each cell's truth is a wave divided by Θ² for that cell's own direction.
+    dip, azimuth, errors = np.radians(dips.values), np.radians(azimuths.values), []
+    for north, east in (0, 2), (2, 0), (2, 2), (2, -2):
+        north, east = 2 * np.pi * north / 640, 2 * np.pi * east / 1000
+        along = (north * np.cos(azimuth) + east * np.sin(azimuth)) / np.hypot(north, east)
+        wave = np.exp(1j * (north * NORTH + east * EAST))
+        exact = wave / (np.sin(dip) + 1j * np.cos(dip) * along) ** 2
+        pole = grid_of(wave.real).magfilt.differential_rtp(dips, azimuths, order=order, pad=None)
+        errors.append(abs((pole.values - exact.real) / exact).max())
+    assert max(errors) < 0.08 / 4 ** (order - 1)
+    assert 0.5 < pole.magfilt_remainder / max(errors) < 2
 
 
 def far_from_the_meridian(values, units):
@@ -139,12 +145,12 @@ def test_a_sensor_may_seem_two_metres_under_the_ground(ground):
         grid_of(1).assign_coords(upward=100.0).magfilt.with_ground(ground)
 
 
-@pytest.mark.parametrize("rise", [-15, 30])
-def test_continuing_to_a_level_counts_the_height_already_gained(rise):
+@pytest.mark.parametrize(("rise", "limit"), [(-15, 0.08), (30, 0.26)])
+def test_continuing_to_a_level_counts_the_height_already_gained(rise, limit):
     model = scene("contained", 311, (70, 80), (25, 30))
     raised = model.field(50, 4).assign_coords(upward=500.0).magfilt.upward(40)
     level = raised.magfilt.continue_to(540 + rise)
-    hold_error(f"continue_to {rise}", level, model.field(50, 4, height=40 + rise), 0.3)
+    assert error(level, model.field(50, 4, height=40 + rise)) < limit
     assert raised.magfilt.continue_to().upward == 540
 
 
@@ -156,4 +162,4 @@ def test_decorrugation_of_oblique_lines():
     offsets[30] *= 8
     stripes = np.interp(across, np.arange(-20, 40), np.diff(offsets, prepend=0))
     levelled = (truth + stripes).magfilt.decorrugate(25, 80)
-    hold_error("decorrugate", truth + stripes - levelled, stripes, 35)
+    assert error(truth + stripes - levelled, stripes) < 34

@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 import xarray as xr
-from scores import hold_error
+from scenes import error, turned
 
 from xmagfilt import MagfiltWarning
 from xmagfilt.synthetic import hills_scene
@@ -68,4 +68,13 @@ def test_the_series_in_height_against_the_direct_sum(options):
     volume = grid.correlation_volume([15, 90], **options)[:, ::6, ::6]
     nodes = {name: volume[name].values for name in ("easting", "northing")}
     direct = grid.correlation_volume([15, 90], window=options.get("window"), **nodes)
-    hold_error(f"draped image {list(options)}", volume, direct, 0.01, 0.05)
+    assert error(volume, direct) < 0.001
+
+
+@pytest.mark.parametrize("window", [None, 300])
+def test_an_image_follows_the_map_when_it_is_turned_scaled_and_negated(window):
+    grid = hills_scene(371).grid(20)[:, :56].drop_attrs().assign_attrs(units="nT")
+    volume = grid.magfilt.correlation_volume([15, 90], 50, 20, window=window)
+    other = turned(grid.copy(data=-8 * grid.values).assign_coords(upward=4 * grid.upward), 4)
+    other = other.magfilt.correlation_volume([60, 360], 50, 110, window=window and 4 * window)
+    np.testing.assert_allclose(-other, turned(volume, 4), atol=1e-4)
