@@ -2,7 +2,6 @@
 
 python benchmarks/out_of_core.py                      # every job, at three sizes
 python benchmarks/out_of_core.py volume --sizes 8192
-python benchmarks/out_of_core.py --ratio              # the chain, beside the same in memory
 """
 
 import argparse
@@ -20,8 +19,6 @@ import numpy as np
 import psutil
 import xarray as xr
 from distributed import Client, LocalCluster
-from tables import table
-from timing import fastest
 
 import xmagfilt
 
@@ -84,31 +81,30 @@ def watch(cluster):
         sampler.join()
 
 
-def measure(job, size):
-    """Run one job at one size. The time counts from opening the grid to the last chunk written."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_survey(folder / "in.zarr", size)
-        with (
-            LocalCluster(
-                n_workers=2,
-                threads_per_worker=1,
-                memory_limit=job.worker_memory,
-                host="127.0.0.1",
-                dashboard_address=None,
-                local_directory=name,
-                silence_logs=logging.ERROR,
-            ) as cluster,
-            Client(cluster),
-            watch(cluster) as peaks,
-        ):
-            start = time.perf_counter()
-            result = job.work(xr.open_zarr(folder / "in.zarr", consolidated=False).anomaly)
-            result.to_zarr(folder / "out.zarr", consolidated=False)
-            seconds, tasks = time.perf_counter() - start, cluster.scheduler.n_tasks
-        written = xr.open_zarr(folder / "out.zarr", consolidated=False)[result.name]
-        if not np.isfinite(written[..., -8:, -8:]).all():
-            raise RuntimeError(f"{job.title} at {size} left its last chunk unwritten.")
+def on_cluster(work, folder, worker_memory="1.5GB"):
+    """`work` from ``in.zarr`` to ``out.zarr`` in a folder, on two new workers.
+
+    The time counts from opening the grid to the last chunk written.
+    """
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit=worker_memory,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=str(folder),
+            silence_logs=logging.ERROR,
+        ) as cluster,
+        Client(cluster),
+        watch(cluster) as peaks,
+    ):
+        start = time.perf_counter()
+        result = work(opened(folder / "in.zarr"))
+        result.to_zarr(folder / "out.zarr", mode="w", consolidated=False)
+        seconds, tasks = time.perf_counter() - start, cluster.scheduler.n_tasks
+    if not np.isfinite(opened(folder / "out.zarr")[..., -8:, -8:]).all():
+        raise RuntimeError("The last chunk was left unwritten.")
     return {
         "result_bytes": result.nbytes,
         "seconds": seconds,
@@ -118,28 +114,22 @@ def measure(job, size):
     }
 
 
-def beside_memory(size=4096):
-    """The chain on the cluster, over the same on a grid that is already in memory."""
-    job = JOBS["chain"]
+def opened(path):
+    (grid,) = xr.open_zarr(path, consolidated=False).data_vars.values()
+    return grid
+
+
+def measure(job, size):
     with tempfile.TemporaryDirectory() as name:
         write_survey(Path(name, "in.zarr"), size)
-        grid = xr.open_zarr(Path(name, "in.zarr"), consolidated=False).anomaly.load()
-    (in_memory,) = fastest(lambda: job.work(grid), repeats=2)
-    lazy = measure(job, size)
-    row = [f"{lazy['seconds']:.1f} s", f"{in_memory:.2f} s", f"{lazy['seconds'] / in_memory:.1f}"]
-    row += [f"{lazy['peak_bytes'] / 1e6:,.0f} MB", f"{lazy['tasks']:,}"]
-    header = ["Zarr to Zarr, two new workers", "In memory", "Ratio", "Peak worker memory", "Tasks"]
-    table(f"{job.title} at {size} × {size}", header, [row])
+        return on_cluster(job.work, Path(name), job.worker_memory)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(JOBS)}; by default all")
     parser.add_argument("--sizes", nargs="+", type=int, help="cells along the grid's side")
-    parser.add_argument("--ratio", action="store_true", help="only the chain beside it in memory")
     arguments = parser.parse_args()
-    if arguments.ratio:
-        return beside_memory()
     if unknown := set(arguments.jobs) - set(JOBS):
         parser.error(f"unknown jobs {sorted(unknown)}: choose from {', '.join(JOBS)}")
     print("| Job | Grid | Result | Worker limit | Time | Peak worker memory | Tasks | Restarts |")
@@ -153,7 +143,6 @@ def main():
                 f"| {row['peak_bytes'] / 1e6:,.0f} MB | {row['tasks']:,} | {row['restarts']} |",
                 flush=True,
             )
-    return None if arguments.jobs or arguments.sizes else beside_memory()
 
 
 if __name__ == "__main__":
