@@ -8,8 +8,9 @@ from typing import Literal
 import pandas as pd
 import pytest
 import xarray as xr
-from dipole_survey import dipole
+from dipole_survey import DEPTH, dipole
 
+import xmagfilt
 from xmagfilt.accessor import MagfiltAccessor
 from xmagfilt.cli.chain import methods
 from xmagfilt.core.recipe import STEPS, step
@@ -68,3 +69,8 @@ def test_each_kind_of_second_input_is_opened_and_replayed(run, given):
 @pytest.mark.parametrize("steps", ["probe:bounds=[0,in.tif]", "probe:at=in.tif"])
 def test_no_second_input_is_replaced(run, given, steps):
     assert "replace the input" in run(f"apply in.nc in.tif {steps}", 1).err
+
+
+def test_a_table_of_depths_is_gridded_by_its_own_step(run):
+    run("apply in.nc depths.nc with_field:-53.2,6.7 euler to_grid:50,column=depth")
+    assert xmagfilt.open_grid("depths.nc").median() == pytest.approx(DEPTH, rel=0.1)

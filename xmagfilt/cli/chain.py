@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import itertools
 import math
 import os
 import re
@@ -94,11 +93,21 @@ def parse_chain(words: list[str]) -> list[Call]:
                 f"Cannot read the step {word!r}. Write steps like rtp:50,4 or tilt. Several input "
                 "files go in quotes, as 'day*.csv' or '[a.csv,b.csv]'."
             )
-    calls = [_call(name, ",".join(filter(None, parts))) for name, *parts in texts]
-    for call, following in itertools.pairwise(calls):
-        if gives_table(call.name) and not hasattr(MagfiltTableAccessor, following.name):
-            raise ValueError(f"{call.name} gives a table or lines, so it must be the last step.")
+    calls: list[Call] = []
+    for name, *parts in texts:
+        function = function_of(name, calls[-1] if calls else None)
+        calls.append(Call(name, _arguments(function, ",".join(filter(None, parts)))))
     return calls
+
+
+def function_of(method: str, before: Call | None) -> Callable[..., Any]:
+    """The function that runs a method after the step `before`. A table has its own `to_grid`."""
+    function = methods().get(method) or step_named(method)
+    if before is None or not gives_table(before.name):
+        return function
+    if not hasattr(MagfiltTableAccessor, method):
+        raise ValueError(f"{before.name} gives a table or lines, so it must be the last step.")
+    return getattr(MagfiltTableAccessor, method).__wrapped__
 
 
 def listed(text: str) -> list[str]:
@@ -112,14 +121,14 @@ def argument(text: str) -> Any:
     return text if os.path.exists(text) else _value(text)
 
 
-def _call(name: str, arguments: str) -> Call:
+def _arguments(function: Callable[..., Any], arguments: str) -> dict[str, Any]:
     args, kwargs = [], {}
     for item in re.split(r",(?![^\[(]*[\])])", arguments) if arguments.strip() else ():
         if named := re.fullmatch(r"\s*(\w+)\s*=(.*)", item):
             kwargs[named[1]] = _value(named[2])
         else:
             args.append(_value(item))
-    return Call(name, check_arguments(methods().get(name) or step_named(name), args, kwargs))
+    return check_arguments(function, args, kwargs)
 
 
 def _value(text: str) -> Any:

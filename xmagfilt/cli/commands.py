@@ -26,7 +26,7 @@ from ..recipes import replay
 from ..recipes.inputs import input_labels, items_of
 from ..recipes.replaying import checked_steps
 from .advice import FOR_PROGRAMMERS, for_a_shell
-from .chain import Call, argument, first_parameter, gives_table, methods, parse_chain
+from .chain import Call, argument, first_parameter, function_of, gives_table, parse_chain
 from .inputs import OPENING, open_survey, with_files_opened, with_heights
 from .options import parse
 from .summary import summarize
@@ -162,7 +162,7 @@ def _run(result: Any, calls: list[Call], options: argparse.Namespace, changes: l
                 f"{before.name} gives several maps, so it must be the last step. Save them, "
                 "and go on from that file with --variable."
             )
-        function, arguments = methods()[call.name], with_files_opened(call, options)
+        function, arguments = function_of(call.name, before), with_files_opened(call, options)
         if options.date and "date" in inspect.signature(function).parameters:
             arguments.setdefault("date", options.date)
         result = function(result, **arguments)

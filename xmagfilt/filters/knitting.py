@@ -57,7 +57,9 @@ def levelled(
             plane, slope, whole = _plane(values, places[shared], weights, places[own])
             maps[n][own] -= plane
             variance = np.cov(values - places[shared] @ slope, aweights=weights, bias=True)
-            fits[n] = Fit(plane.mean(), slope, whole, float(np.sqrt(variance)))
+            fits[n] = Fit(
+                plane.mean().round(9) + 0.0, slope, whole, round(float(variance) ** 0.5, 9)
+            )
         joined = np.where(np.isnan(joined), maps[n], joined)
     return maps, fits
 

@@ -228,7 +228,7 @@ def _coordinates(surveys: list[Grid], lattice: Lattice, level: float | None) -> 
     if all(survey.ground is not None for survey in surveys):
         ground = np.full((lattice.north.size, lattice.east.size), np.nan)
         for survey in sorted(surveys, key=lambda survey: min(survey.spacing)):
-            own = lattice.resampled(survey, np.zeros(survey.shape) + survey.ground)
+            own = lattice.resampled(survey, np.full(survey.shape, survey.ground, float))
             ground = np.where(np.isnan(ground), own, ground)
         coords["ground"] = ("northing", "easting"), ground, {"units": "m"}
     return coords
