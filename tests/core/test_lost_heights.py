@@ -16,7 +16,7 @@ def grid_of(values):
     return xr.DataArray(values, {"northing": AXIS, "easting": AXIS})
 
 
-@pytest.mark.parametrize("dummy", [0, -999, -9999, -32768, 32767, 99999.9, -3.4e38])
+@pytest.mark.parametrize("dummy", [0, -1, -99, -999, -9999, -32768, 32767, 99999.9, -3.4e38])
 @pytest.mark.parametrize("cells", [np.s_[3, 3], np.s_[0, 0], np.s_[10:25, 8:30], np.s_[:, :5]])
 def test_dummies_in_a_grid_become_nan(dummy, cells):
     spoiled, expected = HILLS.copy(), HILLS.copy()

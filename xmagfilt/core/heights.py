@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 
 #: Heights that differ by less than this many metres are one level: it covers rounding alone.
 LEVEL_TOLERANCE = 1e-9
-#: Besides 0, what files write for "no height", in either sign and with any decimals: rows of
-#: nines, and the limits of 16-bit integers.
+#: What files write for "no height".
+SMALL_DUMMIES = 0, -1, -99
+#: The same, in either sign and with any decimals: rows of nines, and the limits of 16-bit integers.
 DUMMY_HEIGHTS = (*(10**digits - 1 for digits in range(3, 8)), 32767, 32768, 65535)
 #: In metres: no summit is this high, so a dummy this far from sea level needs no further proof.
 HIGHEST_SUMMIT = 9000.0
@@ -121,7 +122,7 @@ def lost_heights(stated: np.ndarray, scale: float = 1.0) -> np.ndarray:
     metres = np.where(known, stated * scale, np.nan)
     if _is_smooth(metres):
         return np.zeros(stated.shape, bool)
-    dummy = (stated == 0) | np.isin(np.trunc(np.abs(stated)), DUMMY_HEIGHTS)
+    dummy = np.isin(stated, SMALL_DUMMIES) | np.isin(np.trunc(np.abs(stated)), DUMMY_HEIGHTS)
     lost = (metres < POSSIBLE_HEIGHTS[0]) | (metres > POSSIBLE_HEIGHTS[1])
     lost |= dummy & (np.abs(metres) > HIGHEST_SUMMIT)
     metres[lost] = np.nan
