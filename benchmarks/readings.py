@@ -247,6 +247,8 @@ def real(folder):
     raw, bad = spoiled(walked, SEEDS[0])
     gone = xmagfilt.despike(raw).isnull().values
     print(f"\nG-858 with added faults: {gone[bad].mean():.2%} found, {gone[~bad].mean():.2%} lost")
+    digitized = xmagfilt.despike(xmagfilt.open_stations(folder / "britain_lines.csv.xz"))
+    print(f"Britain, despike: {digitized.magfilt_change}")
     flown = xmagfilt.open_stations(folder / "osborne_lines.csv.xz")
     for method in (xmagfilt.despike, xmagfilt.level_lines):
         start = time.perf_counter()

@@ -33,6 +33,13 @@ def test_a_sharp_anomaly_stays_wherever_the_readings_fall(depth, inclination):
         assert gone(line(noise() + dipole(0, north, depth, 20000, inclination))) == []
 
 
+def test_anomalies_stay_that_were_read_at_uneven_steps():
+    random = np.random.default_rng(0)
+    east = np.cumsum(random.choice([1, 4], 6000, p=[0.9, 0.1]))
+    values = noise(6000) + sum(dipole(0, east - at, 8, 900) for at in range(100, 7500, 150))
+    assert gone(stations_of(east, 0 * east, values)) == []
+
+
 def test_a_faint_sharp_anomaly_stays():
     values = noise()
     values[300:305] += [15, 60, 90, 55, 14]
@@ -170,3 +177,8 @@ def test_a_real_walk(surveys):
     raw, bad = spoiled(walked, 20)
     removed = raw.magfilt.despike().isnull().values
     assert removed[bad].mean() > 0.98 and removed[~bad].mean() < 0.005
+
+
+def test_lines_that_were_digitized_from_contours_keep_their_anomalies(surveys):
+    digitized = xmagfilt.open_stations(surveys / "britain_lines.csv.xz")
+    assert len(gone(digitized)) < 0.002 * digitized.size

@@ -30,7 +30,7 @@ MIN_BASE_SPIKE = 20.0
 #: reaches only in storms.
 MIN_STEP, MIN_STEP_RATE = 3.0, 0.5
 #: A step takes at most this many seconds, as parking does, or else one interval of the record.
-MAX_STEP_SECONDS = 40.0
+MAX_STEP_SECONDS = 80.0
 #: A step is this many times the changes beside it and the usual ones, which no pulsation is.
 STEP_CONTRAST = 8
 
@@ -79,7 +79,8 @@ class BaseRecord:
         rest = np.flatnonzero(errors == 0)
         breaks = np.r_[0, np.flatnonzero(np.diff(seconds[rest]) > usual) + 1, rest.size]
         nanotesla = 1 / read_units(str(base.attrs.get("units", "")))[2]
-        errors[rest] = spikes_along(values[rest], breaks, GROSS, MIN_BASE_SPIKE * nanotesla)
+        least = MIN_BASE_SPIKE * nanotesla
+        errors[rest] = spikes_along(values[rest], seconds[rest], breaks, GROSS, least)
         if errors.any():
             worst = np.abs(errors).argmax()
             warn(

@@ -61,7 +61,7 @@ def find_outliers(
     if lines is not None:
         kept = np.flatnonzero(usable[lines.index])
         along, breaks = lines.index[kept], np.unique(np.searchsorted(kept, lines.breaks))
-        spikes[along] = spikes_along(values[along], breaks, threshold, least)
+        spikes[along] = spikes_along(values[along], lines.position[kept], breaks, threshold, least)
         alone[along] = np.repeat(np.diff(breaks) < MIN_STRETCH, np.diff(breaks))
         line[along] = lines.line[kept]
     queried = index[(alone | (spikes != 0))[index]]

@@ -1,7 +1,13 @@
-"""Spikes along a profile, told from the crests of sharp anomalies.
+"""Despiking along a profile: a Hampel filter that spares the crests of sharp anomalies.
 
-Whatever leaves the running median is suspect. So is the crest of a real anomaly, but that can be
-climbed from its flanks, reading by reading, and a spike cannot.
+A reading x is suspect if  |x − m| > t σ,  with the running median m, the threshold t, and the
+noise σ from the median absolute second difference (Hampel 1974). That alone would behead every
+shallow anomaly. But a potential field is smooth, and a fault is a discontinuity. So:
+
+1. Long dropouts, which a median would follow, are found first, as pairs of level shifts.
+2. The sound readings grow into the suspects (region growing): a suspect is cleared if the sound
+   readings beside it predict it, by linear extrapolation. That climbs an anomaly's flanks.
+3. A run of suspects that is left must begin and end with a jump.
 """
 
 from __future__ import annotations
@@ -14,34 +20,37 @@ import scipy
 
 from ..core.statistics import STD_PER_MEDIAN, central_range
 
+#: A stretch of fewer readings is too short to judge them by: the extrapolation alone takes five.
+MIN_STRETCH = 7
+#: A gross error passes this many standard deviations of the noise, five times `despike`'s default.
+GROSS = 30
+#: Readings that share one estimate of the noise, which is then good to a quarter of itself.
+BLOCK = 32
+
+# benchmarks/tuning/readings.py scans the rest.
 #: Readings in the running medians. Each finds runs of up to half its length.
 SHORT_WINDOW, LONG_WINDOW = 21, 201
-#: A stretch of fewer readings is too short to judge them by.
-MIN_STRETCH = 7
-#: A gross error passes this many standard deviations of the noise.
-GROSS = 30
 #: How fast a flank's curvature may grow from one reading to the next, if the crest is to be
-#: climbed from one side, or from both. benchmarks/tuning/readings.py scans them.
+#: climbed from one side, or from both.
 GROWTH_FROM_ONE_SIDE, GROWTH_FROM_BOTH_SIDES = 8, 40
-#: A real anomaly's first step out of the noise is less than this share of its height, and than
-#: this many standard deviations, unless the reading before it leaves the median too.
-MAX_FOOT, MAX_FOOT_DEVIATIONS = 0.4, 90
-#: How often the readings over one source may cover their own range.
-MAX_SWINGS = 2.5
-#: A cliff is this many times as high as the steps between the readings beside it.
-#: benchmarks/tuning/readings.py scans it.
-CLIFF = 10
-#: Readings that share one estimate of the noise.
-BLOCK = 32
+#: An anomaly's onset, its first step out of the noise, is less than this share of its height, and
+#: than this many standard deviations, unless the reading before it leaves the median too.
+MAX_ONSET, MAX_ONSET_DEVIATIONS = 0.4, 90
+#: The total variation of the readings over one source is at most this many times their range.
+MAX_VARIATION = 2.5
+#: A jump is this many times as high as the steps between the readings beside it, and a cliff, which
+#: is evidence by itself, that many.
+MIN_JUMP, CLIFF = 4, 10
 
 
 class Profile(NamedTuple):
-    """What the climb knows of each reading."""
+    """What the region growing needs to know of each reading."""
 
     values: np.ndarray
     stretch: np.ndarray  #: its number
+    ticks: np.ndarray  #: its place, in usual steps, so that skipped readings count
     noise: np.ndarray  #: the standard deviation
-    tolerance: np.ndarray
+    tolerance: np.ndarray  #: the least departure of a spike
     pace: np.ndarray  #: the usual change between readings, on a short stretch
 
     def backward(self) -> Profile:
@@ -49,17 +58,17 @@ class Profile(NamedTuple):
 
 
 def spikes_along(
-    values: np.ndarray, breaks: np.ndarray, threshold: float, least: float = 0.0
+    values: np.ndarray, places: np.ndarray, breaks: np.ndarray, threshold: float, least: float
 ) -> np.ndarray:
     """By how much each spike is off, and 0 for the other readings.
 
-    The finite `values` run in stretches from each of `breaks` to the next. A spike passes
-    `threshold` times the noise, and `least`.
+    The finite `values` were read at `places`, which are positions or times, in stretches from each
+    of `breaks` to the next. A spike passes `threshold` times the noise, and `least`.
     """
     if values.size < MIN_STRETCH:
         return np.zeros(values.size)
     # Long runs go first, since they would spoil the medians and the estimate of the noise.
-    dropouts = _between_cliffs(values, breaks, threshold, least)
+    dropouts = _long_dropouts(values, breaks, threshold, least)
     values = values - dropouts
     near, wide = (values - _running_median(values, breaks, n) for n in (SHORT_WINDOW, LONG_WINDOW))
     # The long median is far from any broad anomaly, so only a far greater departure is suspect.
@@ -73,20 +82,29 @@ def spikes_along(
     for short in np.flatnonzero((counts >= MIN_STRETCH) & (counts < 2 * SHORT_WINDOW)):
         pace[short] = np.median(np.abs(np.diff(values[breaks[short] : breaks[short + 1]])))
     stretch = np.repeat(np.arange(counts.size), counts)
-    profile = Profile(values, stretch, noise, np.maximum(threshold * noise, least), pace[stretch])
+    tolerance = np.maximum(threshold * noise, least)
+    profile = Profile(values, stretch, _ticks(places), noise, tolerance, pace[stretch])
 
     suspect = (np.abs(errors) > profile.tolerance) & (counts >= MIN_STRETCH)[stretch]
-    suspect = _unclimbed(suspect, profile)
-    steepest = np.maximum(MAX_FOOT_DEVIATIONS * noise, GROWTH_FROM_BOTH_SIDES * np.abs(near))
+    suspect = _grow_from_both_sides(suspect, profile)
+    steepest = np.maximum(MAX_ONSET_DEVIATIONS * noise, GROWTH_FROM_BOTH_SIDES * np.abs(near))
     for _ in range(2):
-        suspect[_feet(suspect, profile, steepest)] = False
-        suspect = _unclimbed(suspect, profile)
+        suspect[_gentle_onsets(suspect, profile, steepest)] = False
+        suspect = _grow_from_both_sides(suspect, profile)
     # Where most of a stretch is left suspect, its median was no truth to go by.
     suspect &= (np.bincount(stretch, suspect, counts.size) <= counts / 2)[stretch]
+    suspect = _bounded_by_jumps(suspect, profile)
     return np.where(suspect & (dropouts == 0), errors, dropouts)
 
 
-def _between_cliffs(
+def _ticks(places: np.ndarray) -> np.ndarray:
+    """The places in whole steps. Rounding ignores a receiver's jitter, and the fixes it holds."""
+    lengths = np.abs(np.diff(places))
+    usual = scipy.ndimage.median_filter(lengths, SHORT_WINDOW, mode="reflect")
+    return np.r_[0, np.rint(lengths / np.where(usual > 0, usual, np.inf)).clip(1).cumsum()]
+
+
+def _long_dropouts(
     values: np.ndarray, breaks: np.ndarray, threshold: float, least: float
 ) -> np.ndarray:
     """The errors of long runs that leave calm readings in one step, and return in one step.
@@ -127,7 +145,7 @@ def _zigzags(run: np.ndarray, least: float) -> bool:
 
 
 def _running_median(values: np.ndarray, breaks: np.ndarray, window: int) -> np.ndarray:
-    """Near the end of a stretch, the window stays inside it."""
+    """The median of the `window` around each reading, shifted to stay inside its stretch."""
     counts = np.diff(breaks)
     medians = scipy.ndimage.median_filter(values, window, mode="nearest")
     for short in np.flatnonzero((counts >= MIN_STRETCH) & (counts < window)):
@@ -156,54 +174,59 @@ def _noise(values: np.ndarray, far: np.ndarray) -> np.ndarray:
     return np.repeat(np.maximum(nearby, floor), BLOCK)[: values.size]
 
 
-def _unclimbed(suspect: np.ndarray, profile: Profile) -> np.ndarray:
-    """The suspects that are left. Noise may feign a flank on one side, but hardly on both."""
+def _grow_from_both_sides(suspect: np.ndarray, profile: Profile) -> np.ndarray:
+    """The suspects that region growing does not clear.
+
+    Noise may feign a flank on one side, but hardly on both, so two flanks may be sharper than one.
+    """
     backward = profile.backward()
-    suspect = _climb(suspect, profile, GROWTH_FROM_ONE_SIDE)
-    suspect = _climb(suspect[::-1], backward, GROWTH_FROM_ONE_SIDE)[::-1]
-    ahead = _climb(suspect, profile, GROWTH_FROM_BOTH_SIDES)
-    return ahead | _climb(suspect[::-1], backward, GROWTH_FROM_BOTH_SIDES)[::-1]
+    suspect = _grow_forward(suspect, profile, GROWTH_FROM_ONE_SIDE)
+    suspect = _grow_forward(suspect[::-1], backward, GROWTH_FROM_ONE_SIDE)[::-1]
+    ahead = _grow_forward(suspect, profile, GROWTH_FROM_BOTH_SIDES)
+    return ahead | _grow_forward(suspect[::-1], backward, GROWTH_FROM_BOTH_SIDES)[::-1]
 
 
-def _climb(suspect: np.ndarray, profile: Profile, growth: float) -> np.ndarray:
-    """The suspects without those that continue the sound readings just before them."""
-    suspect, (values, stretch, noise, tolerance, pace) = suspect.copy(), profile
+def _grow_forward(suspect: np.ndarray, profile: Profile, growth: float) -> np.ndarray:
+    """The suspects without those that the last five sound readings predict.
+
+    The prediction is linear. It may miss by the tolerance, by the slope, and by `growth` times the
+    curvature of those readings, since a flank steepens toward its crest.
+    """
+    suspect, (values, stretch, ticks, noise, tolerance, pace) = suspect.copy(), profile
     for here in np.flatnonzero(suspect).tolist():
         before = [
             index
             for index in range(here - 1, max(here - 8, -1), -1)
             if not suspect[index] and stretch[index] == stretch[here]
         ][:5]
-        if not before or (ahead := here - before[0]) > 3:
+        if not before or here - before[0] > 3:
             continue
         known, sigma = values[before].tolist(), float(noise[here])
-        slopes = [
-            (known[n] - known[n + 1]) / (before[n] - before[n + 1]) for n in range(len(known) - 1)
-        ]
-        steady = (known[0] - known[-1]) / max(before[0] - before[-1], 1)
+        back = np.abs(ticks[before] - ticks[here]).tolist()
+        slopes = [(known[n] - known[n + 1]) / (back[n + 1] - back[n]) for n in range(len(back) - 1)]
+        steady = (known[0] - known[-1]) / max(back[-1] - back[0], 1)
         bend = max((abs(a - b) for a, b in itertools.pairwise(slopes)), default=0.0)
         # Only what stands out from the noise, by three of its deviations, is a flank.
         slope = slopes[0] if slopes and abs(slopes[0]) > 3 * 2**0.5 * sigma else steady
-        allowed = (
-            tolerance[here] + abs(slope) + bend / 2 + growth * max(bend - 3 * 6**0.5 * sigma, 0)
-        )
+        allowed = abs(slope) + bend / 2 + growth * max(bend - 3 * 6**0.5 * sigma, 0)
         # On a short, steep line the climb begins at the median itself, with no slope to go by.
         allowed += 3 * pace[here] * (len(known) < 3)
-        suspect[here] = abs(values[here] - known[0] - slope * ahead) > allowed
+        allowed = tolerance[here] + allowed * (back[0] / (here - before[0])) ** 2
+        suspect[here] = abs(values[here] - known[0] - slope * back[0]) > allowed
     return suspect
 
 
-def _feet(suspect: np.ndarray, profile: Profile, steepest: np.ndarray) -> list[int]:
+def _gentle_onsets(suspect: np.ndarray, profile: Profile, steepest: np.ndarray) -> list[int]:
     """The two ends of each run of suspects that rises gently out of the noise on both sides.
 
     There the flanks are too faint to be seen in the sound readings, and the climb cannot begin.
     """
     values, stretch, *_ = profile
-    feet: list[int] = []
-    for start, stop in np.flatnonzero(np.diff(suspect, prepend=False, append=False)).reshape(-1, 2):
+    onsets: list[int] = []
+    for start, stop in runs(suspect):
         # An anomaly goes up and down once or twice, and wild readings do so all the time.
         run = values[start:stop]
-        if np.abs(np.diff(run)).sum() > MAX_SWINGS * np.ptp(run):
+        if np.abs(np.diff(run)).sum() > MAX_VARIATION * np.ptp(run):
             continue
         sides = [
             (end, beside)
@@ -213,10 +236,34 @@ def _feet(suspect: np.ndarray, profile: Profile, steepest: np.ndarray) -> list[i
         if sides and all(
             abs(values[end] - values[beside])
             < min(
-                MAX_FOOT * np.abs(run - values[beside]).max(),
+                MAX_ONSET * np.abs(run - values[beside]).max(),
                 steepest[beside],
             )
             for end, beside in sides
         ):
-            feet += [end for end, _ in sides]
-    return feet
+            onsets += [end for end, _ in sides]
+    return onsets
+
+
+def _bounded_by_jumps(suspect: np.ndarray, profile: Profile) -> np.ndarray:
+    """The runs of suspects that have a jump at both ends, or a cliff at one."""
+    values, stretch, ticks, noise, *_ = profile
+    suspect, sound = suspect.copy(), ~suspect
+    for start, stop in runs(suspect):
+        heights = []
+        for end, outward in ((start, -1), (stop - 1, 1)):
+            index = end + outward * np.arange(5)
+            index = index[(index >= 0) & (index < values.size)]
+            if (index := index[stretch[index] == stretch[end]]).size < 2:
+                continue
+            steps = np.abs(np.diff(values[index]) / np.diff(ticks[index]))
+            beside = steps[1:][sound[index[2:]] & sound[index[1:-1]]]
+            usual = max(np.median(beside) if beside.size else 0, noise[end] / 2)
+            heights.append(steps[0] / usual)
+        suspect[start:stop] = min(heights, default=0) > MIN_JUMP or max(heights, default=0) > CLIFF
+    return suspect
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """A row for each run of true entries: its start and its stop."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

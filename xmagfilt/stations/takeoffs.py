@@ -14,6 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.statistics import robust_std
+from .profiles import runs
 
 #: Metres between the levels, unless the heights are noisier: more than a GNSS height wavers.
 RUNG = 2.0
@@ -66,11 +67,11 @@ def _climbs_from_rest(
     climbing = (rise > 0) & (slope > limit)
     climbing &= ~(rise < MIN_CLIMB_RATE * np.abs(np.diff(seconds[after])))
     legs = np.flatnonzero(rise)
-    runs = np.flatnonzero(np.diff(climbing[legs], prepend=False, append=False)).reshape(-1, 2)
+    starts, stops = runs(climbing[legs]).T
     to_leave = PAD_RADIUS / max(np.percentile(steps, 75), 1e-3)
 
     found = []
-    for first, last in zip(after[legs[runs[:, 0]]], after[legs[runs[:, 1] - 1] + 1], strict=True):
+    for first, last in zip(after[legs[starts]], after[legs[stops - 1] + 1], strict=True):
         gain = upward[last] - upward[first]
         if last - first < MIN_CLIMB_READINGS or np.diff(upward[first : last + 1]).max() > gain / 2:
             continue
