@@ -30,6 +30,7 @@ def loops(count=5, seed=1):
         (5, 0.5, 23, "10:30:00 and .* 12:45"),
         (5, -0.3, 3, "06:00:00 and .* 08:15"),
         (8, 0.1, 70, "21:45:00 and .* 00:00"),
+        (3, 0.5, 4, "06:00:00 and .* 08:15"),
         (2, 2.0, 12, "08:15:00 and .* 10:30"),
         (1, -5.0, 4, "06:00:00 and .* 08:15"),
     ],
@@ -41,6 +42,27 @@ def test_a_tare_is_told_and_spoils_its_own_loop_alone(count, tare, after, times)
         error = raw.magfilt.remove_drift().values - truth
     assert float(str(told[0].message).split()[4]) == pytest.approx(tare, abs=0.06)
     assert abs(error[np.arange(raw.size) // 9 != after // 9]).max() < 0.02
+
+
+@pytest.mark.parametrize("error", [0.4, -27000])
+def test_a_misread_visit_is_told_and_spoils_no_other_reading(error):
+    raw, truth = loops(6)
+    raw[27] += error
+    with pytest.warns(MagfiltWarning, match="visit at 2024-06-01 12:45:00 .* misread"):
+        left = raw.magfilt.remove_drift().values - truth
+    assert abs(np.delete(left, 27)).max() < 0.02
+
+
+def test_two_loops_that_drift_alike_have_no_tare_however_fast():
+    raw, truth = loops(2)
+    assert abs((raw + 0.2 * np.arange(raw.size)).magfilt.remove_drift() - truth).max() < 0.02
+
+
+def test_a_night_without_drift_is_no_tare():
+    (raw, truth), index = loops(6), np.r_[:28, 27:55]
+    night = (np.arange(index.size) > 27) * np.timedelta64(17, "h")
+    raw = raw[index].assign_coords(time=raw.time[index] + night)
+    assert abs(raw.magfilt.remove_drift() - truth[index]).max() < 0.02
 
 
 def test_two_tares_do_not_mask_each_other():
@@ -105,6 +127,23 @@ def test_a_car_beside_the_base_or_a_knock_is_told_and_taken_out(size, seconds, i
     with pytest.warns(MagfiltWarning, match=r"base's level steps by .* at 2024-06-01 10:00:"):
         corrected = survey.magfilt.remove_diurnal(base)
     assert np.ptp(corrected.values - truth) < 1.5
+
+
+@pytest.mark.parametrize("interval", [5, 30])
+@pytest.mark.parametrize(
+    "local",
+    [
+        lambda hours: 25 * np.exp(-(((hours - 9.2) * 180) ** 2)),
+        lambda hours: 30 * ramp(hours, 9.2, 120),
+    ],
+    ids=["a passing car", "a carried sensor"],
+)
+def test_a_slower_disturbance_of_the_base_is_told(local, interval):
+    survey, base, _ = two_days(local, interval=interval)
+    with pytest.warns(
+        MagfiltWarning, match="base is disturbed at about 2024-06-01 09:1[1-4]:.., as"
+    ):
+        survey.magfilt.remove_diurnal(base)
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_a_correction_follows_the_values_and_ignores_the_frame(name):
     expected = correct(stations)
     assert not expected.equals(stations)
     within = {"atol": 1e-4 * float(stations.std()), "rtol": 0}
-    for factor, level in ((-1, 0), (7, 48000)):
+    for factor, level in ((-1, 0), (0.3, 48000)):
         other = stations.copy(data=factor * stations.values + level)
         np.testing.assert_allclose((correct(other) - level) / factor, expected, **within)
     for factor in (np.exp(0.7j), 3):

@@ -16,9 +16,10 @@ import numpy as np
 
 from ..core import Stations
 from ..core.statistics import central_range, robust_std
-from .base import GAP_SECONDS, MIN_STEP, BaseRecord, Step
+from .base import GAP_SECONDS, MIN_STEP, STEP_CONTRAST, BaseRecord, Step
 from .contrasts import across_lines, along_track, at_crossings, tie_crossings
 from .lines import SurveyLines
+from .profiles import runs
 
 #: The errors of a clock that are tried, in hours: every time zone.
 CLOCK_ERRORS = np.r_[-14:-0.4:0.25, 0.5:14.1:0.25]
@@ -27,6 +28,8 @@ MAX_DIFFERENCES = 3000
 #: Where the survey cannot tell, a base's level may differ by this many nT after a pause. That is
 #: about the daily variation at middle latitudes.
 MAX_NATURAL_CHANGE = 50.0
+#: The seconds over which a disturbance is looked for: from a passing car to a carried sensor.
+DISTURBANCE_SECONDS = 10, 30, 90
 
 
 class Contrast(NamedTuple):
@@ -96,6 +99,40 @@ def local_steps(base: BaseRecord, seconds: np.ndarray, values: np.ndarray) -> li
         if not (watched and abs(values[after] - values[before] - step.size) < abs(step.size) / 2):
             local.append(step)
     return local
+
+
+def disturbances(base: BaseRecord, seconds: np.ndarray, values: np.ndarray) -> list[float]:
+    """The times at which the base bends sharply and the survey does not, as when a car passes.
+
+    Their second differences in time are compared. Subtracting a natural change makes the survey
+    smoother, so one that makes it twice as rough was local.
+    """
+    known = ~np.isnan(seconds + values)
+    seconds, first = np.unique(seconds[known], return_index=True)
+    values, found = values[known][first], list[float]()
+    # The disturbances last seconds, so one reading in each will do.
+    centres = seconds[np.diff(seconds // 1, prepend=np.inf) != 0]
+    for span in DISTURBANCE_SECONDS if seconds.size > 1 else ():
+        times = centres + span * np.array([[-1], [0], [1]])
+        after = np.searchsorted(seconds, times).clip(1, seconds.size - 1)
+        watched = np.abs(times - seconds[[after - 1, after]]).max(axis=0) <= span
+        at_base = np.diff(base.at(times), 2, axis=0)[0]
+        usable = watched.all(axis=0) & ~np.isnan(at_base)
+        surveyed = np.diff(np.interp(times, seconds, values), 2, axis=0)[0]
+        when, at_base, surveyed = centres[usable], at_base[usable], surveyed[usable]
+        least = max(2 * MIN_STEP * base.nanotesla, STEP_CONTRAST * robust_std(at_base))
+        for start, stop in runs(np.abs(at_base) > least):
+            near = slice(*np.searchsorted(when, when[[start, stop - 1]] + [-2 * span, 2 * span]))
+            raw, corrected = surveyed[near], surveyed[near] - at_base[near]
+            # Among fewer readings, the geology could cancel a natural change by chance.
+            if raw.size >= 5 and np.linalg.norm(corrected) > 2 * np.linalg.norm(raw):
+                found.append(float(when[start + np.abs(at_base[start:stop]).argmax()]))
+    # One event shows at several spans, and the shortest has timed it best.
+    return sorted(
+        time
+        for n, time in enumerate(found)
+        if all(abs(time - other) > GAP_SECONDS for other in found[:n])
+    )
 
 
 def moves(

@@ -18,7 +18,8 @@ from ..core.recipe import steps_of
 from ..core.record import units_of
 from ..core.units import read_units
 from .base import BaseRecord, Step
-from .base_checks import clock_error, local_steps, moves, survey_contrasts
+from .base_checks import clock_error, disturbances, local_steps, moves, survey_contrasts
+from .profiles import runs
 from .times import as_clock, in_seconds, times_of
 
 #: In hours, a century. A logger whose clock was never set starts at 1970 or 1980.
@@ -38,8 +39,8 @@ def remove_diurnal(
 
     The base is interpolated linearly to each reading's ``time``, without its spikes and the sudden
     steps that the survey does not show. Readings outside its record or in its gaps become NaN.
-    Warnings tell of these, of a base that was moved in a pause, and of a clock that seems off by
-    half an hour or more.
+    Warnings tell of these, of a base that was otherwise moved or disturbed, and of a clock that
+    seems off by half an hour or more.
 
     Parameters
     ----------
@@ -100,6 +101,13 @@ def remove_diurnal(
         record = record.without(steps)
     if not hours and (moved := moves(contrasts, record, seconds[known])):
         _warn_of_moves(moved, dated, base_units)
+    elif not hours and (disturbed := disturbances(record, seconds, values)):
+        warn(
+            "The base is disturbed at about "
+            f"{_listed([as_clock(when, dated) for when in disturbed], 'times')}, as if a car "
+            "passed or it was moved. The survey does not show that, and the correction prints it "
+            "there. Mend the base's record at those times, or check that the two clocks agree."
+        )
     level = float(np.median(record.values)) if level is None else number("level", level)
     # No field at the Earth's surface reaches 100,000 nT.
     if abs(level) > max(1e5 * record.nanotesla, 2 * np.abs(record.values).max()):
@@ -167,9 +175,8 @@ def _listed(named: list[str], noun: str) -> str:
 def _periods(seconds: np.ndarray, missed: np.ndarray, dated: bool) -> str:
     """When the `missed` readings were taken, in words."""
     order = np.argsort(seconds)[: np.count_nonzero(~np.isnan(seconds))]
-    runs = np.flatnonzero(np.diff(missed[order], prepend=False, append=False)).reshape(-1, 2)
     named = [
         " to ".join(as_clock(seconds[order[end]], dated) for end in (start, stop - 1))
-        for start, stop in runs
+        for start, stop in runs(missed[order])
     ]
     return f"misses those from {_listed(named, 'periods')}" if named else "they have no time"

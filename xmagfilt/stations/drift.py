@@ -26,6 +26,8 @@ MAX_METRES, MAX_SHARE = 5.0, 0.15
 #: A longer pause, in seconds, between readings at one station begins another visit. Repeats within
 #: a visit take a minute or two each.
 MAX_PAUSE = 900.0
+#: A meter drifts at another rate at rest, so a pause of this many seconds may hold any change.
+NIGHT = 6 * 3600.0
 #: More returns than this are thinned, since the fit is dense: it then takes a few seconds.
 MAX_RETURNS = 1500
 
@@ -73,7 +75,7 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
     order = order[np.argsort(seconds[order], kind="stable")]
     readings = pd.DataFrame({"time": seconds[order], "value": values[order]})
     for site in _sites(read, order, distance):
-        if len(returns := _returns(readings.assign(site=site))):
+        if len(returns := _returns(visits := _visits(readings.assign(site=site)))):
             break
     else:
         fix = "If the positions of a repeated station differ, pass distance= in metres."
@@ -92,10 +94,24 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
         left = returns.change.abs().max()
         sentence = f"Found no drift beyond the noise in {counted}, within {left:.4f} {units}."
         return told(read.result(values), sentence)
-    tares = loops.tares(instrument)
+    if misread := loops.misread(tares := loops.tares(instrument)):
+        for when, size in misread.items():
+            warn(
+                f"The visit at {as_clock(when, dated)} jumps by {rounded(size)} {units}, and the "
+                "next one back: a misread station, or two tares. It is left out of the drift. "
+                "Check it, and the readings around it."
+            )
+        returns = _returns(visits[~visits.time.isin(misread)])
+        loops = Loops(returns[:: 1 + len(returns) // MAX_RETURNS])
+        tares = loops.tares(instrument)
     for interval, size in tares.items():
         since, until = loops.knots[interval : interval + 2]
         between = np.sum(known & (seconds > since) & (seconds < until))
+        # The repeats of the two visits themselves lie in between too.
+        if until - since > NIGHT and not np.any(
+            (seconds > since + MAX_PAUSE) & (seconds < until - MAX_PAUSE)
+        ):
+            continue
         warn(
             f"The readings jump by {rounded(size)} {units} between {as_clock(since, dated)} and "
             f"{as_clock(until, dated)}, far faster than they drift: a tare, or a misread station. "
@@ -166,16 +182,20 @@ def _sites(stations: Stations, order: np.ndarray, distance: float | None) -> lis
     return [*ways, np.where(exact < 0, -1, near[exact])]
 
 
-def _returns(readings: pd.DataFrame) -> pd.DataFrame:
-    """Each visit to a station beside the one before: their times, and the change between them."""
+def _visits(readings: pd.DataFrame) -> pd.DataFrame:
+    """A row for each run of readings at one station."""
     begins = (readings.site.diff() != 0) | (readings.time.diff() > MAX_PAUSE)
-    visits = readings.groupby(begins.cumsum()).agg(
+    return readings.groupby(begins.cumsum()).agg(
         site=("site", "first"),
         time=("time", "median"),
         value=("value", "median"),
         start=("time", "min"),
         stop=("time", "max"),
     )
+
+
+def _returns(visits: pd.DataFrame) -> pd.DataFrame:
+    """Each visit to a station beside the one before: their times, and the change between them."""
     before = visits.groupby("site").shift()
     returns = visits.assign(
         since=before.time, change=visits.value - before.value, start=before.start

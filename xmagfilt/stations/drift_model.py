@@ -39,10 +39,10 @@ class Instrument(NamedTuple):
         return Instrument(*(each / size for each in self))
 
 
-#: A field gravimeter repeats to 0.005 to 0.02 mGal. Its drift and the tide together stay below
-#: 0.3 mGal an hour. A magnetometer repeats to a nT or two, and a storm may have any rate.
+#: A field gravimeter repeats to 0.005 to 0.02 mGal. Its drift and the tide each stay below
+#: 0.1 mGal an hour. A magnetometer repeats to a nT or two, and a storm may have any rate.
 INSTRUMENTS = {
-    "gravity": Instrument(0.025, 0.03, 0.3 / 3600),
+    "gravity": Instrument(0.025, 0.03, 0.2 / 3600),
     "magnetic": Instrument(3.0, 10.0, math.inf),
     None: Instrument(0.0, 0.0, math.inf),
 }
@@ -107,7 +107,10 @@ class Loops:
         allowed = instrument.min_tare + instrument.max_rate * np.diff(self.knots)
         least = max(instrument.min_tare, 1e-6 * np.abs(self.change).max())
         if count < 3:
-            # Too few for a test, but a change can still be faster than any drift.
+            # Too few for a test. A change can still be faster than any drift, unless both are.
+            rates = self.change / self.lasted
+            if count == 2 and np.ptp(rates) < np.abs(rates).min():
+                return {}
             spanned = self.spans.argmax(axis=0)
             fastest = instrument.min_tare + instrument.max_rate * self.lasted * np.ptp(self.knots)
             sudden = np.flatnonzero((np.abs(self.change) > fastest) & (self.spans.sum(axis=0) == 1))
@@ -126,6 +129,14 @@ class Loops:
             if abs(sizes[-1]) > least and (outlying or abs(sizes[-1]) > allowed[tried[-1]]):
                 found = dict(zip(tried, sizes[1:].tolist(), strict=True))
         return {each: size for each, size in sorted(found.items()) if abs(size) > least}
+
+    def misread(self, tares: dict[int, float]) -> dict[float, float]:
+        """The error of each misread visit, by its time: a tare that the next visit takes back."""
+        return {
+            self.knots[interval + 1]: size
+            for interval, size in tares.items()
+            if abs(size + tares.get(interval + 1, 0)) < abs(size) / 4
+        }
 
     def _likeliest_step(self, data: np.ndarray, terms: np.ndarray, steps: np.ndarray) -> int:
         """Which of the `steps` explains the most of what the `terms` leave of the data."""

@@ -129,7 +129,7 @@ def _level(
         how += [
             f"a step of {rounded(abs(size))} {units} between the blocks that meet at lines "
             f"{lines.names[one]} and {lines.names[other]}"
-            for size, one, other, _ in steps
+            for (one, other), size in steps.items()
         ]
     if not errors.any():
         return errors, f"Found no error of level in {tied.size:,} lines"

@@ -46,8 +46,7 @@ class BlockStep(NamedTuple):
     """A step in level between two blocks of lines."""
 
     size: float
-    before: int  #: the lines on its two sides
-    after: int
+    between: tuple[int, int]  #: the lines on its two sides
     offsets: np.ndarray  #: of all lines; their mean is 0
 
 
@@ -70,17 +69,18 @@ def heading_error(lines: SurveyLines, values: np.ndarray, loose: np.ndarray) -> 
 
 def level_on_neighbours(
     lines: SurveyLines, values: np.ndarray, basis: Any, loose: np.ndarray, seconds: Any
-) -> tuple[np.ndarray, list[BlockStep]]:
+) -> tuple[np.ndarray, dict[tuple[int, int], float]]:
     """The offsets and drifts of the `loose` lines, and the steps between blocks among them.
 
-    `basis` takes those to the readings' errors. `seconds` are the lines' times, or None.
+    `basis` takes those to the readings' errors. `seconds` are the lines' times, or None. The
+    steps' sizes are given by the two lines at which the blocks meet.
     """
-    offsets, steps = np.zeros(loose.size), list[BlockStep]()
+    offsets, steps = np.zeros(loose.size), dict[tuple[int, int], float]()
     # Where ties hold some lines, a block cannot move without making a new step beside them.
-    while (loose == lines.is_main).all() and len(steps) < MAX_STEPS:
+    for _ in range(MAX_STEPS if (loose == lines.is_main).all() else 0):
         if (step := _block_step(lines, values - offsets[lines.line], seconds)) is None:
             break
-        steps.append(step)
+        steps[step.between] = steps.get(step.between, 0) + step.size
         offsets += step.offsets
     values, errors = values - offsets[lines.line], np.r_[offsets, 0 * offsets]
     if size := _size_of_offsets(lines, values, loose):
@@ -143,8 +143,8 @@ def _block_step(lines: SurveyLines, values: np.ndarray, seconds: Any) -> BlockSt
         if (score := abs(size) * math.sqrt(information) / sigma / needed) > best:
             offsets = np.zeros(lines.names.size)
             offsets[side_by_side] = size * (beyond - beyond.mean())
-            before, after = side_by_side[place - 1 : place + 1]
-            best, found = score, BlockStep(size, before, after, offsets)
+            between = side_by_side[place - 1], side_by_side[place]
+            best, found = score, BlockStep(size, between, offsets)
     return found
 
 
