@@ -27,6 +27,7 @@ bench: $(VENV)/.test
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/edges.py
 	$(BIN)/python benchmarks/readings.py
+	$(BIN)/python benchmarks/clean_surveys.py
 	$(BIN)/python benchmarks/heights.py
 	$(BIN)/python benchmarks/inversion.py scenes --seeds 20
 	$(BIN)/python benchmarks/inversion.py hills

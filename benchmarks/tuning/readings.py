@@ -1,4 +1,4 @@
-"""Scan the constants of `despike`, `level_lines` and `decorrugate`, one at a time.
+"""Scan the constants of `despike`, `level_lines`, `to_grid` and `decorrugate`, one at a time.
 
 The seeds are not those that ../readings.py reports on.
 """
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from xmagfilt.filters import decorrugation
-from xmagfilt.stations import levelling, profiles
+from xmagfilt.stations import contrasts, neighbours, profiles, surface
 
 SEEDS = range(4)
 
@@ -21,9 +21,22 @@ def scan(module, measure, columns, **choices):
         chosen = getattr(module, name)
         for value in sorted({chosen, *values}):
             setattr(module, name, value)
-            shares = 100 * np.mean([np.array(measure(seed), float) for seed in SEEDS], axis=0)
+            shares = 100 * np.mean([np.fromiter(measure(seed), float) for seed in SEEDS], axis=0)
             print(f"{name} = {value}{' (chosen)' * (value == chosen)}: {shares.round(2)}")
         setattr(module, name, chosen)
+
+
+def gridding(seed):
+    """The errors of grids from every fourth column: of the crossing scene, and of a dike."""
+    from scenes import scene
+
+    blocks = scene("crossing", seed, (120, 121)).field(50, 4)
+    across = (blocks.northing - 1500) * np.cos(seed / 4) + (blocks.easting - 1500) * np.sin(
+        seed / 4
+    )
+    for truth in (blocks, 1 / (1 + (across / 60) ** 2)):
+        lines = truth[:, ::4].stack(station=truth.dims).reset_index("station")
+        yield (lines.magfilt.to_grid(25).values - truth.values).std() / truth.values.std()
 
 
 def main():
@@ -38,17 +51,20 @@ def main():
         SHORT_WINDOW=(7, 41),
         GROWTH_FROM_ONE_SIDE=(2, 30),
         GROWTH_FROM_BOTH_SIDES=(8, 1000),
-        MAX_FOOT=(0, 0.8),
+        LONG_WINDOW=(51, 401),
+        MAX_ONSET=(0, 0.8),
+        MAX_ONSET_DEVIATIONS=(20, 400),
+        MAX_VARIATION=(1.5, 10),
+        MIN_JUMP=(0, 10),
         CLIFF=(3, 1e9),
     )
-    scan(
-        levelling,
+    levelling = (
         lambda seed: scenes["levelling"](seed, ties=False),
         "errors left, steps left, change to clean lines",
-        ORDER=(2, 3),
-        INDEPENDENT_SECTIONS=(3, 24),
-        MIN_GEOLOGY=(0.005, 0.1),
     )
+    scan(contrasts, *levelling, ORDER=(2, 3))
+    scan(neighbours, *levelling, INDEPENDENT_SECTIONS=(3, 24), MIN_GEOLOGY=(0.005, 0.1))
+    scan(surface, gridding, "error over blocks, and over a dike", MAX_ANISOTROPY=(1, 8, 128))
     grids = [scenes["striped"](seed) for seed in SEEDS]
     scan(
         decorrugation,
@@ -61,6 +77,7 @@ def main():
         LIMIT=(2, 10),
         GEOLOGY_CELLS=(1, 15),
         MIN_WEIGHT=(0.05,),
+        ITERATIONS=(2, 8),
     )
 
 

@@ -38,8 +38,11 @@ LIMIT = 4.0
 GEOLOGY_CELLS = 5
 #: Where the mean weight along a line sinks to this, the correction fades.
 MIN_WEIGHT = 1e-3
+#: Rounds of reweighting.
 ITERATIONS = 4
-#: The share of the default length that is tried for stripes which come and go.
+
+#: The share of the default length that is tried for stripes which come and go. That is three line
+#: spacings, the least that is still longer than the geology in the sign test.
 SHORTER = 0.1
 #: The sign test compares places this many line spacings apart along the lines. Geology that is as
 #: narrow as a stripe has mostly died out by then.
