@@ -51,10 +51,11 @@ def summary(padding: Padding, values: np.ndarray) -> np.ndarray:
     return np.vstack(in_parallel(lambda rows: padding.summary(values[rows]), blocks))
 
 
-def forward(padding: Padding, values: np.ndarray, first: int = 0) -> np.ndarray:
-    """The spectra of some padded rows, which start at row `first`."""
+def forward(padding: Padding, values: np.ndarray, first: int = 0, out: Any = None) -> Any:
+    """The spectra of some padded rows, which start at row `first`. They go into `out`, if given."""
     width, length, plane = values.shape[1], padding.shape[1], padding.plane
-    spectra = np.empty((len(values), length // 2 + 1), np.result_type(values, np.complex64))
+    if out is None:
+        out = np.empty((len(values), length // 2 + 1), np.result_type(values, np.complex64))
 
     def block(rows: slice) -> None:
         padded = np.empty((rows.stop - rows.start, length), values.dtype)
@@ -63,10 +64,10 @@ def forward(padding: Padding, values: np.ndarray, first: int = 0) -> np.ndarray:
         regional = _regional(padding, own, width) if plane.tilted else np.float64(plane.level)
         np.subtract(values[rows], regional, out=padded[:, :width], casting="same_kind")
         padding.extend_rows(padded, own)
-        spectra[rows] = scipy.fft.rfft(padded)
+        out[rows] = scipy.fft.rfft(padded)
 
     in_parallel(block, _blocks(len(values), length * values.itemsize))
-    return spectra
+    return out
 
 
 def respond(
@@ -96,15 +97,17 @@ def respond(
 def backward(
     padding: Padding,
     bank: FilterBank,
-    spectra: Sequence[np.ndarray],
+    spectra: Sequence[Any],
     gaps: np.ndarray | None,
     others: Sequence[np.ndarray],
+    results: np.ndarray,
     first: int = 0,
 ) -> np.ndarray:
-    """Some rows of each result, stacked, from those of each filtered spectrum."""
-    width, length = padding.geometry.shape[1], padding.shape[1]
-    results = np.empty((bank.results, len(spectra[0]), width), spectra[0].real.dtype)
+    """Some rows of each result, from those of each filtered spectrum, stacked in `results`.
 
+    A spectrum's rows are read before those of its result are written, so they may share memory.
+    """
+    width, length = padding.geometry.shape[1], padding.shape[1]
     plane = padding.plane
     slopes = np.array([plane.north, plane.east]) / padding.geometry.spacing
     constants = [float(slopes @ response.slope) for response in bank.responses]

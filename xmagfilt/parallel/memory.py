@@ -2,10 +2,13 @@
 
 import contextlib
 import ctypes
+import functools
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+
+import numpy as np
 
 #: Work that needs fewer bytes is not worth the look at the system.
 MIN_CHECKED_BYTES = 2**26
@@ -59,6 +62,16 @@ def require_memory(size: float, what: str, fix: str) -> None:
 
 def _in_words(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Let glibc reuse temporary arrays of some megabytes, and not get each anew from the system.
+
+    It keeps free memory up to twice the largest block, of at most 32 MB, that the process has ever
+    freed (see ``man mallopt``). So this frees one, which costs nothing since it was never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 class reusing_memory(contextlib.ContextDecorator):
