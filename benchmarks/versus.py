@@ -15,25 +15,33 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from mountains import Mountains
-from out_of_core import CHUNK, chain, on_cluster, opened, write_survey
+from out_of_core import CHUNK, SPACING, chain, on_cluster, opened, write_survey
 from tables import table
 from timing import fastest
 
 import xmagfilt
 
-HERE, ROUNDS = Path(__file__).resolve().parent, 3
+HERE, ROUNDS = Path(__file__).resolve().parent, range(2)
 DRAPED = {
     "`continue_to`": lambda grid: grid.magfilt.continue_to(),
     "`with_drape → rtp`": lambda grid: grid.magfilt.with_drape().magfilt.rtp(),
 }
 
 
-def time_in_memory(checkout, path, dtype):
-    """Print the chain's best time. This runs in the process that `seconds` starts."""
+def time_in_memory(checkout, path, state):
+    """Print the chain's best time. This runs in the process that `seconds` starts.
+
+    Once a process has freed a large array, glibc hands out temporary ones faster.
+    """
     if Path(xmagfilt.__file__).parents[1] != Path(checkout):
         sys.exit(f"{checkout} holds no xmagfilt.")
-    grid = opened(path).load().astype(dtype)
+    if state == "used":
+        np.empty(31 * 2**20, np.uint8)
+    values = np.load(path)
+    axis = SPACING * np.arange(len(values))
+    grid = xr.DataArray(values, {"northing": axis, "easting": axis})
     print(*fastest(lambda: chain(grid), repeats=max(2, 2**24 // grid.size)))
 
 
@@ -45,17 +53,19 @@ def seconds(checkout, *arguments):
 
 
 def memory(other, folder, size):
-    write_survey(path := folder / "in.zarr", size // 2)
-    rounds = [[seconds(each, path, "f8") for each in (HERE.parent, other)] for _ in range(ROUNDS)]
-    own, theirs = np.min(rounds, axis=0)
-    yield f"The chain, {size // 2}²", f"{own:.3f} s", f"{theirs:.3f} s", f"{own / theirs:.2f}"
+    write_survey(folder / "in.zarr", size // 2)
+    np.save(path := folder / "in.npy", opened(folder / "in.zarr").astype(float))
+    for state in "new", "used":
+        rounds = [[seconds(each, path, state) for each in (HERE.parent, other)] for _ in ROUNDS]
+        own, theirs = np.min(rounds, axis=0)
+        work = f"The chain, {size // 2}², in a {state} process"
+        yield work, f"{own:.3f} s", f"{theirs:.3f} s", f"{own / theirs:.2f}"
 
 
 def cluster(other, folder, size):
-    write_survey(path := folder / "in.zarr", size)
-    rounds = [
-        (on_cluster(chain, folder)["seconds"], seconds(other, path, "f4")) for _ in range(ROUNDS)
-    ]
+    write_survey(folder / "in.zarr", size)
+    np.save(path := folder / "in.npy", opened(folder / "in.zarr"))
+    rounds = [(on_cluster(chain, folder)["seconds"], seconds(other, path, "new")) for _ in ROUNDS]
     own, theirs = np.min(rounds, axis=0)
     work = f"The chain, {size}², Zarr to Zarr on two workers"
     yield work, f"{own:.2f} s", f"{theirs:.2f} s", f"{own / theirs:.1f}"

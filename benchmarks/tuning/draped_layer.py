@@ -11,10 +11,11 @@ from unittest import mock
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from heights import errors, hills_scene, truths
+from heights import error, errors, hills_scene, truths
+from mountains import Mountains
 from tables import table
 
-from xmagfilt.fourier import draped, equivalent_sources
+from xmagfilt.fourier import draped, draped_tiles, equivalent_sources
 from xmagfilt.sources import draped as layer
 
 #: The module, the constant, the values to try, and the relief on which it matters.
@@ -34,12 +35,25 @@ def rows(seeds):
         grids = [each.stations().magfilt.to_grid(10) if walked else each.grid() for each in scenes]
         cases = [(grid, *truths(scene, grid)) for scene, grid in zip(scenes, grids, strict=True)]
         for value in values:
-            draped._FITS.clear()
+            draped._latest_fit.clear()
             with mock.patch.object(module, name, value):
                 yield name, value, *np.mean([errors(*case) for case in cases], axis=0).round(2)
+
+
+def tile_rows():
+    """The tiles' constants, on a grid that is cut into four."""
+    world = Mountains((400, 400))
+    filters = world.grid().magfilt.with_drape().magfilt
+    level, pole = world.field(310.0), world.field(pole=True)
+    trials = [("_HALO", each) for each in (32, 64, 128)] + [("_SMOOTHING", 0.5), ("_SMOOTHING", 4)]
+    for name, value in trials:
+        with mock.patch.multiple(draped_tiles, MAX_WHOLE_CELLS=5000, _SIDE=200, **{name: value}):
+            found = error(filters.continue_to(310), level), error(filters.rtp(), pole)
+        yield name, value, *np.round(found, 2)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     found = rows(int(sys.argv[1]) if sys.argv[1:] else 3)
     table("Mean error, %", ["Constant", "Value", "continue_to", "rtp", "derivative"], found)
+    table("In tiles, error in %", ["Constant", "Value", "continue_to", "rtp"], tile_rows())

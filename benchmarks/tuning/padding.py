@@ -23,12 +23,13 @@ from accuracy import DECLINATION, HEIGHT, SURVEYS, TARGETS, errors, filtered, mo
 from tables import table
 
 import xmagfilt
-from xmagfilt.fourier import kriging, prior
+from xmagfilt.fourier import kriging, prior, regional
 
 PRIOR = "_CYCLES _SPECTRAL_EXPONENT _MAX_DEPTH _ISOTROPIC _QUIET _GROWTH"
 PRIOR += " _LEAST_EXPONENT _CLARITY_PER_CELL"
 KRIGING = "_NUGGET_FACTOR _EXACT_CELLS _INTERIOR_NUGGET _BLOCK_GROWTH _NODE_GROWTH _WAVE_GROWTH"
 CONSTANTS = dict.fromkeys(PRIOR.split(), prior) | dict.fromkeys(KRIGING.split(), kriging)
+CONSTANTS["_MIN_VARIANCE_RATIO"] = regional
 
 
 def prisms(count=5):
