@@ -42,9 +42,8 @@ def rows(seeds):
 
 def tile_rows():
     """The tiles' constants, on a grid that is cut into four."""
-    world = Mountains((400, 400))
-    filters = world.grid().magfilt.with_drape().magfilt
-    level, pole = world.field(310.0), world.field(pole=True)
+    filters = Mountains((400, 400)).grid().magfilt.with_drape().magfilt
+    level, pole = filters.continue_to(310).values, filters.rtp().values
     trials = [("_HALO", each) for each in (32, 64, 128)] + [("_SMOOTHING", 0.5), ("_SMOOTHING", 4)]
     for name, value in trials:
         with mock.patch.multiple(draped_tiles, MAX_WHOLE_CELLS=5000, _SIDE=200, **{name: value}):
@@ -56,4 +55,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     found = rows(int(sys.argv[1]) if sys.argv[1:] else 3)
     table("Mean error, %", ["Constant", "Value", "continue_to", "rtp", "derivative"], found)
-    table("In tiles, error in %", ["Constant", "Value", "continue_to", "rtp"], tile_rows())
+    table(
+        "Tiles less one fit of the whole, %",
+        ["Constant", "Value", "continue_to", "rtp"],
+        tile_rows(),
+    )

@@ -137,7 +137,7 @@ def _backward(
     padding, gaps = fitted[0], None
     if packed.any():
         gaps = np.unpackbits(packed, axis=1, count=padding.geometry.shape[1]).view(bool)
-    spectra = np.block(slab)
+    spectra: np.ndarray = np.block(slab)
     shape = bank.results, spectra.shape[1], padding.geometry.shape[1]
     results = np.empty(shape, spectra.real.dtype)
     return stages.backward(padding, bank, list(spectra), gaps, others, results, first)

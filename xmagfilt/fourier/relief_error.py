@@ -39,7 +39,8 @@ def checked(
 ) -> list[Array]:
     """`results`, with a warning if the relief matters. Lazy ones give it when they are computed."""
     strides = [-(-size // _SAMPLE) for size in values.shape]
-    samples = [(np.s_[:: strides[0], :: strides[1]], np.multiply(spacing, strides), 1.0)]
+    every: Any = np.s_[:: strides[0], :: strides[1]]
+    samples = [(every, np.multiply(spacing, strides), 1.0)]
     if max(strides) > 1:
         window, weight = _window(values, strides)
         samples.append((window, np.array(spacing), weight))

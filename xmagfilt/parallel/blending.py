@@ -76,12 +76,12 @@ def blend_tiles(
         for other, box in zip(layout, faded, strict=True):
             if math.dist(tile.index, other.index) < 2:
                 places.append(tuple(map(within, box, tile.own)))
-                task = functools.partial(_strip, tuple(map(within, tile.own, box)))
+                strip = functools.partial(_strip, tuple(map(within, tile.own, box)))
                 strips.append(
-                    graph.add("strip", (*tile.index, *other.index), task, fits[other.index])
+                    graph.add("strip", (*tile.index, *other.index), strip, fits[other.index])
                 )
-        task = functools.partial(_overlap_add, tile.own, places)
-        graph.add("blend", (0, *tile.index), task, strips)
+        blend = functools.partial(_overlap_add, tile.own, places)
+        graph.add("blend", (0, *tile.index), blend, strips)
     notes = [graph.add("note", index, operator.itemgetter(1), key) for index, key in fits.items()]
     graph.add("notes", (0,), _as_objects, notes)
     maps = graph.array("blend", [(count,), *sizes], first.dtype)
