@@ -49,7 +49,7 @@ SHORTER = 0.1
 TEST_DISTANCE = 2.5
 #: Stripes must pass this many standard deviations of the sign test. benchmarks/clean_surveys.py
 #: counts the clean grids that do.
-MIN_EVIDENCE = 3.0
+MIN_EVIDENCE = 3.5
 
 
 @step

@@ -33,7 +33,7 @@ MIN_GEOLOGY = 0.02
 FALSE_STEPS, FALSE_STEPS_AT_PAUSE = 2e-5, 0.02
 #: The offsets must pass this many standard errors of the geology along the lines.
 #: benchmarks/clean_surveys.py counts the clean surveys that do.
-MIN_OFFSETS = 6.5
+MIN_OFFSETS = 8.0
 #: Lines on either side of a step. Fewer are odd lines, which the fit mends by itself.
 MIN_BLOCK = 3
 #: A pause of this many seconds, an hour, ends a session: a new flight, or a new day.
