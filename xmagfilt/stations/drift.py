@@ -40,8 +40,9 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
     ``site``, or else by its position, and successive readings at one are a single visit. The drift
     runs straight between the visits. It follows them exactly if they describe a curve, and is
     smoothed toward one steady rate as far as they scatter like noise. Before the first and after
-    the last of them it goes on at that rate, with a warning. Another tells of a tare: a sudden
-    jump between two visits. Returns that differ by no more than noise leave the values as they are.
+    the last of them it goes on at that rate, with a warning. Others tell of a tare, a sudden
+    jump between two visits, and of a misread visit, which is ignored. Returns that differ by no
+    more than noise leave the values as they are.
 
     Parameters
     ----------

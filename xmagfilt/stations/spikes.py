@@ -20,7 +20,8 @@ def despike(stations: xr.DataArray, *, threshold: float = 6.0) -> xr.DataArray:
     A reading is suspect if it leaves the running median along its line (Hampel 1974). It stays if
     the readings on either side lead up to it, as the flanks of an anomaly do. Runs of up to 10
     bad readings are found, longer ones if far off or abrupt, and dummies such as 0 in any number. A
-    scattered station goes only if it is further from its neighbours than the whole survey's range.
+    scattered station goes only if it leaves its neighbours by more than the range of the survey's
+    central 90 %.
 
     Parameters
     ----------
