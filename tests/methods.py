@@ -73,6 +73,8 @@ OTHERS = {
         "invert",
         "predict",
         "targets",
+        "probability",
+        "plan_holes",
         "shells",
         "peaks",
         "bodies",

@@ -70,8 +70,7 @@ from .stations import (
     to_grid,
 )
 from .stations.tide import remove_tide
-from .targets import targets
-from .targets.shells import shells
+from .targets import plan_holes, probability, shells, targets
 
 __all__ = [
     "Lines",
@@ -118,12 +117,14 @@ __all__ = [
     "open_grid",
     "open_stations",
     "peaks",
+    "plan_holes",
     "plot",
     "plot_isosurface",
     "plot_section",
     "power_spectrum",
     "predict",
     "prewitt",
+    "probability",
     "pseudogravity",
     "r_transform",
     "recipe",

@@ -10,8 +10,7 @@ import xarray as xr
 from . import depths, edges, filters, imaging, inversion, io, plotting, recipes, stations
 from .depths.basement import basement
 from .stations.tide import remove_tide
-from .targets import targets
-from .targets.shells import shells
+from .targets import plan_holes, probability, shells, targets
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -122,6 +121,8 @@ class MagfiltAccessor:
     invert = _method(inversion.invert)
     predict = _method(inversion.predict)
     targets = _method(targets)
+    probability = _method(probability)
+    plan_holes = _method(plan_holes)
     shells = _method(shells)
 
     # Depths

@@ -13,7 +13,7 @@ from ore_scores import likeness, scores, summary
 import xmagfilt
 from xmagfilt import MagfiltWarning
 from xmagfilt.core.record import apart, unit_vector
-from xmagfilt.inversion import fitting, tiling
+from xmagfilt.inversion import tiling
 
 #: West, east, south, north, bottom and top. The ground is at 0, and the sensor at 30.
 PRISM = np.array([300.0, 450, 250, 400, -200, -75])
@@ -75,7 +75,6 @@ def model(grid):
 @pytest.fixture
 def hurried(monkeypatch):
     """For tests of what surrounds the solver."""
-    monkeypatch.setattr(fitting, "COMPACT_PASSES", 2)
 
 
 def test_a_prism_is_found_with_its_susceptibility(grid, model):

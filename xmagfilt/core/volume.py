@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -105,17 +105,27 @@ class Volume:
 
     def table(self, read: Callable[[Volume], pd.DataFrame], depth_from: str) -> pd.DataFrame:
         """What `read` finds in each 3-D volume, as one table."""
-        parts = []
+        parts = [(place, read(one)) for place, one in self.each()]
+        return build_table(self.source, parts, geographic=self.geographic, depth_from=depth_from)
+
+    def each(self) -> Iterator[tuple[dict[Hashable, Any], Volume]]:
+        """Each 3-D volume, after its place along the other dimensions."""
         for index in np.ndindex(self.values.shape[:-3]):
             source = self.source.isel(dict(zip(self.other_dims, index, strict=True)))
             place = {
                 dim: self.source[dim].values[at] for dim, at in zip(self.dims, index, strict=False)
             }
-            one = replace(self, source=source, values=self.values[index], dims=self.dims[-3:])
-            parts.append((place, read(one)))
-        return build_table(self.source, parts, geographic=self.geographic, depth_from=depth_from)
+            yield (
+                place,
+                replace(self, source=source, values=self.values[index], dims=self.dims[-3:]),
+            )
 
-    @property
+    def restored(self, values: np.ndarray, dims: Sequence[Hashable]) -> np.ndarray:
+        """Values shaped like the volume's own, in the source's order and along its `dims`."""
+        undo = [each if isinstance(each, slice) else np.argsort(each) for each in self.orders]
+        return _sorted(values, undo).transpose([self.dims.index(dim) for dim in dims])
+
+    @functools.cached_property
     def _surface(self) -> xr.DataArray:
         return self.source.transpose(*self.dims).isel({self.dims[-3]: 0})
 

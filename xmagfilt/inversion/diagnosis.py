@@ -1,126 +1,140 @@
-"""Whether an inversion fits in memory, and whether its result can be trusted."""
+"""Whether a tile's model can be trusted: its fit, and what the data would change if they could.
+
+At the minimum, Gᵀ λ says how hard the data ask for more in each cell. Divided by the cell's
+sensitivity, that is in deviations of the noise. It stays within a few wherever the model is free to
+answer. Where a bound holds the cell, it is that bound's Lagrange multiplier, and a large one shows
+that the data contradict it. So one measure tells of three faults:
+
+- The data ask for negative susceptibility: the rock is magnetized in another direction.
+- They ask for more than the upper bound or the given strength allows.
+- They ask for something else than a log found.
+
+Each tile warns from its own task, so the warning comes however a lazy model is computed or saved.
+"""
 
 from __future__ import annotations
 
-import contextlib
-import functools
-import math
-import sys
-
 import numpy as np
+import scipy
 
-from ..core import Array, Grid
 from ..core.checks import warn
-from ..core.values import is_lazy
-from ..parallel.memory import require_memory
-from ..parallel.threads import cores
-from .extent import Extent
-from .fitting import FEWEST_DATA, MAPS, Problem
-from .tiling import TILE, tiles_of
+from .data import rms
+from .fitting import Inversion, State
+from .knowledge import listed
+from .weights import size_of
 
-#: A fit is bad if the residual is this many times the noise, and this share of the anomaly.
-BAD_FIT, BAD_SHARE = 2.0, 0.1
-#: Only a halo of positive material can imitate a remanent body. So remanence is likely if the model
-#: needs this much of the material of the unbounded start. Induced ore scenes need 0.5 to 0.65,
-#: Osborne and DO-27 0.8, and remanent ore scenes 1 to 2.
-REMANENT_EXCESS = 0.95
-#: Bytes that a tile needs for each unknown, and that the result needs for each of its values.
-_TILE_BYTES, _RESULT_BYTES = 110, 24
-_FEWEST_LAYERS = 6
-#: A lazy model of more tiles takes minutes to lay out, and days of a core to compute.
-MOST_TILES = 10_000
-
-
-def require_few_tiles(cells: int) -> None:
-    """Refuse a lazy model under so many `cells` that even its tasks are too many."""
-    if cells > (most := MOST_TILES * TILE**2):
-        raise ValueError(
-            f"invert takes at most {most:,} cells, but the grid has {cells:,}. Select a window "
-            "with .sel(...), or make coarser cells with .coarsen(...).mean()."
-        )
-
-
-def require_room_for_result(cells: int, layers: int = _FEWEST_LAYERS, more: float = 0) -> None:
-    """Refuse a model under so many `cells` that cannot be held in memory beside `more` bytes."""
-    require_memory(
-        more + _RESULT_BYTES * layers * cells,
-        f"A model under {cells:,} cells",
-        "Invert grid.chunk(512) for a lazy model, and write it to a file with "
-        "model.magfilt.save(path). Or use a window, or coarser cells.",
-    )
-
-
-def require_room(problem: Problem, grid: Grid, extent: Extent) -> None:
-    """Refuse an inversion that cannot fit in memory, before any of it is done."""
-    every = tiles_of(grid.shape)
-    shape = np.max([[part.stop - part.start for part in tile.outer] for tile in every], axis=0)
-    unknowns = len(problem.kernels) * int(problem.mesh(tuple(shape), extent.sensor).starts[-1])
-    layers = len(problem.kernels) * problem.shown + len(MAPS)
-    tile = _TILE_BYTES * unknowns + 8 * len(problem.faces) * math.prod(shape)
-    what, fix = f"A tile of {unknowns:,} unknowns", "Give fewer depths, or use coarser cells."
-    require_memory(tile, what, fix)
-    if not grid.lazy:
-        require_room_for_result(grid.values.size, layers, tile * min(cores(), len(every)))
-    elif tile > (limit := _worker_memory()):
-        raise ValueError(
-            f"{what} needs about {tile / 1e9:,.1f} GB of memory, and a dask worker has "
-            f"{limit / 1e9:,.1f} GB. {fix} Or start fewer workers, with more memory each."
-        )
-
-
-def _worker_memory() -> float:
-    """The bytes that the smallest worker of the current dask cluster may use, if there is one."""
-    limits = []
-    with contextlib.suppress(KeyError, ValueError):
-        workers = sys.modules["distributed"].default_client().scheduler_info()["workers"]
-        limits = [worker["memory_limit"] for worker in workers.values()]
-    return min(filter(None, limits), default=math.inf)
-
-
-def assess(maps: Array, problem: Problem, units: str) -> tuple[Array, Array]:
-    """The rms of the residual and of the noise, from the `MAPS` along the third axis from the end.
-
-    Working them out gives the warnings, so those of a lazy model come when it is computed.
-    """
-    residual, deviation, anomaly, excess = (maps[..., i, :, :].astype(float) for i in range(4))
-    terms = [~np.isnan(residual), residual**2, deviation**2, anomaly**2, excess * anomaly**2]
-    sums: Array = np.stack([np.nansum(each) for each in terms])
-    judge = functools.partial(_judge, problem, units)
-    found = (
-        sums.rechunk(-1).map_blocks(judge, chunks=(2,), meta=np.empty(0))
-        if is_lazy(sums)
-        else judge(sums)
-    )
-    return found[0], found[1]
+#: A fit is poor if the residual is this many times the noise, and this fraction of the anomaly.
+BAD_FIT, BAD_FRACTION = 2.0, 0.1
+#: Or if the model leaves this fraction of an anomaly that stands clear of the white noise.
+UNEXPLAINED = 0.7
+#: Cells below the volume may explain this fraction of the anomaly without a word.
+HIDDEN = 0.25
+#: Chance presses a cell by up to so many deviations, and the mesh's own errors by this fraction of
+#: the signal of the bodies nearby. benchmarks/tuning/targets.py counts the false alarms.
+PRESSED, PRESSED_FRACTION = 6.0, 0.02
+#: The local misfit is taken over this many cells, or over this many readings if they lie wider.
+LOCAL_CELLS, LOCAL_READINGS = 3.0, 1.5
+#: Pressure counts against the bodies within this fraction of its cell's distance from the sensor.
+PRESSURE_REACH = 1.0
 
 
 def is_poor_fit(misfit: float, noise: float, anomaly: float = 0.0) -> bool:
     """Judge the residual's rms by those of the noise and of the data without their plane."""
-    return misfit > max(BAD_FIT * noise, BAD_SHARE * anomaly)
+    return misfit > max(BAD_FIT * noise, BAD_FRACTION * anomaly)
 
 
-def _judge(problem: Problem, units: str, sums: np.ndarray) -> np.ndarray:
-    if not sums[0]:
-        raise ValueError(
-            f"invert needs at least {FEWEST_DATA} cells that have both a value and a height. "
-            "Check the window that was selected, the no-data value and the coordinate 'upward'."
-        )
-    misfit, noise, anomaly = np.sqrt(sums[1:4] / sums[0])
-    induced = problem.kind == "susceptibility"
-    if is_poor_fit(misfit, noise, anomaly * (problem.noise is None)):
+def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
+    """Warn of a doubtful model. Return the maps `local_misfit` and `remanence`."""
+    problem, readings, solution = inversion.problem, inversion.readings, state.solution
+    residual = readings.detrended(inversion.target(state) - solution.field)
+    width = max(LOCAL_CELLS, LOCAL_READINGS / np.sqrt(inversion.geometry.density))
+    # Summed over all readings, λ r is the χ² of the residual.
+    misfit = np.sqrt(readings.local_mean(solution.dual * residual, width).clip(0))
+    pressure = solution.pressure / state.sensitivity * inversion.geometry.own
+    signal = inversion.signal(state)
+    negative, held = _pressed(inversion, state, pressure)
+    remanence, capped = (_evidence(inversion, each, signal) for each in (negative, held))
+
+    anomaly, noise, units = rms(state.data), state.noise.deviation, problem.physics.units
+    white = np.sqrt(np.mean(state.noise.white))
+    if rms(residual) > max(UNEXPLAINED * anomaly, BAD_FIT * white) or is_poor_fit(
+        rms(residual), noise, anomaly * (problem.deviations != "given")
+    ):
         fixes = ["despike and level the data", "check the heights"]
-        fixes += ["check the field's direction", "try remanent=True"] * induced
-        fixes += ["widen the bounds"] * (problem.bounds not in [(None, None), (0, None)])
-        fixes += ["raise noise"] * (problem.noise is not None)
-        warn(
-            f"The model cannot fit the data: the misfit is {misfit:.3g} {units} rms, and the noise "
-            f"{noise:.3g}. Map grid - model.magfilt.predict() to see where. "
-            f"Then {', or '.join(fixes)}."
+        fixes += ["check the field's direction", "try remanent=True"] * bool(remanence.max() > 1)
+        fixes += ["widen the bounds"] * (
+            problem.bounds[1] < np.inf or -np.inf < problem.bounds[0] != 0
         )
-    if induced and sums[4] > REMANENT_EXCESS * sums[3]:
-        warn(
-            "Remanence is likely: the anomalies do not have the shapes that magnetization along "
-            "the field gives, so bodies may be misplaced. Check the field's direction, and compare "
-            "with invert(remanent=True)."
+        fixes += ["raise noise"] * (problem.deviations == "given")
+        fixes += ["pass host_noise=False if the anomaly is all geology"] * bool(
+            noise > BAD_FIT * white
         )
-    return np.array([misfit, noise])
+        warn(
+            f"The model cannot fit the data: the misfit is {rms(residual):.2g} {units} rms, the "
+            f"noise {noise:.2g}, and the anomaly {anomaly:.2g}. Map model.observed - "
+            f"model.magfilt.predict() to see where. Then {', or '.join(fixes)}."
+        )
+    if capped.max() > 1:
+        warn(
+            "The data ask for more than the bounds or the strength allow, so bodies come out too "
+            "large and too shallow. Their rows in targets() say 'poor fit'. Widen the bounds, or "
+            "raise strength."
+        )
+    elif remanence.max() > 1:
+        warn(
+            "Remanence is likely: some anomalies do not have the shapes that magnetization along "
+            "the field gives, so bodies may be misplaced or missing. The coordinate 'remanence' is "
+            "over 1 there. Check the field's direction, and compare with invert(remanent=True)."
+        )
+    _warn_of_hidden_cells(inversion, state, anomaly)
+    _warn_of_logs(inversion, pressure[0])
+    return {"local_misfit": np.maximum(misfit, BAD_FIT * capped), "remanence": remanence}
+
+
+def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The pressure toward negative susceptibility, and that against all other limits."""
+    known, model = inversion.constraints, inversion.true(state)
+    free = known.lower < known.upper
+    floored = free & (known.lower == 0) & (inversion.problem.kind == "susceptibility")
+    if len(model) > 1:
+        full = np.zeros_like(free)
+    else:
+        full = (model[0] >= 0.999 * known.upper) & (known.upper != 0)
+        full |= (model[0] <= 0.999 * known.lower) & (known.lower != 0)
+    if state.weights.measured is not None:
+        full |= size_of(model) > state.weights.measured
+    return -pressure[0] * floored, size_of(pressure) * (full & free)
+
+
+def _evidence(inversion: Inversion, pressure: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """A map of the largest pressure within reach of each column, over what may be chance."""
+    mesh, largest = inversion.mesh, np.zeros(inversion.mesh.shape)
+    for layer, scale in zip(mesh.on_grid(pressure), inversion.geometry.scales, strict=True):
+        if layer.max() > PRESSED / 2:
+            side = 2 * round(PRESSURE_REACH * scale / mesh.cell) + 1
+            near = scipy.ndimage.uniform_filter(signal, side, mode="constant") * side**2
+            evidence = layer / np.hypot(PRESSED, PRESSED_FRACTION * near)
+            largest = np.maximum(largest, scipy.ndimage.maximum_filter(evidence, side))
+    return largest
+
+
+def _warn_of_hidden_cells(inversion: Inversion, state: State, anomaly: float) -> None:
+    below = inversion.geometry.under & ~inversion.geometry.own
+    if below.any():
+        hidden = inversion.readings.detrended(state.forward.field(state.solution.model * below))
+        if rms(hidden) > HIDDEN * anomaly:
+            warn(
+                f"Sources below the deepest layer explain {min(rms(hidden) / anomaly, 1):.0%} of "
+                "the anomaly. They are not shown, and their field is in the coordinate 'regional'. "
+                "Give greater depths, or leave depths out."
+            )
+
+
+def _warn_of_logs(inversion: Inversion, pressure: np.ndarray) -> None:
+    if (logs := inversion.constraints.logs) is None:
+        return
+    if holes := sorted(set(logs.hole[abs(pressure[logs.cell]) > PRESSED])):
+        warn(
+            f"The survey contradicts the logs of {listed(holes)}: it asks for other values where "
+            "they were logged. They are kept. Check their collars, directions and unit."
+        )

@@ -1,131 +1,273 @@
-"""The inversion of one tile of a survey, from plain arrays to plain arrays."""
+"""The inversion of one tile: a pilot model, then reweighted passes until the model has settled.
+
+Every pass minimizes the same objective,
+
+    ½ rᵀ C⁻¹ r + Σ φ(m),     r = d − G m − a plane,
+
+with the noise C of `noise.py`, the forward model G of `forward.py` and the penalty φ of `prior.py`.
+Between passes, whatever depends on the model is brought up to date: the weights of φ, the noise
+that is left in the residual, and the direction in which strong cells are magnetized.
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from ..core.gaps import nearest_filled
-from ..sources import Kernel
+from ..sources import Operator, Points
+from .constraints import Constraints
+from .data import Readings
+from .demagnetization import internal_field
 from .forward import Forward
-from .mesh import Mesh, layers_between
-from .misfit import Misfit, dot, estimate_noise
-from .regularization import Regularization
-from .solver import Solver
+from .geometry import Geometry, bridged
+from .noise import Noise, NoiseModel
+from .preconditioner import Octaves, Preconditioner
+from .problem import Problem
+from .solver import Solution, solve
+from .weights import Bounds, Weights, pilot_prior, size_of
 
-#: The passes: two without bounds, then these within them. See benchmarks/tuning/inversion.py.
-SMOOTH_PASSES, COMPACT_PASSES = 2, 14
-#: The most steps in a pass and in the last, and how near its solution it ends, in deviations.
-STEPS, LAST_STEPS, TOLERANCE = 8, 24, 0.4
+#: The number of reweighted passes, and the solver's steps in the pilot and in each. A pass starts
+#: where the last one ended. benchmarks/tuning/inversion.py shows how little more of them change.
+PASSES, PILOT_STEPS, STEPS = 4, 20, 12
+#: The last pass is solved until its duality gap is this small a χ² for each reading.
+TOLERANCE, LAST_STEPS = 2e-3, 60
 #: Where the ground is unknown, sources lie at least this many cells below the sensor.
 LEAST_CLEARANCE = 0.5
 #: A model is shown under gaps up to twice this many cells wide.
 BRIDGED_CELLS = 8
 #: A tile with fewer data than this is left empty.
 FEWEST_DATA = 12
-#: The maps that follow the model's layers in the result of `Problem.fit`.
-MAPS = ("residual", "deviation", "anomaly", "excess")
+#: The linear model is left from this apparent susceptibility on, where it errs by about a tenth,
+#: or once the anomaly is this fraction of the main field.
+NONLINEAR_SUSCEPTIBILITY, NONLINEAR_ANOMALY = 0.4, 0.05
+#: The default strength stays within what rocks have: the apparent susceptibility of massive
+#: magnetite, and the contrast of massive ore.
+STRONGEST_ROCK = {"susceptibility": 2.0, "density": 2000.0}
+#: In SI: about that of pure magnetite. Such a body's magnetization hardly grows any further.
+MOST_SUSCEPTIBILITY = 10.0
+#: No cell is taken to be shielded from more of the main field than this leaves.
+LEAST_EFFICIENCY = 0.15
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What all tiles of one inversion have in common."""
+class State:
+    """Where an inversion stands. Its model is apparent: the true one times `efficiency`."""
 
-    kernels: tuple[Kernel, ...]  #: in the data's unit, for one unit of the model
-    kind: str  #: of the model: "susceptibility", "magnetization" or "density"
-    spacing: tuple[float, float]
-    faces: np.ndarray  #: the elevations between the layers, descending
-    shown: int  #: how many of the layers are returned. The rest take up deep regional sources
-    margin: int  #: how many cells the mesh reaches beyond the data
-    gain: float  #: metres by which the data were continued upward
-    bounds: tuple[float | None, float | None]
-    compact: bool
-    noise: float | None
+    data: np.ndarray
+    noise: Noise
+    sensitivity: np.ndarray
+    forward: Forward
+    weights: Weights
+    solution: Solution  #: of the model less the reference
+    weighted: Noise  #: the noise with the Huber weights that the solution is for
+    nonlinear: bool = False
+    efficiency: np.ndarray | float = 1.0  #: |H| / |H₀| in each cell
+    excess: np.ndarray | float = 0.0  #: of the true anomaly over the linear one
 
-    @property
-    def cell(self) -> float:
-        return float(np.sqrt(np.prod(self.spacing)))
 
-    def fit(self, data: np.ndarray, upward: np.ndarray, ground: np.ndarray) -> np.ndarray:
-        """The layers of each of the model's components, then `MAPS`, along one first axis.
+class Inversion:
+    """One tile's readings and cells. Its methods change nothing in it, so members may share it.
 
-        The three maps have one shape, and are NaN where they are not known.
-        """
-        count = len(self.kernels) * self.shown
-        result = np.full((count + len(MAPS), *data.shape), np.nan, np.float32)
-        present = ~np.isnan(data + upward)
-        if present.sum() < FEWEST_DATA:
-            return result
-        data = np.where(present, data.astype(float), np.nan)
-        sensor = np.where(present, upward + self.gain, np.nan)
-        surface, ceiling = self._surface(sensor, ground), nearest_filled(sensor)
-        tops, centres = self.faces[:-1], (self.faces[:-1] + self.faces[1:]) / 2
-        in_rock = (centres[:, None, None] < surface) & (tops[:, None, None] < ceiling)
-        # Layers that lie wholly in the air over this tile are left out.
-        first = min(int(in_rock.any(axis=(1, 2)).argmax()), self.shown - 1)
-        mesh, covered = self.mesh(data.shape, float(np.nanmin(sensor)), first), _bridged(present)
-        rock = mesh.sample(in_rock[first:])
-        under = rock & mesh.sample([covered] * len(mesh.layers), outside=False)
-        own = under & (np.arange(rock.size) < mesh.starts[self.shown - first])
-        deviation = estimate_noise(data) if self.noise is None else np.full(data.shape, self.noise)
-        forward, misfit = Forward(mesh, self.spacing, sensor, self.kernels), Misfit(data, deviation)
-        sensitivity = forward.sensitivity(misfit.weights, under)
-        regularization = Regularization(mesh, sensitivity, rock, self.kind, self.cell)
-        model, residual, excess = self._iterate(forward, misfit, regularization, own)
-        layers = result[:count].reshape(-1, self.shown, *data.shape)
-        for index, values in zip(range(first, self.shown), mesh.on_grid(model), strict=False):
-            layers[:, index] = np.where(in_rock[index] & covered, values, np.nan)
-        maps = residual, deviation, misfit.unexplained(0.0), excess
-        result[count:] = [np.where(present, each, np.nan) for each in maps]
-        return result
+    The `maps` are windows of the grid, whose first row and column are `origin`.
+    """
 
-    def mesh(self, shape: tuple[int, ...], sensor: float, first: int = 0) -> Mesh:
-        """The mesh from layer `first` down, under data whose lowest station is at `sensor`."""
-        return Mesh(shape, layers_between(self.faces[first:], sensor, self.cell, self.margin))
-
-    def _surface(self, sensor: np.ndarray, ground: np.ndarray) -> np.ndarray:
-        """The elevation of the ground in every cell, or the highest at which it is sought."""
+    def __init__(
+        self,
+        problem: Problem,
+        readings: Readings,
+        origin: tuple[int, int],
+        maps: Mapping[str, np.ndarray],
+    ) -> None:
+        self.problem, self.readings, self.origin = problem, readings, origin
+        gain, faces = problem.physics.record.height, problem.faces
+        self.present = present = ~np.isnan(maps["values"] + maps["upward"])
+        sensor = np.where(present, maps["upward"] + gain, np.nan)
+        self.nodes = Points.at_nodes(sensor)
+        self.gridded, ground = maps["values"][present], maps["ground"]
         if np.isnan(ground).all():
-            ground = sensor - max(self.gain, 0) - LEAST_CLEARANCE * self.cell
-        return nearest_filled(ground)
+            ground = sensor - max(gain, 0) - LEAST_CLEARANCE * problem.cell
+        ground, tops, centres = nearest_filled(ground), faces[:-1], (faces[:-1] + faces[1:]) / 2
+        solid = (centres[:, None, None] < ground) & (tops[:, None, None] < nearest_filled(sensor))
+        bedrock = ground - np.nan_to_num(maps["cover"]) if "cover" in maps else ground
+        # Layers that lie wholly in the air over this tile are left out.
+        self.first = min(int(solid.any(axis=(1, 2)).argmax()), problem.shown - 1)
+        self.covered = covered = bridged(present, BRIDGED_CELLS)
+        self.shown = (solid & covered)[self.first : problem.shown]
 
-    def _iterate(
-        self, forward: Forward, misfit: Misfit, regularization: Regularization, own: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The model, its residual, and its penalty over that of the start, which has no bounds.
-
-        Only its `own` cells are bounded: the others stand in for whatever lies beyond.
-        """
-        lower, upper = (
-            None if bound is None else np.where(own, np.float32(bound), np.float32(far))
-            for bound, far in zip(self.bounds, (-np.inf, np.inf), strict=True)
+        fine_to, logs = float(bedrock.min()), problem.logs
+        if logs is not None:
+            logs = logs.assign(row=logs.row - origin[0], column=logs.column - origin[1])
+            inside = logs.row.between(0, present.shape[0] - 1) & logs.column.between(
+                0, present.shape[1] - 1
+            )
+            logs = logs[inside & (logs.layer >= self.first)]
+            fine_to = min(fine_to, faces[logs.layer.max() + 1]) if len(logs) else fine_to
+        if maps.keys() & {"lower", "upper", "reference"}:
+            fine_to = min(fine_to, faces[problem.shown])
+        heights = np.r_[readings.points.upward, self.nodes.upward]
+        self.mesh = mesh = problem.mesh(present.shape, heights.min(), self.first, fine_to)
+        kernels, rock = problem.physics.kernels(), solid & (centres[:, None, None] < bedrock)
+        self.geometry = geometry = Geometry(
+            mesh, readings, kernels, rock[self.first :], sensor, covered, problem.shown - self.first
         )
-        solver, start = Solver(forward), misfit.residual(0.0)
-        model, field = solver.solve(
-            misfit, regularization.first(dot(start, start)), STEPS, TOLERANCE
+        self.constraints = Constraints(problem, geometry, self.first, maps, logs)
+        span = Points(np.zeros(2), np.zeros(2), np.array([heights.min(), heights.max()]))
+        operator = Operator(mesh.period, mesh.spacing, mesh.layers, kernels, span)
+        self.operator = operator.at(readings.points.shifted(mesh.margin, mesh.margin))
+        self._noise = NoiseModel(
+            readings, mesh, geometry.order, geometry.density, problem.deviations
         )
-        model, field = solver.solve(misfit, regularization.smooth(model), STEPS, TOLERANCE)
-        unbounded = regularization.penalty(model * own)
-        passes, plain = SMOOTH_PASSES + COMPACT_PASSES * self.compact, misfit
-        for done in range(passes):
-            if done:
-                misfit = plain.forgiving(field)
-            if done < SMOOTH_PASSES:
-                prior = regularization.smooth(model)
-            else:
-                prior = regularization.compact(model, plain.local(field))
-            prior = replace(prior, lower=lower, upper=upper)
-            last = done == passes - 1
-            limits = (LAST_STEPS, TOLERANCE / 2) if last else (STEPS, TOLERANCE)
-            model, field = solver.solve(misfit, prior, *limits)
-        excess = regularization.penalty(model * own) / unbounded if unbounded else 0.0
-        return model, misfit.unexplained(field), excess
+        self._octaves = Octaves(geometry, readings)
 
+    def fit(self) -> State:
+        """The central model."""
+        state = self._pilot()
+        for done in range(PASSES):
+            state = self.advanced(state, STEPS)
+            state = replace(state, nonlinear=state.nonlinear or self._is_nonlinear(state))
+            if done < PASSES - 1:
+                state = self._with_new_noise(self._with_new_weights(state) if done else state)
+        return self.advanced(state, LAST_STEPS, TOLERANCE)
 
-def _bridged(present: np.ndarray) -> np.ndarray:
-    """The cells with data, and those in narrow gaps between them."""
-    side, inside = 2 * BRIDGED_CELLS + 1, (slice(BRIDGED_CELLS, -BRIDGED_CELLS),) * 2
-    grown = scipy.ndimage.maximum_filter(np.pad(present, BRIDGED_CELLS), side)
-    return scipy.ndimage.minimum_filter(grown, side)[inside]
+    def advanced(
+        self, state: State, steps: int, tolerance: float = 0.0, magnetize: bool = True
+    ) -> State:
+        """The state after one more pass, which ends early if its gap falls to `tolerance`."""
+        state = self.magnetized(state) if magnetize else state
+        weights, size = state.weights, size_of(state.solution.model)
+        strength, bounds = (
+            weights.apparent_strength(state.efficiency),
+            self._bounds(state.efficiency),
+        )
+        make = weights.compact_prior if self.problem.compact else weights.smooth_prior
+        prior = make(self.geometry, state.sensitivity, size, strength, bounds)
+        noise = state.noise.huber_weighted(state.solution.dual, state.weighted)
+        # Only cells that are neither empty nor full answer the data. By trial, the solver is
+        # quickest if a tenth of those in the last model's bodies are expected to.
+        slopes = prior.variance * np.minimum(size / strength, 0.2) / 2
+        preconditioner, data = Preconditioner(self._octaves, noise, slopes), self.target(state)
+
+        def settled(gradient: np.ndarray) -> bool:
+            return tolerance > 0 and state.noise.chi_squared(gradient) <= tolerance * data.size
+
+        start = state.solution.dual
+        solution = solve(state.forward, data, noise, prior, preconditioner, start, steps, settled)
+        return replace(state, solution=solution, weighted=noise)
+
+    def apparent(self, state: State) -> np.ndarray:
+        """The apparent model, with its reference."""
+        reference = self.constraints.reference
+        return state.solution.model + (0 if reference is None else reference * state.efficiency)
+
+    def true(self, state: State) -> np.ndarray:
+        """The model in its own unit, within its bounds."""
+        if self.problem.components > 1:
+            return state.solution.model
+        model = self.apparent(state) / state.efficiency
+        if state.nonlinear:
+            model = np.where(self.geometry.own, np.minimum(model, MOST_SUSCEPTIBILITY), model)
+        return model.clip(self.constraints.lower, self.constraints.upper)
+
+    def signal(self, state: State) -> np.ndarray:
+        """A map of Σ w |m| over each column: its anomaly in deviations of the noise."""
+        cells = state.sensitivity * size_of(self.apparent(state)) * self.geometry.own
+        return self.mesh.columns(cells)[self.mesh.inside]
+
+    def magnetized(self, state: State, rounds: int = 2) -> State:
+        """The state with the field of its own model, inside the ground and at the sensor."""
+        if not state.nonlinear:
+            return state
+        physics = self.problem.physics
+        if self.problem.kind == "susceptibility":
+            apparent, geometry = self.apparent(state), self.geometry
+            for _ in range(rounds):
+                true = self.true(state)[0].clip(0) * geometry.own
+                field = self.field_within(true)
+                # An empty cell beside a body will feel the body's inner field once it joins it.
+                around = [geometry.nearby(true * each, 0.15) for each in (*field, 1)]
+                faint = 1e-3
+                field = (true + faint) * field + 0.2 * np.array(around[:3])
+                field /= true + faint + 0.2 * around[3].clip(0)
+                efficiency = size_of(field).clip(LEAST_EFFICIENCY)
+                state = self._with_model(replace(state, efficiency=efficiency), apparent)
+            operator = state.forward.operator
+            if operator.components == 1:
+                operator = operator.with_kernels(physics.kernels(vectors=True))
+            state = replace(state, forward=Forward(operator, field / size_of(field).clip(1e-6)))
+        forward, model = state.forward, self.apparent(state)
+        vectors, operator = forward.strengths(model), forward.operator
+        total = physics.total(lambda kernels: operator.with_kernels(kernels).forward(vectors))
+        return replace(state, excess=total - operator.forward(vectors))
+
+    def field_within(self, susceptibility: np.ndarray) -> np.ndarray:
+        """H / |H₀| in each cell, as (component, cell)."""
+        mesh, applied = self.mesh, self.problem.physics.direction
+        layers = mesh.on_grid(susceptibility * self.geometry.own)
+        field = internal_field(layers, mesh.thickness, mesh.spacing, applied)
+        pairs = zip(field, applied, strict=True)
+        return np.array([mesh.from_layers(mesh.padded(each, usual)) for each, usual in pairs])
+
+    def _pilot(self) -> State:
+        """A smooth model, and the first estimate of the noise and of the strength."""
+        problem, geometry, forward = self.problem, self.geometry, Forward(self.operator)
+        data = self.readings.detrended(self.readings.values)
+        noise = self._noise.estimate(data, problem.host_noise)
+        sensitivity, reference = geometry.sensitivity(noise), self.constraints.reference
+        target = data if reference is None else data - forward.field(reference[None])
+        energy = max(noise.chi_squared(self.readings.detrended(target)), 1.0)
+        # Only the sign is bounded here, so that the pilot tells what the data themselves need.
+        (lower, upper), free = self._bounds(1.0), np.float32(np.inf)
+        signs = np.where(lower == 0, lower, -free), np.where(upper == 0, upper, free)
+        prior = pilot_prior(geometry, sensitivity, energy, signs)
+        preconditioner = Preconditioner(self._octaves, noise, prior.variance / 5)
+        pilot = solve(forward, target, noise, prior, preconditioner, 0 * data, PILOT_STEPS)
+        strongest = STRONGEST_ROCK.get(problem.kind, math.inf)
+        weights = Weights.of_pilot(geometry, sensitivity, pilot.model, strongest)
+        weights = self.constraints.applied(weights, size_of(pilot.model))
+        return State(data, noise, sensitivity, forward, weights, pilot, noise)
+
+    def _with_new_weights(self, state: State) -> State:
+        model = state.solution.model
+        weights = state.weights.reshaped(self.geometry, state.sensitivity, model)
+        return replace(state, weights=self.constraints.applied(weights, size_of(model)))
+
+    def _with_new_noise(self, state: State) -> State:
+        # Unlike d − G m, C λ does not hold what an unfinished pass has yet to fit.
+        residual = state.weighted.times(state.solution.dual)
+        noise = self._noise.estimate(residual, self.problem.host_noise)
+        return replace(state, noise=noise, sensitivity=self.geometry.sensitivity(noise))
+
+    def _is_nonlinear(self, state: State) -> bool:
+        if self.problem.demagnetization is not None:
+            return self.problem.demagnetization
+        if abs(state.data).max() > NONLINEAR_ANOMALY * self.problem.physics.intensity:
+            return True
+        if self.problem.kind != "susceptibility":
+            return False
+        # Specks do not count: only what is still strong when it is averaged over its surroundings.
+        strong = self.geometry.nearby(self.apparent(state)[0] * self.geometry.own, 0.1)
+        return bool(strong.max() > NONLINEAR_SUSCEPTIBILITY)
+
+    def _bounds(self, efficiency: np.ndarray | float) -> Bounds:
+        """Those of the apparent model less its reference."""
+        known = self.constraints
+        if known.reference is None and np.isscalar(efficiency):
+            return known.lower, known.upper
+        reference = 0 if known.reference is None else known.reference
+        return (known.lower - reference) * efficiency, (known.upper - reference) * efficiency
+
+    def target(self, state: State) -> np.ndarray:
+        """The data that the linear field of the model, less its reference, must fit."""
+        data, reference = state.data - state.excess, self.constraints.reference
+        if reference is None:
+            return data
+        return data - state.forward.field((reference * state.efficiency)[None])
+
+    def _with_model(self, state: State, apparent: np.ndarray) -> State:
+        reference = self.constraints.reference
+        model = apparent if reference is None else apparent - reference * state.efficiency
+        return replace(state, solution=replace(state.solution, model=model))

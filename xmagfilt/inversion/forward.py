@@ -1,65 +1,149 @@
-"""The field of a model: the operator of `sources`, on the cells of a mesh."""
+"""The forward model: from susceptibility, magnetization or density to what the instrument reads.
+
+It is linear, d = G m, unless the rocks are very magnetic. Then two things change. Cells are no
+longer magnetized along the main field (see `demagnetization.py`). And a magnetometer reads
+|B₀ + b| − |B₀|, which exceeds the projection of b on B₀ by about b⊥² / 2B₀.
+"""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..sources import Kernel, Operator
-from .mesh import Mesh
+from ..core import Record
+from ..core.record import unit_vector
+from ..core.units import unit_size
+from ..parallel.tiles import spans
+from ..sources import DOWN, EAST, NORTH, Kernel, Layer, Operator, Points, fast_shape
+from .demagnetization import internal_field
 
-#: Of the operator on a draped grid, as a share of a cell's field.
-TOLERANCE = 1e-2
-#: Of the sensitivities. Their errors are largest under hills, and a layer that seems a few per cent
-#: cheaper than its neighbours draws whole bodies into itself.
-_SENSITIVITY_TOLERANCE = 1e-4
-#: No cell beside the data counts as less sensitive than this share of those under them. Far out,
-#: the transforms' ripple outweighs a shallow cell's true field, and huge values would exploit it.
-LEAST_SENSITIVITY = 0.05
+AXES = EAST, NORTH, DOWN
+#: `field_of` leaves this many cells between a model and its periodic images, and takes off the
+#: field of so many rings of them. What is left is a few parts in ten thousand.
+GAP, IMAGES = 120, 15
+#: μ₀ in nT m / A.
+_MU0_IN_NT = 400 * np.pi
 
 
+@dataclass(frozen=True)
+class Physics:
+    """How the model that `record` describes gives data in `units`."""
+
+    record: Record
+    units: str
+
+    @property
+    def direction(self) -> np.ndarray:
+        """Of the main field."""
+        return unit_vector(self.record.inclination, self.record.declination)
+
+    @property
+    def intensity(self) -> float:
+        """Of the main field, in the data's unit. It is infinite if the data are linear in b."""
+        record = self.record
+        if record.kind == "density" or record.order or record.reduced or record.height:
+            return math.inf
+        return (record.intensity or math.inf) / unit_size(self.units)
+
+    @property
+    def across(self) -> np.ndarray:
+        """Two unit vectors at right angles to the main field."""
+        return np.linalg.svd(self.direction[None])[2][1:]
+
+    def kernel(self, magnetized: np.ndarray | None, along: np.ndarray | None = None) -> Kernel:
+        """The field of one unit of the model, `magnetized` in that direction if it is magnetic.
+
+        `along` is the component of the field that is wanted, if not that along the main field.
+        """
+        record, scale = self.record, 1 / unit_size(self.units)
+        if magnetized is None:
+            kernel = Kernel.point_mass()
+        else:
+            kernel = Kernel.dipole(self.direction if along is None else along, magnetized)
+        if record.kind == "susceptibility":
+            scale *= (record.intensity or 0) / _MU0_IN_NT
+        return (kernel.derivative() if record.order else kernel).times(scale)
+
+    def kernels(self, vectors: bool = False, along: np.ndarray | None = None) -> list[Kernel]:
+        """That of each of the model's components. With `vectors`, a susceptibility has three."""
+        if self.record.kind == "density":
+            return [self.kernel(None)]
+        axes = AXES if vectors or self.record.kind == "magnetization" else [self.direction]
+        return [self.kernel(axis, along) for axis in axes]
+
+    def total(self, field: Callable[[list[Kernel]], np.ndarray]) -> np.ndarray:
+        """The true anomaly of magnetized cells, given their `field` for any three kernels."""
+        along = field(self.kernels(vectors=True))
+        if math.isinf(self.intensity):
+            return along
+        across = np.hypot(*(field(self.kernels(True, axis)) for axis in self.across))
+        return np.hypot(self.intensity + along, across) - self.intensity
+
+
+@dataclass(frozen=True)
 class Forward:
-    """G and its adjoint, for models of shape (kernel, cell)."""
+    """G and its adjoint, for models of shape (component, cell)."""
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        spacing: Sequence[float],
-        upward: float | np.ndarray,
-        kernels: Sequence[Kernel],
-    ) -> None:
-        self.mesh, self.components = mesh, len(kernels)
-        self._within = functools.partial(
-            Operator, mesh.shape, spacing, upward, mesh.layers, kernels, period=mesh.period
-        )
-        self.operator = self._within(tolerance=TOLERANCE)
+    operator: Operator
+    #: If given, the unit vector along which each cell's one component is magnetized.
+    direction: np.ndarray | None = None
+
+    def strengths(self, model: np.ndarray) -> np.ndarray:
+        """The model as the operator takes it."""
+        return model if self.direction is None else self.direction * model
 
     def field(self, model: np.ndarray) -> np.ndarray:
-        """G m, at every cell of the grid."""
-        if self.components > 1:
-            model = np.concatenate([part.ravel() for part in self.mesh.split(model)])
-        return self.operator.forward(model.ravel())
+        return self.operator.forward(self.strengths(model))
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        """Gᵀ d. Gaps must be 0."""
-        return self._as_model(self.operator.adjoint(data))
+        sums = self.operator.adjoint(data)
+        return sums if self.direction is None else np.einsum("cj,cj->j", self.direction, sums)[None]
 
-    def sensitivity(self, weights: np.ndarray, under: np.ndarray) -> np.ndarray:
-        """For each cell, the length of its weighted field: the rms of all its kernels'.
 
-        `under` marks the cells of rock that lie under the data.
-        """
-        operator = self._within(tolerance=_SENSITIVITY_TOLERANCE)
-        squares = self._as_model(operator.sensitivity(weights.astype(float) ** 2))
-        lengths = np.sqrt(squares.mean(axis=0)).astype(np.float32)
-        for layer, inside in zip(*map(self.mesh.split, (lengths, under)), strict=True):
-            usual = np.median(layer[inside]) if inside.any() else layer.max()
-            np.maximum(layer, LEAST_SENSITIVITY * usual, out=layer, where=~inside)
-        return lengths
+def field_of(
+    physics: Physics,
+    layers: np.ndarray,
+    faces: np.ndarray,
+    spacing: Sequence[float],
+    points: Points,
+    nonlinear: bool,
+) -> np.ndarray:
+    """The field at `points` of prisms (component, layer, north, east) between the `faces`."""
+    layers = np.nan_to_num(layers).astype(np.float32)
+    filled = np.flatnonzero(layers.any(axis=(0, 2, 3)))
+    if not filled.size or not points.size:
+        return np.zeros(points.size)
+    if nonlinear and physics.record.kind == "susceptibility":
+        layers = layers * internal_field(layers[0], -np.diff(faces), spacing, physics.direction)
+    shape, depth = layers.shape[2:], points.upward.max() - faces[filled[-1] + 1]
+    places = zip((points.row, points.column), shape, spacing, strict=True)
+    period = fast_shape(
+        [max(at.max(), n) - min(at.min(), 0) + max(GAP, 2 * depth / step) for at, n, step in places]
+    )
+    padding = [(0, 0), (0, 0), *((0, p - n) for p, n in zip(period, shape, strict=True))]
+    images = [
+        np.arange(-IMAGES, IMAGES + 1) * n * step for n, step in zip(period, spacing, strict=True)
+    ]
 
-    def _as_model(self, strengths: np.ndarray) -> np.ndarray:
-        if self.components == 1:
-            return strengths[None]
-        return np.hstack([part.reshape(len(part), -1) for part in self.operator.split(strengths)])
+    def field(kernels: list[Kernel]) -> np.ndarray:
+        total = np.zeros(points.size)
+        # A few layers at a time, so that only their own spectra are in memory.
+        for part in spans(filled.size, 4_000_000 // (len(layers) * math.prod(period))):
+            slabs = [Layer(faces[index], faces[index + 1]) for index in filled[part]]
+            strengths = np.pad(layers[:, filled[part]], padding)
+            operator = Operator(period, spacing, slabs, kernels, points)
+            total += operator.forward(strengths.reshape(len(layers), -1))
+        # The periodic images are so far away that their field is that of points, and is level.
+        amounts = layers.sum(axis=(2, 3), dtype=float) * -np.diff(faces) * math.prod(spacing)
+        heights = points.upward.mean() - (faces[:-1] + faces[1:]) / 2
+        for kernel, amount in zip(kernels, amounts, strict=True):
+            for index in filled:
+                far = kernel.of_point(images[0], images[1], heights[index])
+                far[IMAGES, IMAGES] = 0
+                total -= amount[index] * far.sum()
+        return total
+
+    return physics.total(field) if nonlinear else field(physics.kernels())

@@ -1,23 +1,32 @@
-"""The cells of a model: level layers that grow thicker and coarser with depth."""
+"""The mesh: level layers of prisms that grow thicker and wider with depth.
+
+Resolution falls with the distance from the sensor, so fine cells at depth would only cost time. A
+model is one vector with a value for each cell, layer after layer. The layers reach beyond the data
+by a margin, whose cells stand for sources outside the survey. They are periodic, as the Fourier
+transform takes them to be.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ..sources import Layer, fast_shape
 
-#: A layer is one cell thick, or this share of its distance from the sensor.
+#: A layer is one cell thick, or this fraction of its distance from the sensor.
 GROWTH = 0.1
 #: Under level ground, so many layers are half as thick. The data resolve tops best there.
 THIN_LAYERS = 4
-#: The most layers that the relief is cut into.
+#: The most layers that the relief is cut into, which bounds the memory in high mountains.
 LAYERS_IN_RELIEF = 24
-#: A cell's width doubles once the sensor is this many of the wider cells above it.
+#: A cell's width doubles once the sensor is this many of the wider cells above it. The shortest
+#: wave that is then lost has faded by exp(−6π) at the sensor.
 CELLS_TO_SENSOR = 6
 MAX_COARSENING = 8
 
@@ -38,107 +47,150 @@ def layer_faces(
     return np.array(faces)
 
 
-def layers_between(faces: np.ndarray, sensor: float, cell: float, margin: int) -> list[Layer]:
-    """Prisms between descending elevations, as wide as a `sensor` that high cannot resolve."""
+def layers_between(
+    faces: np.ndarray, sensor: float, cell: float, fine_to: float = math.inf
+) -> list[Layer]:
+    """Prisms between descending elevations. Above `fine_to`, they keep the grid's cells."""
     layers = []
     for top, bottom in itertools.pairwise(faces):
         widest = np.clip((sensor - top) / (CELLS_TO_SENSOR * cell), 1, MAX_COARSENING)
-        layers.append(Layer((top + bottom) / 2, top - bottom, 2 ** int(math.log2(widest)), margin))
+        layers.append(Layer(top, bottom, 1 if top > fine_to else 2 ** int(math.log2(widest))))
     return layers
 
 
+@dataclass(frozen=True)
+class Group:
+    """Successive layers whose cells have one width."""
+
+    layers: slice
+    cells: slice
+    width: int
+    shape: tuple[int, int, int]
+
+
 class Mesh:
-    """The cells of `layers` under a grid of `shape`. A model is a vector with a value for each.
+    """The cells of `layers` under a grid of `shape`, and `margin` or more cells all round it."""
 
-    The margin fills the `period` of the transforms, so the last row lies beside the first.
-    """
+    def __init__(
+        self, shape: Sequence[int], spacing: Sequence[float], layers: Sequence[Layer], margin: int
+    ) -> None:
+        self.shape, self.spacing, self.layers = tuple(shape), tuple(spacing), tuple(layers)
+        self.cell, self.margin = math.sqrt(math.prod(spacing)), margin
+        self.period = fast_shape([n + 2 * margin for n in shape], layers[-1].coarsening)
+        self.inside = tuple(slice(margin, margin + n) for n in shape)
+        self.centres = np.array([layer.centre for layer in layers])
+        self.thickness = np.array([layer.thickness for layer in layers])
+        self.groups: list[Group] = []
+        first = self.size = 0
+        for width, members in itertools.groupby(layers, lambda layer: layer.coarsening):
+            sizes = len(list(members)), self.period[0] // width, self.period[1] // width
+            cells = slice(self.size, self.size + math.prod(sizes))
+            self.groups.append(Group(slice(first, first + sizes[0]), cells, width, sizes))
+            first, self.size = first + sizes[0], cells.stop
 
-    def __init__(self, shape: Sequence[int], layers: Sequence[Layer]) -> None:
-        self.shape, self.layers = tuple(shape), tuple(layers)
-        self.period = fast_shape([n + 2 * layers[0].margin for n in shape], layers[-1].coarsening)
-        self.shapes = [[size // layer.coarsening for size in self.period] for layer in layers]
-        self.starts = np.cumsum([0, *map(math.prod, self.shapes)])
+    def parts(self, values: np.ndarray) -> list[tuple[Group, np.ndarray]]:
+        """Each group, with a view of its values as (..., layer, north, east)."""
+        leading = values.shape[:-1]
+        return [(g, values[..., g.cells].reshape(*leading, *g.shape)) for g in self.groups]
 
-    def split(self, model: np.ndarray) -> list[np.ndarray]:
-        """A view of each layer, as (..., north, east)."""
-        return [
-            model[..., start:stop].reshape(*model.shape[:-1], *shape)
-            for shape, (start, stop) in zip(
-                self.shapes, itertools.pairwise(self.starts), strict=True
-            )
-        ]
+    def per_layer(self, values: Any) -> np.ndarray:
+        """For each cell, the value of its layer."""
+        counts = [math.prod(self.period) // layer.coarsening**2 for layer in self.layers]
+        return np.repeat(values, counts)
 
-    def centres(self, layer: Layer) -> list[np.ndarray]:
-        """Where a layer's rows and columns lie, as fractional rows and columns of the grid."""
-        return [layer.first + np.arange(0, size, layer.coarsening) for size in self.period]
+    def padded(self, maps: np.ndarray, outside: float | None = None) -> np.ndarray:
+        """Maps on the grid, with `outside` or else their nearest value in the margin."""
+        more = [(at.start, n - at.stop) for at, n in zip(self.inside, self.period, strict=True)]
+        more = [(0, 0)] * (maps.ndim - 2) + more
+        if outside is None:
+            return np.pad(maps, more, "edge")
+        return np.pad(maps, more, constant_values=outside)
 
-    def sample(self, maps: Iterable[np.ndarray], outside: Any = None) -> np.ndarray:
-        """The value of each layer's map in its cells. In the margin: `outside`, or the nearest."""
+    def from_layers(self, values: np.ndarray) -> np.ndarray:
+        """Each cell's mean of a padded map, or of such a map for each layer."""
         parts = []
-        for layer, values in zip(self.layers, maps, strict=True):
-            rows, columns = (np.floor(at).astype(int) for at in self.centres(layer))
-            if outside is not None:
-                values = np.pad(values, 1, constant_values=outside)
-                rows, columns = rows + 1, columns + 1
-            parts.append(values.take(rows, 0, mode="clip").take(columns, 1, mode="clip").ravel())
-        return np.concatenate(parts)
+        for group in self.groups:
+            own = values if values.ndim == 2 else values[group.layers]
+            parts.append(np.broadcast_to(_block_mean(own, group.width), group.shape).ravel())
+        return np.concatenate(parts, dtype=np.float32)
 
-    def on_grid(self, model: np.ndarray) -> Iterator[np.ndarray]:
-        """Each layer, interpolated to the grid's own cells."""
-        for layer, values in zip(self.layers, self.split(model), strict=True):
-            at = [(np.arange(size) - layer.first) / layer.coarsening for size in self.shape]
-            yield _interpolate(values, at)
+    def on_grid(self, values: np.ndarray) -> np.ndarray:
+        """The layers, interpolated to the grid's own cells, as (..., layer, north, east)."""
+        layers = [_refined(part, group.width, self.inside) for group, part in self.parts(values)]
+        return np.concatenate(layers, axis=-3)
 
-    def neighbours(self, model: np.ndarray) -> Iterator[np.ndarray]:
-        """For each cell the value above, below, south, north, west and east of it.
+    def columns(self, values: np.ndarray) -> np.ndarray:
+        """A padded map of the sum of the values under each of the grid's cells."""
+        sums = [_refined(part.sum(axis=0), g.width) / g.width**2 for g, part in self.parts(values)]
+        return np.sum(sums, axis=0)
 
-        A cell on the mesh's top or bottom stands in for its missing neighbour. Each array is
-        overwritten by the next.
-        """
-        parts, shifted = self.split(model), np.empty_like(model)
-        places = self.split(shifted)
-        for step in (-1, 1):
-            for own, place in enumerate(places):
-                other = min(max(own + step, 0), len(parts) - 1)
-                place[:] = self._seen_from(own, other, parts[other])
-            yield shifted
-        for axis, step in itertools.product((-2, -1), (1, -1)):
-            for part, place in zip(parts, places, strict=True):
-                old, new = (a.swapaxes(0, axis)[::step] for a in (part, place))
-                new[1:], new[0] = old[:-1], old[-1]
-            yield shifted
+    def largest_below(self, values: np.ndarray) -> np.ndarray:
+        """For each cell, the largest value in it and under it."""
+        largest, floor, width = values.copy(), None, 1
+        for group, part in reversed(self.parts(largest)):
+            if floor is not None:
+                np.maximum(part[-1], _refined(floor, width // group.width), out=part[-1])
+            np.maximum.accumulate(part[::-1], out=part[::-1])
+            floor, width = part[0], group.width
+        return largest
 
-    def smooth(self, model: np.ndarray, share: float) -> np.ndarray:
-        """Each cell gives `share` of its value to each of its six neighbours."""
-        total = model * np.float32(1 / share - 6)
-        for other in self.neighbours(model):
-            total += other
-        return total * np.float32(share)
+    def blurred(self, values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """The values, smoothed within each layer by a Gaussian of its own width, in metres."""
+        smooth = np.empty_like(values)
+        for (group, part), (_, out) in zip(self.parts(values), self.parts(smooth), strict=True):
+            north, east = (
+                _gaussian_gain(size, widths[group.layers] / (group.width * step)).astype(part.dtype)
+                for size, step in zip(group.shape[1:], self.spacing, strict=True)
+            )
+            spectra = scipy.fft.rfft2(part)
+            spectra *= north[:, :, None] * east[:, None, : spectra.shape[-1]]
+            out[:] = scipy.fft.irfft2(spectra, group.shape[1:], overwrite_x=True)
+        return smooth
 
-    def largest_nearby(self, model: np.ndarray, cells: int) -> np.ndarray:
-        """The largest value within so many steps from neighbour to neighbour."""
-        for _ in range(cells):
-            before, model = model, model.copy()
-            for other in self.neighbours(before):
-                np.maximum(model, other, out=model)
-        return model
+    def mixed(self, values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """The values, smoothed from layer to layer by Gaussians of these widths, in metres."""
+        apart = (self.centres[:, None] - self.centres) / widths[:, None]
+        weights = np.where(abs(apart) < 3, np.exp(-(apart**2) / 2), 0) * self.thickness
+        weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+        smooth = np.zeros_like(values)
+        for (own, out), (other, part) in itertools.product(self.parts(smooth), self.parts(values)):
+            block = weights[own.layers, other.layers]
+            if block.any():
+                to, source = (_span(block.any(axis=n)) for n in (1, 0))
+                # One layer's worth at a time is too little for BLAS to start threads of its own.
+                near = np.matmul(block[to, source], part[source].swapaxes(0, 1)).swapaxes(0, 1)
+                if own.width < other.width:
+                    out[to] += _refined(near, other.width // own.width)
+                else:
+                    out[to] += _block_mean(near, own.width // other.width)
+        return smooth
 
-    def _seen_from(self, own: int, other: int, values: np.ndarray) -> np.ndarray:
-        """The `values` of another layer, at the centres of a layer's own cells."""
-        layer, source = self.layers[own], self.layers[other]
-        if layer.coarsening == source.coarsening:
-            return values
-        at = [(centres - source.first) / source.coarsening for centres in self.centres(layer)]
-        return _interpolate(values, at)
+
+def _span(mask: np.ndarray) -> slice:
+    return slice(mask.argmax(), mask.size - mask[::-1].argmax())
 
 
-def _interpolate(values: np.ndarray, at: Sequence[np.ndarray]) -> np.ndarray:
-    """Values at fractional rows and columns, linearly."""
-    for axis, index in zip((-2, -1), at, strict=True):
+def _gaussian_gain(size: int, widths: np.ndarray) -> np.ndarray:
+    """The spectra of sampled Gaussians. Unlike a Gaussian spectrum, they never ring."""
+    kernels = np.exp(-((scipy.fft.fftfreq(size, 1 / size) / widths[:, None]) ** 2) / 2)
+    return scipy.fft.fft(kernels / kernels.sum(axis=1, keepdims=True)).real
+
+
+def _block_mean(maps: np.ndarray, width: int) -> np.ndarray:
+    if width == 1:
+        return maps
+    rows = sum(maps[..., start::width, :].astype(np.float32) for start in range(width))
+    return sum(rows[..., start::width] for start in range(width)) / width**2  # type: ignore
+
+
+def _refined(maps: np.ndarray, width: int, box: tuple = (slice(None),) * 2) -> np.ndarray:
+    """Periodic maps, interpolated linearly to the `box` of cells that are `width` times finer."""
+    if width == 1:
+        return maps[..., *box]
+    for axis, wanted in zip((-1, -2), box[::-1], strict=True):
+        index = (np.arange(maps.shape[axis] * width)[wanted] - (width - 1) / 2) / width
         below = np.floor(index).astype(int)
-        part = (index - below).astype(values.dtype).reshape(-1, *(1,) * (-1 - axis))
-        low = values.take(below, axis, mode="wrap")
-        values = (
-            low + part * (values.take(below + 1, axis, mode="wrap") - low) if part.any() else low
-        )
-    return values
+        part = (index - below).astype(maps.dtype).reshape(-1, *(1,) * (-1 - axis))
+        low = maps.take(below, axis, mode="wrap")
+        maps = low + part * (maps.take(below + 1, axis, mode="wrap") - low)
+    return maps

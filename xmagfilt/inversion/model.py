@@ -1,27 +1,33 @@
-"""`invert`: from the caller's request to a problem, and from its solution to a model."""
+"""`invert`: from the caller's request to a problem, and from its tiles' solutions to a model."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..core import Array, Grid, Record, step
-from ..core.checks import number, one_of, positive, warn
-from ..core.grid import from_standard
-from ..core.heights import height_coordinate
+from ..core import Array, Record, step
+from ..core.checks import checked_by, integer, number, one_of, positive, warn
 from ..core.record import direction, units_of
-from ..core.result import build_result
-from ..core.values import is_lazy
 from ..sources import QUANTITIES, implied_quantity
-from .diagnosis import assess, require_few_tiles, require_room, require_room_for_result
+from . import knowledge
+from .data import Readings
+from .diagnosis import judge
 from .extent import Extent
-from .fitting import MAPS, Problem
-from .prediction import DIRECTION, KINDS, OWN_COORDINATES, as_map, field_of, kernels_for
-from .tiling import blend_tiles
+from .fitting import FEWEST_DATA, Inversion
+from .forward import Physics
+from .members import varied
+from .prediction import Sources
+from .problem import Problem
+from .result import JUDGEMENTS, MAPS, empty_maps, maps_of, model_of
+from .room import require_few_tiles, require_room, require_room_for_result
+from .survey import Survey
+from .tiling import Maps, blend_tiles
 
 DEFAULT_INTENSITY = 50_000.0
 
@@ -34,9 +40,18 @@ def invert(
     declination: float | None = None,
     *,
     intensity: float | None = None,
-    noise: float | None = None,
+    spacing: float | None = None,
+    noise: float | ArrayLike | None = None,
+    host_noise: bool = True,
+    strength: float | None = None,
+    demagnetization: bool | str = "auto",
     remanent: bool = False,
-    bounds: Sequence[float | None] | None = None,
+    bounds: Sequence[float | xr.DataArray | None] | None = None,
+    boreholes: pd.DataFrame | None = None,
+    reference: xr.DataArray | None = None,
+    cover: float | xr.DataArray | None = None,
+    members: int | None = None,
+    seed: int = 0,
     shape: str = "compact",
     quantity: str | None = None,
     datum: float | None = None,
@@ -48,29 +63,54 @@ def invert(
     a level and a slope, and sources beyond their border. The coordinate ``upward`` gives the
     sensor's heights, and ``ground`` (see `with_ground`) keeps the model out of the air.
 
-    Many models fit the same data. This one has the least material, for its effect, in compact
-    bodies of even strength. It places tops and centres better than bottoms, and a body's strength
-    trades against its size. It warns if it cannot fit the data, and if remanence is likely.
+    Many models fit the same data. This one has compact bodies of even strength. Ask for `members`
+    to learn how much else would fit. It warns if it cannot fit the data, and if remanence is
+    likely.
 
     Parameters
     ----------
     grid
-        Values on even map axes. A dask grid gives a lazy model, the same as in memory.
+        Stations, each fitted at its own place and height, or a grid. Data on dask give a lazy
+        model, the same as in memory.
     depths
         Of the layers' centres, in metres below `datum`. By default the layers grow thicker with
         depth, and reach three eighths of the survey's width.
     intensity
         Of the main field, in nT. By default the recorded one, or else 50,000 with a warning.
+    spacing
+        For stations, the width of the model's cells in metres. By default it is about a quarter
+        of the distance between the lines or stations.
     noise
-        The data's standard deviation, in their unit. By default it is estimated, and is larger
-        where the anomaly is.
+        The readings' standard deviation in their unit: one number, or one for each. By default it
+        is estimated, and is at least the stations' coordinate ``uncertainty``.
+    host_noise
+        Also estimate the field of a faintly uneven host rock, and leave it unfitted. False fits
+        the data to `noise` alone, which suits broad geology and gives many more small bodies.
+    strength
+        The bodies' typical susceptibility, contrast or magnetization, if it was measured. It
+        settles their size. By default each body gets one in the middle of what the data allow.
+    demagnetization
+        Whether to model self-demagnetization and the true total field. ``"auto"`` does so where
+        bodies exceed about 0.4 SI. The model is then the true susceptibility.
     remanent
         Let each cell be magnetized in any direction. The result is then the size of the
         magnetization in A/m, and the coordinates ``magnetization_inclination`` and
         ``magnetization_declination`` give its direction.
     bounds
-        The lowest and the highest value, either of which may be None. By default susceptibility
-        is not negative, and density contrast is free.
+        The lowest and the highest value, each a number, a volume or None. By default
+        susceptibility is not negative, and density contrast is free.
+    boreholes
+        Logs of ``susceptibility`` or ``density_contrast``, as from `open_boreholes`. They fix
+        their own cells, and tell the strength of the bodies that they cut.
+    reference
+        A volume that the model departs from only where the data ask for it.
+    cover
+        The thickness of barren cover in metres, as a number or a grid. The model is 0 in it.
+    members
+        Return this many plausible models, along a first dimension ``member``. With 16 or so,
+        `targets` gives ranges, and `probability` and `plan_holes` give odds.
+    seed
+        Of the members' random draws.
     shape
         Of the bodies: ``"compact"``, or ``"smooth"``, which fade outward and suit broad geology.
     quantity
@@ -103,57 +143,181 @@ def invert(
     >>> model.dims, model.units
     (('depth', 'northing', 'easting'), 'SI')
     """
-    if "depth" in grid.dims:
-        raise ValueError(
-            "The data already have a dimension 'depth', as a volume does. Invert the grid that "
-            "it came from, or rename the dimension."
-        )
-    # Before anything is read from what may be a huge file.
-    if grid.chunks is None:
-        require_room_for_result(grid.size)
-    else:
-        require_few_tiles(grid.size)
-    data = Grid.of(grid)
+    _check_layout(grid, members)
     one_of("shape", shape, ("compact", "smooth"))
+    survey = Survey.of(grid, spacing, noise)
+    data = survey.grid
     quantity = _quantity(data.record, quantity)
     record = _record(data.record, quantity, (inclination, declination), intensity, remanent)
-    units = units_of(grid, record)
     extent = Extent.of(data, depths, None if datum is None else number("datum", datum))
+
+    kind, known = record.kind, {"bounds": bounds, "boreholes": boreholes, "reference": reference}
+    if remanent and (given := [name for name, value in known.items() if value is not None]):
+        raise ValueError(
+            f"A remanent model has no {given[0]}, since its cells hold vectors. Leave out either "
+            f"{given[0]} or remanent."
+        )
+    limits, volumes = knowledge.checked_bounds(bounds, kind)
+    volumes |= {} if reference is None else {"reference": reference}
+    shared = {
+        name: knowledge.on_cells(
+            name if name == "reference" else "bounds", each, data, extent, kind
+        )
+        for name, each in volumes.items()
+    }
+    shared |= {} if cover is None else {"cover": knowledge.cover_map(cover, data)}
+    logs, drilled = None, None
+    if boreholes is not None:
+        logs, drilled = knowledge.logged_cells(boreholes, data, extent, kind)
     problem = Problem(
-        kernels=kernels_for(record, units),
-        kind=record.kind,
+        physics=Physics(record, units_of(grid, record)),
         spacing=data.spacing,
         faces=extent.faces,
         shown=extent.depths.size,
         margin=extent.margin,
-        gain=record.height,
-        bounds=_bounds(bounds, record.kind),
+        bounds=limits,
         compact=shape == "compact",
-        noise=None if noise is None else positive("noise", noise),
+        deviations=survey.deviations,
+        host_noise=_flag("host_noise", host_noise),
+        strength=knowledge.checked_strength(strength, kind),
+        demagnetization=_demagnetization(demagnetization, record),
+        logs=logs,
     )
-    require_room(problem, data, extent)
-    maps = data.values, as_map(data.upward, data, 0.0), as_map(data.ground, data, np.nan)
-    count, leading = len(problem.kernels) * problem.shown, data.values.shape[:-2]
-    fitted = np.stack(
-        [
-            blend_tiles(problem.fit, count + len(MAPS), *(a[at] for a in maps), progress=progress)
-            for at in np.ndindex(leading)
-        ]
-    ).reshape(*leading, -1, *data.shape)
-    layers: Array = fitted[..., :count, :, :]
-    if problem.bounds != (None, None):
-        # Interpolating and mixing tiles may pass a bound by rounding.
-        layers = layers.astype(data.values.dtype).clip(*problem.bounds)
-    misfit, allowed = assess(fitted[..., count:, :, :], problem, units)
-    own = field_of(layers, data, extent.faces[: problem.shown + 1], problem.kernels, problem.gain)
-    regional = data.values - fitted[..., count, :, :] - own
+    count = 0 if members is None else integer("members", members, 2, 1000)
+    require_room(problem, data, extent, count or 1)
+    solved = _solve(problem, survey, shared, count, integer("seed", seed, 0), progress)
+
     chosen: dict[str, Any] = {"quantity": quantity, "datum": extent.datum}
-    if record.kind != "density":
+    if kind != "density":
         chosen |= {"inclination": record.inclination, "declination": record.declination}
-    if record.kind == "susceptibility":
+    if kind == "susceptibility":
         chosen["intensity"] = record.intensity
-    model = _model(data, layers, extent, record, chosen)
-    return _with_fit(model, data, units, regional, misfit, allowed)
+    if survey.readings is not None:
+        chosen["spacing"] = float(f"{data.spacing[0]:.12g}")
+    model = model_of(data, problem, extent, *solved, chosen)
+    return model if drilled is None else model.assign_attrs({knowledge.DRILLED: drilled})
+
+
+def _solve(
+    problem: Problem,
+    survey: Survey,
+    shared: dict[str, Array],
+    members: int,
+    seed: int,
+    progress: bool | None,
+) -> tuple[Array, dict[str, Array], dict[str, Array]]:
+    """The model's layers, its maps, and its misfit and noise."""
+    values, count = survey.grid.values, problem.components * problem.shown
+    fit = functools.partial(_fit_tile if members else _invert_tile, problem)
+    variants = [
+        functools.partial(_member, problem, seed, index, members) for index in range(members)
+    ]
+    each = [
+        blend_tiles(
+            fit,
+            count + len(MAPS),
+            {n: m[at] for n, m in survey.maps.items()} | shared,
+            variants,
+            progress,
+        )
+        for at in np.ndindex(values.shape[:-2])
+    ]
+    stacked = np.stack([np.stack(parts) for parts in zip(*each, strict=True)])
+    stacked = stacked.reshape(*[members][:members], *values.shape[:-2], -1, *values.shape[-2:])
+    layers = stacked[..., :count, :, :].astype(values.dtype)
+    if np.isfinite(problem.bounds).any() and not shared.keys() & {"lower", "upper"}:
+        # Interpolating and mixing tiles may pass a bound by rounding.
+        layers = layers.clip(*problem.bounds)
+    maps = {name: stacked[..., count + index, :, :] for index, name in enumerate(MAPS)}
+    sources = Sources(problem.physics, problem.spacing, problem.faces[: problem.shown + 1])
+    cells = {"layers": layers, "upward": survey.maps["upward"], "nonlinear": maps["nonlinear"]}
+    residual = maps["residual"]
+    regional = values - residual.astype(float) - sources.on_grid(cells)
+    if survey.readings is not None:
+        points, readings = survey.readings
+        gain = problem.physics.record.height
+        residual = readings - sources.at(cells | {"regional": regional}, points, gain)
+    fitted = {"misfit": _rms(residual, members), "noise": _rms(maps["noise"], members)}
+    layers = checked_by(layers, _require_data, fitted["noise"], every_block=False)
+    return layers, {"regional": regional} | {name: maps[name] for name in JUDGEMENTS}, fitted
+
+
+def _fit_tile(problem: Problem, origin: tuple[int, int], maps: Maps) -> Any:
+    """A tile's inversion, its central state and its doubts. Only its shape if it has no data."""
+    gain = problem.physics.record.height
+    if "slots" in maps:
+        readings = Readings.of_slots(maps["slots"], gain)
+    else:
+        readings = Readings.of_grid(maps["values"], maps["upward"] + gain, maps["deviation"])
+    if readings.values.size < FEWEST_DATA:
+        return readings.shape
+    inversion = Inversion(problem, readings, origin, maps)
+    state = inversion.fit()
+    return inversion, state, judge(inversion, state)
+
+
+def _invert_tile(problem: Problem, origin: tuple[int, int], maps: Maps) -> np.ndarray:
+    central = _fit_tile(problem, origin, maps)
+    return maps_of(*central) if len(central) == 3 else empty_maps(problem, central)
+
+
+def _member(problem: Problem, seed: int, index: int, count: int, central: Any) -> np.ndarray:
+    if len(central) != 3:
+        return empty_maps(problem, central)
+    inversion, state, doubts = central
+    state, turned = varied(inversion, state, seed, index, count)
+    return maps_of(inversion, state, doubts, turned)
+
+
+def _rms(values: Array, members: int) -> Array:
+    """Over all known values, or those of each member."""
+    axes = tuple(range(bool(members), values.ndim))
+    count = (~np.isnan(values)).sum(axis=axes)
+    return np.sqrt(np.nansum(values.astype(float) ** 2, axis=axes) / np.maximum(count, 1))
+
+
+def _require_data(noise: np.ndarray) -> None:
+    if not np.any(noise):
+        raise ValueError(
+            f"invert needs at least {FEWEST_DATA} cells that have both a value and a height. "
+            "Check the window that was selected, the no-data value and the coordinate 'upward'."
+        )
+
+
+def _check_layout(grid: xr.DataArray, members: int | None) -> None:
+    """What can be refused before anything is read from what may be a huge file."""
+    for dim in ("depth", "member")[: 1 + (members is not None)]:
+        if dim in grid.dims:
+            raise ValueError(
+                f"The data already have a dimension {dim!r}, as a model does. Invert the grid that "
+                "it came from, or rename the dimension."
+            )
+    if grid.chunks is None:
+        require_room_for_result(grid.size)
+    else:
+        require_few_tiles(grid.size)
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, but is {value!r}.")
+    return bool(value)
+
+
+def _demagnetization(wanted: Any, record: Record) -> bool | None:
+    """Whether the model is to be nonlinear, or None if its strength decides."""
+    # A reduced grid is no longer in the field that magnetizes the rocks.
+    possible = record.kind != "density" and not record.reduced
+    if isinstance(wanted, str) and wanted == "auto":
+        return None if possible else False
+    if not isinstance(wanted, bool | np.bool_):
+        raise ValueError(f"demagnetization must be 'auto', True or False, but is {wanted!r}.")
+    if wanted and not (possible and record.kind == "susceptibility"):
+        raise ValueError(
+            "demagnetization needs a model of susceptibility, from magnetic data that are not "
+            "reduced to the pole or the equator. Leave it out, or leave out remanent and rtp."
+        )
+    return bool(wanted)
 
 
 def _quantity(record: Record, quantity: str | None) -> str:
@@ -183,8 +347,7 @@ def _record(
     """The model's record, which holds all that its kernels are made from."""
     physics, order = QUANTITIES[quantity]
     unstated = angles[0] is None and angles[1] is None
-    if not isinstance(remanent, bool | np.bool_):
-        raise TypeError(f"remanent must be True or False, but is {remanent!r}.")
+    _flag("remanent", remanent)
     if physics == "gravity":
         if remanent:
             raise ValueError("Gravity has no remanence. Leave remanent out.")
@@ -227,70 +390,3 @@ def _record(
         declination=declination,
         intensity=intensity,
     )
-
-
-def _bounds(bounds: Any, kind: str) -> tuple[float | None, float | None]:
-    if bounds is None:
-        return 0.0 if kind == "susceptibility" else None, None
-    if kind == "magnetization":
-        raise ValueError("A remanent model has no bounds. Leave out either bounds or remanent.")
-    if np.shape(bounds) != (2,):
-        raise TypeError(f"bounds must be a pair such as (0, 1) or (0, None), but is {bounds!r}.")
-    lower, upper = (
-        None if bound is None or bound == endless else number("bounds", bound)
-        for bound, endless in zip(bounds, (-np.inf, np.inf), strict=True)
-    )
-    if lower is not None and upper is not None and lower >= upper:
-        raise ValueError(f"bounds must be the lowest value, then a higher one, but is {bounds!r}.")
-    return lower, upper
-
-
-def _model(
-    data: Grid, layers: Array, extent: Extent, record: Record, chosen: dict[str, Any]
-) -> xr.DataArray:
-    """The volume, from the layers of each of its components in standard form."""
-    source = data.source.drop_vars(OWN_COORDINATES, errors="ignore")
-    dims = (*data.other_dims, "depth", *(dim for dim in source.dims if dim not in data.other_dims))
-    layers = from_standard(layers.astype(data.values.dtype), dims, data.y, data.x)
-    metres = {"units": "m"}
-    down = {"positive": "down", "axis": "Z", "long_name": "depth below the datum"}
-    coords: dict[str, Any] = {
-        "depth": ("depth", extent.depths, metres | down),
-        "elevation": ("depth", extent.datum - extent.depths, metres),
-        "thickness": ("depth", -np.diff(extent.faces)[: extent.depths.size], metres),
-        "datum": ((), extent.datum, metres | {"long_name": "elevation of the datum"}),
-    }
-    if height_coordinate(source, "upward") is None:
-        coords["upward"] = (), 0.0, metres
-    if record.kind == "magnetization":
-        count = extent.depths.size
-        east, north, below = (layers[..., i * count : (i + 1) * count, :, :] for i in range(3))
-        level = np.hypot(east, north)
-        layers = np.hypot(level, below)
-        for name, angle in zip(
-            DIRECTION, [np.arctan2(below, level), np.arctan2(east, north)], strict=True
-        ):
-            coords[name] = dims, np.degrees(angle), {"units": "degrees"}
-    long_name, units = KINDS[record.kind]
-    model = build_result(
-        source, layers, record.kind, long_name, record=record, units=units, chosen=chosen, dims=dims
-    )
-    return model.assign_coords(coords).assign_attrs(datum=extent.datum)
-
-
-def _with_fit(
-    model: xr.DataArray, data: Grid, units: str, regional: Array, misfit: Array, noise: Array
-) -> xr.DataArray:
-    """The model with the data, the regional field, the misfit and the noise."""
-    dims = [dim for dim in model.dims if dim != "depth"]
-    coords = {}
-    for name, values in {"observed": data.values, "regional": regional}.items():
-        values = from_standard(values.astype(data.values.dtype), dims, data.y, data.x)
-        coords[name] = dims, values, {"units": units}
-    for name, value in {"misfit": misfit, "noise": noise}.items():
-        coords[name] = [], value, {"units": units}
-        # What waits for lazy data can only be a coordinate.
-        model.attrs.pop(name, None)
-        if not is_lazy(value):
-            model.attrs[name] = float(value)
-    return model.assign_coords(coords)

@@ -1,61 +1,79 @@
-"""An approximate inverse of W G C Gᵀ W + I, which changes with both wavenumber and place.
+"""An approximate inverse of the dual problem's Hessian, C + G D Gᵀ.
 
-One Fourier filter would serve a survey that is alike everywhere. But the variance C is large only
-near the bodies, so each octave gets a gain of its own in each place.
+D holds the slope of each cell's response, so G D Gᵀ is the covariance of the field of random
+sources with the variances D. It is a million times larger over a body than beside it, and no filter
+that is the same everywhere can undo that. So the sources are gathered into the octaves of
+`covariance.py`, with amplitudes that change from reading to reading, and Vecchia's approximation
+gives the inverse.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy
 
-from ..sources.convolution import to_spectrum, to_values
-from .forward import Forward
-from .misfit import Misfit
-
-#: The shortest band peaks at this many cycles a cell. Each next one lies an octave lower.
-_FIRST_BAND, _BANDS = 0.4, 6
-#: The first band's variance is blurred as by continuing it upward by this many cells.
-_FIRST_BLUR = 6.0
+from .covariance import OCTAVES
+from .data import Readings
+from .geometry import DISTANCES, Geometry
+from .noise import Noise
 
 
-class Bands:
-    """The octaves of a mesh's spectrum, and what each layer puts into them."""
+class Preconditioner:
+    """Takes a vector of data to a step of the dual, which holds no level and no slope."""
 
-    def __init__(self, forward: Forward) -> None:
-        self.mesh, self.power = forward.mesh, forward.operator.power()
-        rows, columns = self.mesh.period
-        k = np.hypot(scipy.fft.fftfreq(rows)[:, None], scipy.fft.rfftfreq(columns))
-        octave = np.clip(np.log2(_FIRST_BAND / np.maximum(k, 1e-9)), 0, _BANDS - 1)
-        bands = np.arange(_BANDS)[:, None, None]
-        #: Their squares add up to 1.
-        self.gains = np.cos(np.pi / 2 * np.clip(octave - bands, -1, 1)).astype(np.float32)
-        self.blurs = np.exp(-_FIRST_BLUR * 2.0**bands * k).astype(np.float32)
+    def __init__(self, octaves: Octaves, noise: Noise, slopes: np.ndarray) -> None:
+        amplitudes = np.sqrt(octaves.variances(slopes) + noise.host[:, None])
+        self._factor = noise.model.vecchia.factor(octaves.heights, amplitudes, noise.white)
+        self._transposed, self._planes = self._factor.T, noise.model.readings.planes
+        self._of_planes = np.array([self._inverse(plane) for plane in self._planes])
+        self._gram = np.linalg.inv(np.einsum("in,jn", self._planes, self._of_planes))
 
-    def preconditioner(
-        self, misfit: Misfit, variance: np.ndarray
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """The inverse for these weights and variances, as a function of a weighted map."""
-        fft, period, (rows, columns) = scipy.fft, self.mesh.period, self.mesh.shape
-        typical = np.median(misfit.weights[misfit.present])
-        noise = typical / np.where(misfit.present, misfit.weights, np.inf)
-        variances = np.array(list(self.mesh.on_grid(variance))) * typical**2
-        mean = np.einsum("lij,ij->l", variances, misfit.present / np.float32(misfit.present.sum()))
-        gains = self.gains / np.sqrt(1 + np.einsum("l,lij->ij", mean, self.power))
-        # Each band's energy, were the whole survey like one place.
-        local = np.einsum("bl,lij->bij", np.einsum("bij,lij->bl", gains**2, self.power), variances)
-        local = np.pad(
-            local, [(0, 0), (0, period[0] - rows), (0, period[1] - columns)], "symmetric"
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        step = self._inverse(vector)
+        mixture = self._gram @ np.einsum("kn,n", self._planes, step)
+        return step - np.einsum("k,kn", mixture, self._of_planes)
+
+    def _inverse(self, vector: np.ndarray) -> np.ndarray:
+        return self._transposed @ (self._factor @ vector)
+
+
+class Octaves:
+    """Gathers the cells of a mesh into octaves."""
+
+    def __init__(self, geometry: Geometry, readings: Readings) -> None:
+        self._geometry, mesh = geometry, geometry.mesh
+        self._at = tuple(at + mesh.margin for at in readings.cells)
+        north, east = (
+            scipy.fft.fftfreq(size, 1 / size) * step / mesh.cell
+            for size, step in zip(mesh.period, mesh.spacing, strict=True)
         )
-        local = fft.irfft2(fft.rfft2(local) * self.blurs, period)[:, :rows, :columns].clip(0)
-        wanted, of_noise = (np.sum(a**2, axis=(1, 2), keepdims=True) for a in (self.gains, gains))
-        scales = misfit.present * wanted / (of_noise * noise**2 + local + np.float32(1e-20))
+        # The square of a source's field falls off like this.
+        footprints = (1 + 2 * (north[:, None] ** 2 + east**2) / OCTAVES[:, None, None] ** 2) ** -3
+        self._footprints = scipy.fft.rfft2(footprints / footprints.sum((1, 2), keepdims=True)).real
+        # A reading that lies above its neighbours is that much further from every octave.
+        sensor = scipy.fft.rfft2(mesh.padded(geometry.sensor))
+        rise = (readings.points.upward - self._spread(sensor)) / mesh.cell
+        self.heights = np.maximum(OCTAVES[:, None] + rise, OCTAVES[:, None] / 2)
+        level = np.log2(DISTANCES).clip(0, OCTAVES.size - 1.001)
+        self._lower, self._upper_part = level.astype(np.int32), level % 1
+        columns = np.arange(np.prod(mesh.period), dtype=np.int32).reshape(mesh.period)
+        self._columns = np.concatenate(
+            [
+                columns[width // 2 :: width, width // 2 :: width].ravel()
+                for width in (layer.coarsening for layer in mesh.layers)
+            ]
+        )
 
-        def precondition(descent: np.ndarray) -> np.ndarray:
-            bands = to_values(to_spectrum(noise * descent, period) * gains, period, noise.shape)
-            joined = (to_spectrum(scales * bands, period) * gains).sum(axis=0)
-            return misfit.without_plane(noise * to_values(joined, period, noise.shape))
+    def variances(self, slopes: np.ndarray) -> np.ndarray:
+        """The variance of each octave at each reading, from cells with the variances `slopes`."""
+        geometry, active = self._geometry, np.flatnonzero(slopes > 0)
+        bins, area = geometry.bins[active], int(np.prod(geometry.mesh.period))
+        energy = geometry.energy[bins] * (slopes[active] * geometry.volume[active] ** 2)
+        index, part = self._columns[active] + area * self._lower[bins], self._upper_part[bins]
+        maps = np.bincount(index, energy * (1 - part), OCTAVES.size * area).astype(float)
+        maps += np.bincount(index + area, energy * part, maps.size)
+        return self._spread(scipy.fft.rfft2(maps.reshape(-1, *geometry.mesh.period))).clip(0)
 
-        return precondition
+    def _spread(self, spectra: np.ndarray) -> np.ndarray:
+        maps = scipy.fft.irfft2(spectra * self._footprints, self._geometry.mesh.period)
+        return maps[:, *self._at]

@@ -1,55 +1,52 @@
-"""`predict`: the grid that a model explains."""
+"""`predict`: the data that a model explains, on its own grid or anywhere else."""
 
 from __future__ import annotations
 
 import functools
-import itertools
+from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import xarray as xr
 
-from ..core import Array, Grid, Record, Volume, step
-from ..core.grid import to_standard
-from ..core.record import unit_vector
-from ..core.units import unit_size
-from ..sources import DOWN, EAST, NORTH, Kernel, Layer, Operator
-from .forward import TOLERANCE
-from .tiling import blend_tiles
-
-#: Each kind of model's long name and unit.
-KINDS = {
-    "susceptibility": ("magnetic susceptibility", "SI"),
-    "magnetization": ("size of the magnetization", "A/m"),
-    "density": ("density contrast", "kg/m^3"),
-}
-DIRECTION = ("magnetization_inclination", "magnetization_declination")
-#: The coordinates that a model has and its grid does not.
-OWN_COORDINATES = (
-    *("depth", "elevation", "thickness", "datum", "observed", "regional", "misfit", "noise"),
-    *DIRECTION,
-)
-#: μ₀ in nT m / A.
-_MU0_IN_NT = 400 * np.pi
+from ..core import Array, Grid, Record, Stations, Volume, step
+from ..core.checks import warn
+from ..core.crs import crs_of, parse_crs
+from ..core.gaps import nearest_filled
+from ..core.grid import from_standard, to_standard
+from ..core.positions import indices_on, moved
+from ..core.result import build_result
+from ..core.stations import is_stations
+from ..core.values import check_array
+from ..fourier.regional import fit_plane
+from ..sources import Points
+from .forward import Physics, field_of
+from .result import DIRECTION, KINDS, OWN_COORDINATES
+from .survey import as_map
+from .tiling import TILE, Maps, blend_points, blend_tiles
 
 
 @step
-def predict(volume: xr.DataArray) -> xr.DataArray:
-    """The grid that a model from `invert` explains.
+def predict(volume: xr.DataArray, at: xr.DataArray | None = None) -> xr.DataArray:
+    """The data that a model from `invert` explains.
 
-    It is the field of the model's cells at the survey's own heights, plus the coordinate
-    ``regional``: the level, the slope, and the field of whatever lies outside the volume. So it can
-    be subtracted from the data. A model that was edited, say to leave out one body, gives the field
-    of what is left.
+    They are the field of the model's cells, plus the coordinate ``regional``: the level, the slope,
+    and the field of whatever lies outside the volume. So they can be subtracted from the data. A
+    model that was edited, say to leave out one body, gives the field of what is left.
 
     Parameters
     ----------
     volume
-        A model from `invert`. It may have been saved as netCDF or Zarr, and opened again.
+        A model from `invert`, or its members. It may have been saved as netCDF or Zarr.
+    at
+        Stations or a grid, in any CRS, at whose places and heights the field is wanted. Without a
+        coordinate ``upward``, they take the survey's heights. ``regional`` is interpolated to them,
+        but not continued to another height. By default the field is on the model's own grid.
 
     Returns
     -------
     xarray.DataArray
-        On the data's grid, in their unit and with their gaps.
+        In the data's unit, laid out like `at`, or else like the data's grid and with its gaps.
 
     Examples
     --------
@@ -59,17 +56,162 @@ def predict(volume: xr.DataArray) -> xr.DataArray:
     True
     """
     record, cells = Record.of(volume), Volume.of(volume, "predict")
+    _require_whole(volume, record, cells)
+    surface = volume.isel(depth=0).drop_vars(OWN_COORDINATES, errors="ignore")
+    surface.attrs = {k: v for k, v in volume.attrs.items() if k not in OWN_COORDINATES}
+    grid, parts = Grid.of(surface, quiet=True), [cells.values]
+    if record.kind == "magnetization":
+        angles = (
+            Volume.of(volume.copy(data=volume[name].transpose(*volume.dims).data), "predict").values
+            for name in DIRECTION
+        )
+        dip, azimuth = map(np.radians, angles)
+        level = cells.values * np.cos(dip)
+        parts = [level * np.sin(azimuth), level * np.cos(azimuth), cells.values * np.sin(dip)]
+
+    def on_map(name: str) -> Array:
+        variable = volume.coords.variables.get(name, xr.Variable((), 0.0)).to_base_variable()
+        values = variable.set_dims(dict(surface.sizes)).data
+        return to_standard(values, surface.dims, grid.y, grid.x)
+
+    physics = Physics(record, str(volume["observed"].attrs.get("units", "")))
+    sources = Sources(physics, grid.spacing, cells.datum - cells.edges[0])
+    maps = {"layers": np.concatenate(parts, axis=-3), "upward": as_map(grid.upward, grid, 0.0)}
+    maps |= {name: on_map(name) for name in ("nonlinear", "regional")}
+    names = "predicted", "field of the model"
+    if at is None:
+        field = (sources.on_grid(maps) + maps["regional"]).astype(grid.values.dtype)
+        return grid.result(field, *names, units=physics.units, record=record.but(kind="field"))
+
+    points, there = _places(at, grid)
+    known = np.isfinite(points.row + points.column)
+    sizes = zip((points.row, points.column), grid.shape, strict=True)
+    near = np.all([abs(index - size / 2) < size / 2 + TILE for index, size in sizes], axis=0)
+    if not near.any():
+        raise ValueError(
+            "No place in `at` lies near the model. Check that both have the right CRS."
+        )
+    if (known & ~near).any():
+        warn(f"{(known & ~near).sum():,} places lie too far from the model for a prediction.")
+    if there.upward is not None:
+        near &= np.isfinite(points.upward)
+    gain = (
+        Record.of(at).height if there.upward is not None else Record.of(at).height or record.height
+    )
+    field = sources.at(maps, points[near], gain)
+    field = np.where(near, field[..., (np.cumsum(near) - 1).clip(0)], np.nan)
+    dims = (*grid.other_dims, *at.dims)
+    if isinstance(there, Grid):
+        field = from_standard(
+            field.reshape(*field.shape[:-1], *there.shape), dims, there.y, there.x
+        )
+    coords = dict(at.coords.variables) | {
+        d: volume[d].variable for d in grid.other_dims if d in volume.coords
+    }
+    result = record.but(kind="field", height=gain)
+    field = field.astype(grid.values.dtype)
+    return build_result(
+        at, field, *names, record=result, units=physics.units, dims=dims, coords=coords
+    )
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The prisms of a model, between the elevations `faces`.
+
+    The maps that its methods take are `layers`, with all layers of one component before the next,
+    and the coordinates `upward`, `nonlinear` and `regional`. They may have leading axes.
+    """
+
+    physics: Physics
+    spacing: tuple[float, float]
+    faces: np.ndarray
+
+    def on_grid(self, maps: Maps) -> Array:
+        """The field of the cells alone, at the grid's nodes."""
+        fields = [blend_tiles(self._at_nodes, 1, each)[0] for each in _each_model(maps)]
+        return np.concatenate(fields).reshape(maps["nonlinear"].shape)
+
+    def at(self, maps: Maps, points: Points, gain: float) -> Array:
+        """The field and the regional, `gain` metres above the points."""
+        function = functools.partial(self._at_points, gain)
+        fields = [blend_points(function, points, each) for each in _each_model(maps)]
+        return np.stack(fields).reshape(*maps["nonlinear"].shape[:-2], points.size)
+
+    def _at_nodes(self, origin: tuple[int, int], maps: Maps) -> np.ndarray:
+        upward = maps["upward"] + self.physics.record.height
+        field, known = np.full((1, *upward.shape), np.nan, np.float32), ~np.isnan(upward)
+        field[0, known] = self._field(maps, Points.at_nodes(upward))
+        return field
+
+    def _at_points(self, gain: float, points: Points, maps: Maps) -> np.ndarray:
+        if np.isnan(regional := maps["regional"].astype(float)).all():
+            return np.full(points.size, np.nan)
+        places, nodes = np.array([points.row, points.column]), np.indices(regional.shape)
+
+        def sampled(values: np.ndarray) -> np.ndarray:
+            return scipy.ndimage.map_coordinates(
+                nearest_filled(values), places, order=1, mode="nearest"
+            )
+
+        known = ~np.isnan(regional)
+        plane = fit_plane(regional[known], *nodes[:, known])
+        upward = np.where(np.isnan(points.upward), sampled(maps["upward"]), points.upward)
+        field = self._field(maps, Points(points.row, points.column, upward + gain))
+        return field + plane.at(*places) + sampled(regional - plane.at(*nodes))
+
+    def _field(self, maps: Maps, points: Points) -> np.ndarray:
+        flags = maps["nonlinear"]
+        nonlinear = (flags > 0.5).sum() > (flags <= 0.5).sum()
+        layers = maps["layers"].reshape(-1, self.faces.size - 1, *flags.shape)
+        return field_of(self.physics, layers, self.faces, self.spacing, points, nonlinear)
+
+
+def _each_model(maps: Maps) -> list[Maps]:
+    shape = maps["nonlinear"].shape
+    maps = {**maps, "upward": np.broadcast_to(maps["upward"], shape)}
+    return [{name: each[at] for name, each in maps.items()} for at in np.ndindex(shape[:-2])]
+
+
+def _places(at: xr.DataArray, grid: Grid) -> tuple[Points, Stations | Grid]:
+    """Where the stations or nodes of `at` lie on the model's grid. Unknown heights are NaN."""
+    check_array(at)
+    there: Stations | Grid
+    if is_stations(at):
+        there = Stations.of(at, "predict")
+        positions, crs = np.array([there.east, there.north]), there.crs
+    else:
+        there = Grid.of(at, fewest=2)
+        if there.other_dims:
+            raise ValueError(
+                f"at must be one grid, but also has the dimensions {there.other_dims}."
+            )
+        axes = (axis.position(np.arange(axis.size)) for axis in (there.x, there.y))
+        positions = np.reshape(np.meshgrid(*axes), (2, -1))
+        crs = crs_of(at) or (parse_crs(4326) if there.x.geographic else None)
+    own = crs_of(grid.source) or (parse_crs(4326) if grid.x.geographic else None)
+    row, column = indices_on(grid, moved(positions, crs, own))
+    upward = np.ravel(np.nan if there.upward is None else np.asarray(there.upward))
+    return Points(row, column, np.broadcast_to(upward, row.shape)), there
+
+
+def _require_whole(volume: xr.DataArray, record: Record, cells: Volume) -> None:
     if record.kind not in KINDS:
         raise ValueError(
             f"predict needs a model from invert, but these values are {volume.name!r}. If "
             "arithmetic dropped a model's attributes, use model.copy(data=...) to change it."
         )
-    remanent = record.kind == "magnetization"
-    needed = ("observed", "regional", "upward", "datum", *DIRECTION * remanent)
+    needed = (
+        "observed",
+        "regional",
+        "upward",
+        "datum",
+        *DIRECTION * (record.kind == "magnetization"),
+    )
     if missing := [name for name in needed if name not in volume.coords]:
         raise ValueError(
             f"predict needs the model's coordinates {missing}, which are gone. A GeoTIFF does not "
-            "hold them: save the model as netCDF or Zarr."
+            "hold them: save the model as netCDF or Zarr. Of members, predict before the mean."
         )
     if "depth" not in volume.dims:
         raise ValueError("predict needs the whole model, but this is a slice at one depth.")
@@ -81,87 +223,3 @@ def predict(volume: xr.DataArray) -> xr.DataArray:
             "predict needs the whole model, but layers are missing between these. To leave some "
             "out, set them to 0."
         )
-    regional = volume["regional"].reset_coords(drop=True)
-    surface = volume.isel(depth=0).drop_vars(OWN_COORDINATES, errors="ignore")
-    surface.attrs = {k: v for k, v in volume.attrs.items() if k not in OWN_COORDINATES}
-    grid = Grid.of(surface, quiet=True)
-    parts = [cells.values]
-    if remanent:
-        angles = (
-            Volume.of(volume.copy(data=volume[name].transpose(*volume.dims).data), "predict").values
-            for name in DIRECTION
-        )
-        dip, azimuth = map(np.radians, angles)
-        level = cells.values * np.cos(dip)
-        parts = [level * np.sin(azimuth), level * np.cos(azimuth), cells.values * np.sin(dip)]
-    units = str(volume["observed"].attrs.get("units", ""))
-    faces = cells.datum - cells.edges[0]
-    field = field_of(
-        np.concatenate(parts, axis=-3), grid, faces, kernels_for(record, units), record.height
-    )
-    field = field + to_standard(
-        regional.transpose(*surface.dims).data, surface.dims, grid.y, grid.x
-    )
-    return grid.result(
-        field.astype(grid.values.dtype),
-        "predicted",
-        "field of the model",
-        units=units,
-        record=record.but(kind="field"),
-    )
-
-
-def kernels_for(record: Record, units: str) -> tuple[Kernel, ...]:
-    """The field, in `units`, of one unit of each component of the model that `record` describes."""
-    if record.kind == "density":
-        kernels = [Kernel.point_mass()]
-    else:
-        field = unit_vector(record.inclination, record.declination)
-        if record.kind == "magnetization":
-            kernels = [Kernel.dipole(field, axis) for axis in (EAST, NORTH, DOWN)]
-        else:
-            kernels = [Kernel.dipole(field, field).times((record.intensity or 0) / _MU0_IN_NT)]
-    scale = 1 / unit_size(units)
-    return tuple((each.derivative() if record.order else each).times(scale) for each in kernels)
-
-
-def field_of(
-    layers: Array, grid: Grid, faces: np.ndarray, kernels: tuple[Kernel, ...], gain: float
-) -> Array:
-    """The field on `grid`, `gain` metres above its stations, of prisms between elevations `faces`.
-
-    `layers` has shape (..., layer, north, east), with all layers of one component before the next.
-    """
-    function = functools.partial(_field, grid.spacing, faces, kernels, gain)
-    upward = as_map(grid.upward, grid, 0.0)
-    shape = layers.shape[:-3]
-    fields = [blend_tiles(function, 1, layers[at], upward[at]) for at in np.ndindex(shape)]
-    return np.concatenate(fields).reshape(grid.values.shape)
-
-
-def as_map(heights: Array | float | None, grid: Grid, unknown: float) -> Array:
-    """Heights in the shape of the grid's values, and lazy if those are."""
-    if heights is None or isinstance(heights, float):
-        return np.full_like(grid.values, unknown if heights is None else heights, dtype=float)
-    return heights
-
-
-def _field(
-    spacing: tuple[float, float],
-    faces: np.ndarray,
-    kernels: tuple[Kernel, ...],
-    gain: float,
-    layers: np.ndarray,
-    upward: np.ndarray,
-) -> np.ndarray:
-    """One layer at a time, so that only its own spectra are in memory."""
-    field = np.zeros((1, *upward.shape), np.float32)
-    by_layer = layers.reshape(len(kernels), -1, *upward.shape).swapaxes(0, 1)
-    for (top, bottom), values in zip(itertools.pairwise(faces), by_layer, strict=True):
-        if (values := np.nan_to_num(values)).any() and not np.isnan(upward).all():
-            layer = Layer((top + bottom) / 2, top - bottom)
-            operator = Operator(
-                upward.shape, spacing, upward + gain, [layer], kernels, tolerance=TOLERANCE
-            )
-            field += operator.forward(values.ravel())
-    return field

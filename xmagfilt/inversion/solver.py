@@ -1,80 +1,125 @@
-"""One pass of the inversion: the model that best suits both the data and a prior, within bounds.
+"""Minimizes the objective through its Fenchel dual, by limited-memory BFGS.
 
-With C the prior's variance and W the data's weights, that model is mean + C Gᵀ W x, cut off at the
-bounds, where x is the model's own weighted residual. So the unknown x has only the size of the
-data, and the bounds hold at every step. It is found by nonlinear conjugate gradients.
+The objective is ½ rᵀ C⁻¹ r + Σ φ(m), where r is d − G m less a free plane. Its dual has one unknown
+λ for each reading, and there are far fewer readings than cells. The model follows from λ cell by
+cell, as the prior's response m(Gᵀ λ), so bounds and sparsity cost nothing. The dual is smooth and
+concave, and its gradient is
+
+    d − C λ − G m(Gᵀ λ).
+
+With g for that, the objective lies ½ gᵀ C⁻¹ g above its minimum at most: the duality gap. Each step
+takes one product with G and one with Gᵀ. The line search needs neither.
+
+Nocedal and Wright (2006). Numerical Optimization, chapter 7.
 """
 
 from __future__ import annotations
 
+import collections
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..parallel.threads import stop_if_interrupted
+from .data import dot
 from .forward import Forward
-from .misfit import Misfit, dot
-from .preconditioner import Bands
-from .regularization import CellPrior
+from .noise import Noise
+from .preconditioner import Preconditioner
+from .prior import Prior
+
+#: The number of past steps that shape the next.
+MEMORY = 20
+#: The line search ends when its slope has fallen to this fraction.
+LINE_TOLERANCE = 0.05
 
 
-class Solver:
-    """Solves pass after pass, each from where the last one ended."""
+@dataclass(frozen=True)
+class Solution:
+    dual: np.ndarray  #: λ, which is C⁻¹ r
+    pressure: np.ndarray  #: Gᵀ λ: how hard the data ask for more in each cell
+    model: np.ndarray
+    field: np.ndarray  #: G m
 
-    def __init__(self, forward: Forward) -> None:
-        self.forward, self._bands = forward, Bands(forward)
-        self._x = np.zeros(forward.mesh.shape, np.float32)
 
-    def solve(
-        self, misfit: Misfit, prior: CellPrior, steps: int, tolerance: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The model and its field, once x is the residual to `tolerance` rms, or after `steps`."""
-        forward, precondition = self.forward, self._bands.preconditioner(misfit, prior.variance)
-        x = misfit.without_plane(self._x)
-        unbounded = prior.mean + prior.variance * forward.adjoint(misfit.weights * x)
-        direction, last, last_norm = np.zeros_like(x), np.zeros_like(x), np.inf
-        for step in range(steps + 1):
-            model = prior.bounded(unbounded)
-            field = forward.field(model)
-            descent = misfit.residual(field) - x
-            if step == steps or dot(descent, descent) <= tolerance**2 * misfit.present.sum():
-                break
-            scaled = precondition(descent)
-            # Polak and Ribière's rule, which starts afresh when the bounds have changed much.
-            direction = scaled + max(dot(descent - last, scaled) / last_norm, 0) * direction
-            if dot(direction, descent) <= 0:
-                direction = scaled
-            last, last_norm = descent, dot(descent, scaled)
-            adjoint = forward.adjoint(misfit.weights * direction)
-            change = prior.variance * adjoint
-            slope, own = dot(descent, direction), dot(direction, direction)
-            length, unbounded = _line_search(prior, unbounded, model, adjoint, change, slope, own)
-            x = x + length * direction
-        self._x = x
-        return model, field
+def solve(
+    forward: Forward,
+    data: np.ndarray,
+    noise: Noise,
+    prior: Prior,
+    preconditioner: Preconditioner,
+    start: np.ndarray,
+    steps: int,
+    settled: Callable[[np.ndarray], bool] = lambda _: False,
+) -> Solution:
+    """Take `steps` from the dual `start`, or fewer once the gradient is `settled`."""
+    dual, pressure = start.copy(), forward.adjoint(start)
+    rest, model = data - noise.times(start), np.empty_like(pressure)
+    # The start belongs to another prior, so the first search only rescales it.
+    direction, change, image, slope = start, pressure.copy(), data - rest, None
+    pairs: collections.deque[tuple] = collections.deque(maxlen=MEMORY)
+    last = None
+    for remaining in range(steps, -1, -1):
+        stop_if_interrupted()
+        linear = dot(direction, rest), dot(direction, image)
+        length = _line_search(prior, pressure, change, linear, slope, model)
+        dual += length * direction
+        rest -= length * image
+        pressure += np.multiply(change, np.float32(length), out=change)
+        field = forward.field(model)
+        gradient = noise.model.readings.detrended(rest - field)
+        if not remaining or settled(gradient):
+            break
+        plain = preconditioner(gradient)
+        if last is not None and (curvature := length * dot(direction, last[0] - gradient)) > 0:
+            pairs.append(
+                (length / curvature * direction, last[0] - gradient, last[1] - plain, curvature)
+            )
+        direction, last = _two_loops(pairs, gradient, plain), (gradient, plain)
+        if not (slope := dot(direction, gradient)) > 0:
+            break
+        change, image = forward.adjoint(direction), noise.times(direction)
+    return Solution(dual, pressure, model, field)
+
+
+def _two_loops(pairs: collections.deque, gradient: np.ndarray, plain: np.ndarray) -> np.ndarray:
+    """The two-loop recursion. `plain` is the preconditioned gradient.
+
+    Each pair holds a step s over s·y, the gradient's fall y, its preconditioned form, and s·y.
+    """
+    gradient, direction, weights = gradient.copy(), plain.copy(), []
+    for step, fall, preconditioned, _ in reversed(pairs):
+        weights.append(dot(step, gradient))
+        gradient -= weights[-1] * fall
+        direction -= weights[-1] * preconditioned
+    if pairs:
+        _, fall, preconditioned, curvature = pairs[-1]
+        direction *= curvature / dot(fall, preconditioned)
+    for (step, fall, _, curvature), weight in zip(pairs, reversed(weights), strict=True):
+        direction += (curvature * weight - dot(fall, direction)) * step
+    return direction
 
 
 def _line_search(
-    prior: CellPrior,
-    unbounded: np.ndarray,
-    model: np.ndarray,
-    adjoint: np.ndarray,
+    prior: Prior,
+    pressure: np.ndarray,
     change: np.ndarray,
-    slope: float,
-    own: float,
-) -> tuple[float, np.ndarray]:
-    """How far to go until the `slope` is nearly spent, and the unbounded model there.
+    linear: tuple[float, float],
+    first_slope: float | None,
+    model: np.ndarray,
+) -> float:
+    """The length of step at which the dual peaks, by Newton's method within a bracket.
 
-    The curvature is the direction's `own`, and that of the cells which lie within their bounds.
+    It leaves the model at that step in `model`. Without a `first_slope`, it may also go backward.
     """
-    length = slope / (own + dot(adjoint, change * (model == unbounded)))
-    short, long = (0.0, slope), None
-    for _ in range(6):
-        moved = unbounded + np.float32(length) * change
-        taken = length
-        if prior.lower is None and prior.upper is None:
+    low, high, length = (-1.0, np.inf, 0.0) if first_slope is None else (0.0, np.inf, 1.0)
+    for remaining in range(12, -1, -1):
+        product, curvature = prior.respond(pressure, change, length, model)
+        slope = linear[0] - length * linear[1] - product
+        enough = LINE_TOLERANCE * (0.1 * abs(linear[0]) if first_slope is None else first_slope)
+        if abs(slope) <= enough or not remaining:
             break
-        left = slope - length * own - dot(adjoint, prior.bounded(moved) - model)
-        if abs(left) < 0.1 * slope:
-            break
-        short, long = ((length, left), long) if left > 0 else (short, (length, left))
-        (a, at_a), (b, at_b) = ((0.0, slope), short) if long is None else (short, long)
-        length = a + (b - a) * at_a / max(at_a - at_b, 0.1 * at_a)
-    return taken, moved
+        low, high = (length, high) if slope > 0 else (low, length)
+        newton = length + slope / (linear[1] + curvature)
+        length = newton if low < newton < high else (low + high) / 2
+    return length

@@ -3,7 +3,7 @@
 from .convolution import fast_shape
 from .kernels import DOWN, EAST, NORTH, QUANTITIES, Kernel, implied_quantity
 from .layers import Layer
-from .operator import Operator
+from .operator import Operator, Points
 
 __all__ = [
     "DOWN",
@@ -13,6 +13,7 @@ __all__ = [
     "Kernel",
     "Layer",
     "Operator",
+    "Points",
     "fast_shape",
     "implied_quantity",
 ]

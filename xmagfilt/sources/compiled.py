@@ -1,4 +1,4 @@
-"""The direct sum's inner loops. Importing this module imports Numba."""
+"""The inner loops of the direct sum and of interpolation. Importing this module imports Numba."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,8 @@ _BATCH = 512
 _FAR = 1e36
 
 
-def _compile(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any]) -> Any:
+    """`function` compiled by Numba on first use, and cached on disk where that is possible."""
     # The callers bring their own threads: Numba's pool is not safe inside dask's.
     options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
@@ -23,7 +24,7 @@ def _compile(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
-@_compile
+@compiled
 def _expand(
     x: np.ndarray,
     y: np.ndarray,
@@ -58,7 +59,7 @@ def _expand(
         work[i + 5 * _BATCH] = root * q003
 
 
-@_compile
+@compiled
 def _sum(z: np.ndarray, level: float, power: int, work: np.ndarray) -> tuple[float, float]:
     """Σ d B and Σ B² for one node."""
     product = norm = 0.0
@@ -85,7 +86,7 @@ def _sum(z: np.ndarray, level: float, power: int, work: np.ndarray) -> tuple[flo
     return product, norm
 
 
-@_compile
+@compiled
 def add_row(
     stations: np.ndarray,
     ranges: np.ndarray,
@@ -124,37 +125,42 @@ def add_row(
                 sums[column, level, 2] += energy
 
 
-@_compile
-def add_near(
-    table: np.ndarray,
-    places: np.ndarray,
-    first: tuple[int, int],
-    stride: int,
-    strengths: np.ndarray,
-    data: np.ndarray,
-    adjoint: bool,
-) -> None:
-    """Add the near sources' field to `data`, or with `adjoint` the reverse to `strengths`.
+@compiled
+def gather(planes: np.ndarray, starts: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+    """For each point, the weighted sum of `order` × 4 × 4 nodes of a periodic stack of planes.
 
-    `table` (kernel, height, north, east) is the first source's field from the row and column
-    `first` on. `places` are the stations' fractional indices among its heights.
+    `starts` is each point's first node, and `weights` its four weights along each of the axes.
     """
-    for kernel, row, column in np.ndindex(len(table), *data.shape):
-        level = int(places[row, column])
-        share = places[row, column] - np.float32(level)
-        north, east = row - first[0], column - first[1]
-        west = max(0, (east - table.shape[3]) // stride + 1)
-        south = max(0, (north - table.shape[2]) // stride + 1)
-        count = min(strengths.shape[2], east // stride + 1) - west
-        value = data[row, column]
-        for p in range(south, min(strengths.shape[1], north // stride + 1)):
-            y = np.uint64(north - stride * p)
-            for q in range(west, west + count):
-                x = np.uint64(east - stride * q)
-                low = table[kernel, np.uint64(level), y, x]
-                field = low + share * (table[kernel, np.uint64(level + 1), y, x] - low)
-                if adjoint:
-                    strengths[kernel, np.uint64(p), np.uint64(q)] += field * value
-                else:
-                    value += field * strengths[kernel, np.uint64(p), np.uint64(q)]
-        data[row, column] = value
+    values, (_, rows, columns) = np.empty(len(starts)), planes.shape
+    for n in range(len(starts)):
+        total = np.float32(0)
+        for i in range(4):
+            row = _wrapped(starts[n, 1] + i, rows)
+            for j in range(4):
+                column, along = _wrapped(starts[n, 2] + j, columns), np.float32(0)
+                for level in range(order):
+                    along += weights[n, 0, level] * planes[starts[n, 0] + level, row, column]
+                total += weights[n, 1, i] * weights[n, 2, j] * along
+        values[n] = total
+    return values
+
+
+@compiled
+def scatter(
+    values: np.ndarray, planes: np.ndarray, starts: np.ndarray, weights: np.ndarray, order: int
+) -> None:
+    """The adjoint of `gather`: add each point's value to its nodes in `planes`."""
+    _, rows, columns = planes.shape
+    for n in range(len(starts)):
+        for i in range(4):
+            row = _wrapped(starts[n, 1] + i, rows)
+            for j in range(4):
+                column = _wrapped(starts[n, 2] + j, columns)
+                value = values[n] * weights[n, 1, i] * weights[n, 2, j]
+                for level in range(order):
+                    planes[starts[n, 0] + level, row, column] += weights[n, 0, level] * value
+
+
+@compiled
+def _wrapped(index: int, size: int) -> int:
+    return np.uint64(index if index < size else index - size)  # type: ignore[return-value]

@@ -1,11 +1,13 @@
-"""The fields of point sources and of prisms. Each is a derivative of 1 / r."""
+"""Green's functions: the field of a point source, in space and as a spectrum.
+
+Gravity, the total-field anomaly and their gradients are all directional derivatives of 1 / r
+(Blakely 1995, chapters 3 and 4). So one class serves them all, given the list of directions.
+"""
 
 from __future__ import annotations
 
 import functools
-import itertools
 import math
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -100,38 +102,16 @@ class Kernel:
         np.subtract(even, odd, out=both[1])
         return both
 
-    def spectrum(self, north: np.ndarray, east: np.ndarray) -> np.ndarray:
-        """B's Fourier transform on the mesh of two axes of wavenumbers, but for exp(−k h)."""
-        k = np.maximum(np.hypot(north[:, None], east), 1e-12)
-        slopes = (k * v[2] + 1j * (v[0] * east + v[1] * north[:, None]) for v in self.directions)
-        return math.prod(slopes, start=2 * np.pi * self.scale / k)
+    def spectrum(self, north: np.ndarray, east: np.ndarray, side: int = 1) -> np.ndarray:
+        """B's Fourier transform on the mesh of two axes of wavenumbers, but for exp(−k |h|).
 
-    def of_corner(self, y: np.ndarray, x: np.ndarray, height: np.ndarray) -> np.ndarray:
-        """B's integral along all three axes, on the mesh of offsets from a prism's corner.
-
-        A prism's field is its difference along each axis. Neither `y` nor `x` may hold a zero.
-        `height` has the shape (levels, 1, 1).
+        `side` is 1 on a plane above the source, and −1 on one below it.
         """
-        factors: dict[tuple[int, ...], float] = defaultdict(float)
-        for axes in itertools.product(range(3), repeat=len(self.directions)):
-            parts = (
-                v[axis] * (1, 1, -1)[axis] for v, axis in zip(self.directions, axes, strict=True)
-            )
-            factors[tuple(sorted(axes))] += self.scale * math.prod(parts)
-        # Each term is even or odd along each axis, so one quadrant is enough.
-        (north, rows), (east, columns) = (np.unique(abs(v), return_inverse=True) for v in (y, x))
-        position = east, north[:, None], np.where(height == 0, 1e-30, height)
-        r = np.sqrt(east**2 + (north[:, None] ** 2 + height**2))
-        by_parity: dict[tuple[int, int], np.ndarray] = {}
-        for axes, factor in factors.items():
-            if factor:
-                parity = 1 - axes.count(1) % 2, 1 - axes.count(0) % 2
-                by_parity[parity] = factor * _integral(axes, position, r) + by_parity.get(parity, 0)
-        whole = np.zeros((height.size, y.size, x.size))
-        for (odd_y, odd_x), quadrant in by_parity.items():
-            half = quadrant[..., columns] * np.sign(x) ** odd_x
-            whole += half[:, rows] * np.sign(y)[:, None] ** odd_y
-        return whole
+        k = np.maximum(np.hypot(north[:, None], east), 1e-12)
+        slopes = (
+            side * k * v[2] + 1j * (v[0] * east + v[1] * north[:, None]) for v in self.directions
+        )
+        return math.prod(slopes, start=2 * np.pi * self.scale / k)
 
 
 def inverse_power(r2: np.ndarray, power: int) -> np.ndarray:
@@ -142,27 +122,3 @@ def inverse_power(r2: np.ndarray, power: int) -> np.ndarray:
     for _ in range(power // 2):
         values *= r2
     return np.reciprocal(values, out=values)
-
-
-def _integral(axes: tuple[int, ...], position: tuple, r: np.ndarray) -> np.ndarray:
-    """The triple integral of 1 / r, differentiated along one to three `axes` (Nagy et al. 2000).
-
-    Terms that do not depend on all three coordinates cancel between a prism's corners.
-    """
-    most, *others = sorted(range(3), key=axes.count, reverse=True)
-    a, b, c = (position[axis] for axis in (most, *others))
-    match [axes.count(axis) for axis in (most, *others)]:
-        case [1, 0, 0]:
-            logarithms = b * np.arcsinh(c / np.hypot(a, b)) + c * np.arcsinh(b / np.hypot(a, c))
-            return logarithms - a * np.arctan(b * c / (a * r))
-        case [2, 0, 0]:
-            return -np.arctan(b * c / (a * r))
-        case [1, 1, 0]:
-            return np.arcsinh(c / np.hypot(a, b))
-        case [3, 0, 0]:
-            return b * c / r * (1 / (a * a + b * b) + 1 / (a * a + c * c))
-        case [2, 1, 0]:
-            return -a * c / (r * (a * a + b * b))
-        case [1, 1, 1]:
-            return 1 / r
-    raise NotImplementedError("Prisms have kernels for first to third derivatives of 1 / r.")

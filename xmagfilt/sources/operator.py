@@ -1,249 +1,266 @@
-"""The operator from layers of sources to the data on a grid, and its adjoint."""
+"""The forward operator G: the field of layers of prisms at stations anywhere, without a matrix.
+
+In the wavenumber domain, a layer's field on a level plane is its spectrum times one factor
+(Blakely 1995, chapter 11). With z up, and Θ the spectrum of the kernel,
+
+    F(z) = Σ S Θ (exp(−k (z − top)) − exp(−k (z − bottom))) / k     over the layers below z.
+
+One plane higher, that sum is the last one times exp(−k Δz), plus the layers in between. So one
+sweep upward gives the field on a stack of planes, and one downward adds the rock that stands above
+a plane in a hillside. The cost grows with layers plus planes, not with their product. Each station
+is then interpolated at its own place and height: by cubic B-splines within the planes, and by
+Lagrange polynomials between them.
+
+Two approximations come with this. The layers repeat themselves, so the caller leaves a margin. And
+waves shorter than about two cells are dropped, which rounds the prisms' edges. That changes the
+field of a body by under 1 % once it lies two cells from the sensor.
+"""
 
 from __future__ import annotations
 
-import functools
+import bisect
+import copy
+import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from ..parallel.memory import require_memory
-from ..parallel.tiles import spans
-from .convolution import fast_shape, to_spectrum, to_values
+from ..parallel.threads import cores
 from .kernels import Kernel
-from .layers import Layer
-from .relief import Relief
+from .layers import Layer, low_waves
 
-#: Relative costs for each station: of a near source, and of a term's product and its transform.
-_NEAR_COST, _PRODUCT_COST, _TRANSFORM_COST = 1.0, 3.0, 3.0
-#: The near sources' field is tabulated at this many heights to a cell, and interpolated.
-_HEIGHTS_PER_CELL = 32
+#: The planes lie this many cells apart, or this fraction of their height above the layers if that
+#: is more. Cubic interpolation then errs by under 1 % for a point three cells away.
+_PLANE_STEP, _PLANE_STEP_PER_HEIGHT = 0.5, 1 / 6
+#: A cosine taper ends the spectrum from this fraction of the Nyquist wavenumber on. A sharp cut
+#: would make outcropping cells ring across the whole map.
+_TAPER_FROM = 0.8
+
+
+@dataclass(frozen=True)
+class Points:
+    """Places on a grid, as fractional rows and columns, and their elevations in metres."""
+
+    row: np.ndarray
+    column: np.ndarray
+    upward: np.ndarray
+
+    @classmethod
+    def at_nodes(cls, upward: np.ndarray) -> Points:
+        """The nodes of a map of elevations that are not NaN, row by row."""
+        row, column = np.nonzero(~np.isnan(upward))
+        return cls(row.astype(float), column.astype(float), upward[row, column])
+
+    def __getitem__(self, which: np.ndarray) -> Points:
+        return Points(self.row[which], self.column[which], self.upward[which])
+
+    @property
+    def size(self) -> int:
+        return self.row.size
+
+    def shifted(self, rows: float, columns: float) -> Points:
+        return Points(self.row + rows, self.column + columns, self.upward)
+
+
+class Interpolator:
+    """From B-spline coefficients on a periodic stack of planes to points, and the adjoint."""
+
+    def __init__(self, period: Sequence[int], points: Points, planes: np.ndarray) -> None:
+        self.shape = (planes.size, *period)
+        order = min(planes.size, 4)
+        level = (points.upward - planes[0]) / (planes[1] - planes[0] if order > 1 else np.inf)
+        lowest = np.clip(np.floor(level) - 1, 0, planes.size - order)
+        starts, weights = [lowest], np.zeros((points.size, 3, 4), np.float32)
+        for node in range(order):
+            others = [other for other in range(order) if other != node]
+            weights[:, 0, node] = math.prod((level - lowest - at) / (node - at) for at in others)
+        for axis, position in enumerate([points.row, points.column], 1):
+            starts.append((np.floor(position) - 1) % self.shape[axis])
+            distance = abs((position % 1)[:, None] - np.arange(-1, 3))
+            weights[:, axis] = ((2 - distance) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6
+        self._stencils = np.column_stack(starts).astype(np.int32), weights, order
+
+    def gather(self, planes: np.ndarray) -> np.ndarray:
+        from .compiled import gather
+
+        return gather(planes, *self._stencils)
+
+    def scatter(self, values: np.ndarray) -> np.ndarray:
+        from .compiled import scatter
+
+        planes = np.zeros(self.shape, np.float32)
+        scatter(np.asarray(values, np.float32), planes, *self._stencils)
+        return planes
 
 
 class Operator:
-    """G, which gives the field of `layers` of sources on a grid, without a matrix.
+    """G and its adjoint, for `layers` from the top down that fill `period` rows and columns.
 
-    The grid has `shape` and `spacing` (north, east), and its stations the elevation `upward`: a
-    number, or an array that may be NaN in gaps. Each cell has one strength for each of `kernels`.
-    Strengths are one vector, which `split` turns into layers.
-
-    Each layer reaches its margin beyond every border. G is then exact to rounding on a level grid,
-    and to about `tolerance` on a draped one. With a `period`, the layers fill that many rows and
-    columns instead, and the field wraps round. That is several times faster, all the more as a
-    layer that lies a cell or more under all stations keeps only the waves that its cells resolve.
+    Strengths have the shape (kernel, cell), where the cells run layer by layer. A coarse layer must
+    lie below all points. It stands for its values interpolated linearly to the grid's own cells.
     """
 
     def __init__(
         self,
-        shape: Sequence[int],
+        period: Sequence[int],
         spacing: Sequence[float],
-        upward: float | np.ndarray,
         layers: Sequence[Layer],
-        kernels: Kernel | Sequence[Kernel],
-        *,
-        period: Sequence[int] | None = None,
-        dtype: Any = np.float32,
-        tolerance: float = 1e-3,
+        kernels: Sequence[Kernel],
+        points: Points,
     ) -> None:
-        self.shape, self.spacing, self.layers = tuple(shape), tuple(spacing), tuple(layers)
-        self.kernels = (kernels,) if isinstance(kernels, Kernel) else tuple(kernels)
-        self.dtype, self.tolerance, self.periodic = np.dtype(dtype), tolerance, period is not None
-        self.relief = Relief.of(upward)
-        self.upward = np.atleast_2d(np.nan_to_num(upward, nan=self.relief.middle))
-        widths = np.array([[layer.coarsening] for layer in layers])
-        spans = [np.add(shape, 2 * each.margin) if period is None else period for each in layers]
-        cells = -(-np.array(spans) // widths)
-        #: Of each layer's strengths: (kernel, north, east).
-        self.shapes = [(len(self.kernels), *sizes) for sizes in cells.tolist()]
-        self._ends = np.cumsum([math.prod(sizes) for sizes in self.shapes])
-        self.size = int(self._ends[-1])
-        padded = fast_shape((cells * widths).max(axis=0) + shape - 1, math.lcm(*widths.flat))
-        self.period = padded if period is None else tuple(period)
-        self._sums = [_LayerSums(self, *each) for each in zip(layers, self.shapes, strict=True)]
-        self._polynomials = self._basis(self._sums).astype(dtype)
-        require_memory(self.nbytes, "The sources' spectra", "Use a window, or coarser cells.")
+        self.period, self.layers = tuple(period), tuple(layers)
+        self.planes = _planes(points.upward, layers[0].top, min(spacing))
+        self._interpolator = Interpolator(period, points, self.planes)
+        cycles = scipy.fft.fftfreq(period[0]), scipy.fft.rfftfreq(period[1])
+        self._axes = [2 * np.pi * each / step for each, step in zip(cycles, spacing, strict=True)]
+        # A tiny k stands for 0, where the mean of gravity is the limit 2πG times the mass per area.
+        self._k = np.maximum(np.hypot(self._axes[0][:, None], self._axes[1]), 1e-12).astype("f4")
+        self._shared = np.outer(*map(_cell_and_spline, cycles))
+        self._step = np.exp(-self._k * float(np.diff(self.planes[:2]).sum()))
+        self._groups, start = [], 0
+        for width, members in itertools.groupby(layers, lambda layer: layer.coarsening):
+            self._groups.append(group := self._group(list(members), width, start))
+            start = group.cells.stop
+        self.size = start
+        self._use(kernels)
 
-    @property
-    def nbytes(self) -> int:
-        """The size of the spectra, which are made and kept on first use."""
-        cells = sum(sums.count * math.prod(sums.period) for sums in self._sums)
-        return cells * len(self.kernels) * self.dtype.itemsize
+    def with_kernels(self, kernels: Sequence[Kernel]) -> Operator:
+        """The operator for another field of the same layers. It shares all that is slow to make."""
+        other = copy.copy(self)
+        other._use(kernels)
+        return other
 
-    def split(self, strengths: np.ndarray) -> list[np.ndarray]:
-        """A view of each layer's part of a vector, as (kernel, north, east)."""
-        parts = np.split(strengths, self._ends[:-1])
-        return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=True)]
+    def at(self, points: Points) -> Operator:
+        """The same operator at other points, whose elevations lie within those of the first."""
+        other = copy.copy(self)
+        other._interpolator = Interpolator(self.period, points, self.planes)
+        return other
+
+    def _use(self, kernels: Sequence[Kernel]) -> None:
+        self.components, (north, east) = len(kernels), self._axes
+        #: Θ for sources below a plane and above it, as (kernel, north, east).
+        self._below, self._above = (
+            np.array([each.spectrum(north, east, side) * self._shared for each in kernels], "c8")
+            for side in (1, -1)
+        )
+        self._on_groups = [self._below[:, *group.waves] * group.tent for group in self._groups]
 
     def forward(self, strengths: np.ndarray) -> np.ndarray:
-        """G m: the sources' field at every cell of the grid."""
-        rows, columns = self.period
-        shape = len(self._polynomials), rows, columns // 2 + 1
-        spectra = np.zeros(shape, np.result_type(self.dtype, np.complex64))
-        data = np.zeros(self.shape, self.dtype)
-        parts = self.split(np.asarray(strengths, self.dtype))
-        for sums, part in zip(self._sums, parts, strict=True):
-            sums.forward(part, spectra, data)
-        for polynomial, spectrum in zip(self._polynomials, spectra, strict=True):
-            data += polynomial * to_values(spectrum, self.period, self.shape)
-        return data
+        """G m: the field at each point."""
+        upward, downward = np.zeros((2, self.planes.size, *self._k.shape), np.complex64)
+        workers, in_relief = self._workers(), self._in_relief()
+        for group, below in zip(self._groups, self._on_groups, strict=True):
+            values = strengths[:, group.cells].reshape(self.components, -1, *group.shape)
+            spectra = scipy.fft.rfft2(values.astype(np.float32, copy=False), workers=workers)
+            lowest = (spectra * group.to_lowest).sum(axis=1)
+            upward[0][group.waves] += (lowest * below).sum(axis=0)
+            for sums, theta, slices in zip(
+                (upward, downward), (self._below, self._above), group.slices, strict=True
+            ):
+                for layer, plane, factor in slices:
+                    for spectrum, gain in zip(spectra[:, layer], theta, strict=True):
+                        sums[plane] += spectrum * gain * factor
+        for plane in range(1, self.planes.size):
+            upward[plane] += self._step * upward[plane - 1]
+            if in_relief:
+                downward[-1 - plane] += self._step * downward[-plane]
+        if in_relief:
+            upward += downward
+        planes = scipy.fft.irfft2(upward, self.period, overwrite_x=True, workers=workers)
+        return self._interpolator.gather(planes)
 
     def adjoint(self, data: np.ndarray) -> np.ndarray:
-        """Gᵀ d: the sum of the data times each source's field. Gaps must be 0."""
-        data = np.array(data, self.dtype, order="C")
-        spectra = to_spectrum(self._polynomials * data, self.period)
-        np.conj(spectra, out=spectra)
-        strengths = np.empty(self.size, self.dtype)
-        for sums, part in zip(self._sums, self.split(strengths), strict=True):
-            sums.adjoint(spectra, data, part)
+        """Gᵀ d: for each cell, the sum of the data times its field."""
+        # The steps of `forward` in reverse, with conjugate kernels.
+        workers, in_relief = self._workers(), self._in_relief()
+        upward = scipy.fft.rfft2(self._interpolator.scatter(data), workers=workers)
+        downward = upward.copy() if in_relief else upward
+        for plane in range(1, self.planes.size):
+            upward[-1 - plane] += self._step * upward[-plane]
+            if in_relief:
+                downward[plane] += self._step * downward[plane - 1]
+        strengths = np.empty((self.components, self.size), np.float32)
+        thetas = (self._below.conj(), self._above.conj()) if in_relief else (None, None)
+        for group, below in zip(self._groups, self._on_groups, strict=True):
+            lowest = upward[0][group.waves] * below.conj() / group.width**2
+            spectra = lowest[:, None] * group.to_lowest
+            for sums, theta, slices in zip((upward, downward), thetas, group.slices, strict=True):
+                for layer, plane, factor in slices:
+                    spectra[:, layer] += theta * (sums[plane] * factor)
+            values = scipy.fft.irfft2(spectra, group.shape, overwrite_x=True, workers=workers)
+            strengths[:, group.cells] = values.reshape(self.components, -1)
         return strengths
 
-    def sensitivity(self, weights: np.ndarray) -> np.ndarray:
-        """The diagonal of Gᵀ W G: each source's squared field, summed over weighted stations."""
-        weights, squares = np.array(weights, float, order="C"), np.empty(self.size)
-        layers = zip(self.layers, self.shapes, strict=True)
-        waiting = [_LayerSums(self, *each, squared=True) for each in layers]
-        spectra = to_spectrum(self._basis(waiting) * weights, self.period).conj()
-        for part in self.split(squares):
-            waiting.pop(0).adjoint(spectra, weights, part)
-            np.maximum(part, 1e-14 * np.percentile(part, 99), out=part)
-        return squares
+    def _in_relief(self) -> bool:
+        """Whether any rock stands above the lowest plane."""
+        return self.layers[0].top > self.planes[0]
 
-    def power(self, shape: Sequence[int] | None = None) -> np.ndarray:
-        """Each layer's part of G Gᵀ as a gain on `rfft2(data, shape)`, for a preconditioner.
+    def _workers(self) -> int:
+        """Small transforms lose more by starting threads than they gain."""
+        return cores() if self._k.size > 2**14 else 1
 
-        That takes the layer as endless, at its median distance under the stations above it.
-        """
-        rows, columns = shape or self.period
-        gains = np.zeros((len(self.layers), rows, columns // 2 + 1), self.dtype)
-        for gain, layer in zip(gains, self.layers, strict=True):
-            above = self.upward[self.upward > layer.top]
-            level = np.array([np.median(above) if above.size else layer.top])
-            cells = rows // layer.coarsening, columns // layer.coarsening
-            spectra = [layer.spectrum(each, cells, self.spacing, level)[0] for each in self.kernels]
-            gain[_low_waves(cells)] = (np.abs(spectra) ** 2).sum(axis=0) / layer.coarsening**2
-        return gains
+    def _group(self, layers: Sequence[Layer], width: int, start: int) -> _Group:
+        shape = self.period[0] // width, self.period[1] // width
+        waves = low_waves(shape) if width > 1 else (slice(None), slice(None))
+        k, planes, tent = self._k[waves], self.planes.tolist(), np.ones((1, 1), np.complex64)
+        if width > 1:
+            cycles = scipy.fft.fftfreq(shape[0]), scipy.fft.rfftfreq(shape[1])
+            tent = np.outer(*(_tent(each, width) for each in cycles)).astype(np.complex64)
 
-    def _basis(self, sums: Sequence[_LayerSums]) -> np.ndarray:
-        return self.relief.polynomials(self.upward, max(each.count for each in sums))
+        def slab(near: float, far: float) -> np.ndarray:
+            """The integral of exp(−k h) between two distances from a plane."""
+            factor = np.exp(-k * float(near)) * -np.expm1(-k * float(max(far - near, 0))) / k
+            # Subnormal numbers are slow to multiply.
+            return np.where(factor > 1e-12 * factor.max(), factor, 0).astype(np.float32)
+
+        to_lowest = [slab(max(planes[0] - each.top, 0), planes[0] - each.bottom) for each in layers]
+        rising, falling = [], []
+        for index, layer in enumerate(layers):
+            for plane, (low, high) in enumerate(itertools.pairwise([*planes, np.inf])):
+                bottom, top = max(layer.bottom, low), min(layer.top, high)
+                if top > bottom:
+                    falling.append((index, plane, slab(bottom - low, top - low)))
+                    if high < np.inf:
+                        rising.append((index, plane + 1, slab(high - top, high - bottom)))
+        cells = slice(start, start + len(layers) * math.prod(shape))
+        return _Group(width, shape, cells, waves, tent, np.array(to_lowest), (rising, falling))
 
 
-def _low_waves(shape: Sequence[int]) -> tuple[np.ndarray, slice]:
-    """Where the spectrum of a coarser grid of `shape` lies in that of a fine one."""
-    return np.fft.ifftshift(np.arange(shape[0]) - shape[0] // 2), slice(shape[1] // 2 + 1)
+@dataclass(frozen=True)
+class _Group:
+    """Successive layers whose cells have one width, and so are transformed together."""
+
+    width: int
+    shape: tuple[int, int]
+    cells: slice
+    waves: tuple  #: where their spectra lie in the grid's
+    tent: np.ndarray  #: the spectrum of their interpolation to the grid's cells
+    to_lowest: np.ndarray  #: for each layer, the factor of its part under the lowest plane
+    #: The parts between the planes, as (layer, plane, factor): each for the plane just above it,
+    #: and then each for the plane just below it.
+    slices: tuple[list, list]
 
 
-class _LayerSums:
-    """One layer's part of G, or of its square: far sources by FFT, near ones from a table."""
+def _planes(upward: np.ndarray, top: float, cell: float) -> np.ndarray:
+    """Evenly spaced elevations that span those of the points."""
+    lowest, highest = float(upward.min()), float(upward.max())
+    steps = (highest - lowest) / max(_PLANE_STEP * cell, _PLANE_STEP_PER_HEIGHT * (lowest - top))
+    # Within a small part of a step, a polynomial of lower degree is as accurate as the cubic.
+    count = max(math.ceil(steps) + 1, 1 + bisect.bisect([1e-3, 0.2, 1], steps))
+    return np.linspace(lowest, highest, count)
 
-    def __init__(
-        self, operator: Operator, layer: Layer, shape: Sequence[int], squared: bool = False
-    ) -> None:
-        self.layer, self.shape, self.exponent = layer, shape[1:], 2 if squared else 1
-        self.grid_shape, self.spacing = operator.shape, operator.spacing
-        self.kernels, self.relief, self.upward = operator.kernels, operator.relief, operator.upward
-        self.dtype, self.periodic = (
-            np.dtype(float) if squared else operator.dtype,
-            operator.periodic,
-        )
-        # Sharper poles have series that take longer to fall off.
-        order = max(len(kernel.directions) for kernel in self.kernels) + (not layer.thickness)
-        fall = math.log(1 / operator.tolerance) + order * self.exponent
-        width = layer.coarsening * max(self.spacing)
-        smooth = self.periodic and not squared and self.relief.lowest - layer.top >= width
-        plans = [self._plan(radius, fall) for radius in [0, *width * 1.2 ** np.arange(-2, 24)]]
-        if smooth:
-            cost, count, near = plans[0]
-            plans[0] = cost - count * _PRODUCT_COST * (1 - layer.coarsening**-2), count, near
-        _, self.count, self.near = min(plans, key=lambda plan: plan[0])
-        band = layer.coarsening if smooth and not all(self.near) else 0
-        self.band_limited = band > 0
-        self.period = tuple(size // (band or 1) for size in operator.period)
-        self.stride = 1 if band else layer.coarsening
-        self.waves: Any = _low_waves(self.period) if band > 1 else (slice(None), slice(None))
-        self.share = 1 / (band or 1) ** 2
 
-    def _plan(self, radius: float, fall: float) -> tuple[float, Any, list[range]]:
-        """With the stations within `radius` of a source as near: the cost, the terms, and those."""
-        layer, near, distance = self.layer, [], math.inf
-        side = layer.coarsening / 2 if layer.thickness else 0
-        for step in self.spacing:
-            start = math.floor(layer.first - radius / step) + 1
-            near.append(range(start, math.ceil(layer.first + radius / step)))
-            distance = min(distance, max(layer.first - start + 1 - side, 0) * step)
-        nearest = min(max(self.relief.middle, layer.top - layer.thickness), layer.top)
-        count = self.relief.terms(nearest, distance, fall)
-        pairs = math.prod(map(len, near)) / layer.coarsening**2
-        return (
-            _NEAR_COST * (pairs + 10 * bool(pairs)) + (_PRODUCT_COST + _TRANSFORM_COST) * count,
-            count,
-            near,
-        )
+def _cell_and_spline(cycles: np.ndarray) -> np.ndarray:
+    """Along one axis: the spectrum of a cell, the taper, and the B-splines' prefilter."""
+    taper = np.cos(np.pi / 2 * np.clip((2 * abs(cycles) - _TAPER_FROM) / (1 - _TAPER_FROM), 0, 1))
+    return np.sinc(cycles) * taper**2 * 3 / (2 + np.cos(2 * np.pi * cycles))
 
-    def _fields(self, cells: Sequence[range], levels: np.ndarray) -> np.ndarray:
-        """The first source's fields, as (kernel, level, north, east)."""
-        fields = np.empty((len(self.kernels), levels.size, *map(len, cells)), self.dtype)
-        for part in spans(levels.size, 2**16 // fields[0, 0].size):
-            for field, kernel in zip(fields, self.kernels, strict=True):
-                values = self.layer.field(kernel, cells, self.spacing, levels[part])
-                field[part] = values**self.exponent
-        return fields
 
-    @functools.cached_property
-    def _spectra(self) -> np.ndarray:
-        """Of the far field's series, as (term, kernel, repeat, north, east)."""
-        levels, to_series = self.relief.levels(self.count)
-        if self.band_limited:
-            at = self.period, self.spacing, levels
-            spectra = np.array([self.layer.spectrum(kernel, *at) for kernel in self.kernels])
-        else:
-            ends = self.grid_shape
-            if self.periodic:
-                ends = tuple(math.ceil(self.layer.first + size / 2) for size in self.period)
-            cells = [range(end - size, end) for end, size in zip(ends, self.period, strict=True)]
-            fields = self._fields(cells, levels)
-            rows, columns = map(np.isin, cells, self.near)
-            fields[:, :, np.outer(rows, columns)] = 0
-            spectra = to_spectrum(np.roll(fields, ends, (2, 3)), self.period)
-        kind = np.result_type(self.dtype, np.complex64)
-        series = np.tensordot(to_series.astype(self.dtype), spectra, (1, 1)).astype(
-            kind, copy=False
-        )
-        # Subnormal numbers are slow to multiply.
-        series[abs(series) < 1e-18 * abs(series).max()] = 0
-        return series.reshape(*series.shape[:2], self.stride, -1, series.shape[-1])
-
-    @functools.cached_property
-    def _table(self) -> tuple[np.ndarray, np.ndarray, tuple[int, int], int]:
-        lowest, span = self.relief.lowest, 2 * self.relief.half
-        step = max(min(self.spacing) / _HEIGHTS_PER_CELL, span / 2**12)
-        table = self._fields(self.near, lowest + step * np.arange(span // step + 3))
-        places = ((self.upward - lowest) / step).astype(self.dtype, order="C")
-        return table, places, (self.near[0].start, self.near[1].start), self.layer.coarsening
-
-    def _add_near(self, strengths: np.ndarray, data: np.ndarray, adjoint: bool) -> None:
-        if all(self.near):
-            from .compiled import add_near
-
-            add_near(*self._table, strengths, data, adjoint)
-
-    def forward(self, strengths: np.ndarray, spectra: np.ndarray, data: np.ndarray) -> None:
-        """Add the far sources' field to the `spectra` of its series, the near ones' to `data`."""
-        sources = to_spectrum(strengths, self.period, self.stride)
-        for spectrum, kernels in zip(spectra, self._spectra, strict=False):
-            for kernel, source in zip(kernels, sources, strict=True):
-                spectrum[self.waves] += (kernel * source).reshape(-1, source.shape[-1])
-        self._add_near(strengths, data, adjoint=False)
-
-    def adjoint(self, spectra: np.ndarray, data: np.ndarray, out: np.ndarray) -> None:
-        """Write the strengths, from the `data` and the conjugate `spectra` of their series."""
-        products = (
-            kernels * spectrum[self.waves].reshape(kernels.shape[1:])
-            for spectrum, kernels in zip(spectra, self._spectra, strict=False)
-        )
-        total = functools.reduce(np.ndarray.__iadd__, products)
-        total = total.mean(axis=1) if self.stride > 1 else total[:, 0]
-        values = to_values(np.conj(total, out=total), self.period, self.shape, self.stride)
-        np.multiply(values, self.share, out=out)
-        self._add_near(out, data, adjoint=True)
+def _tent(cycles: np.ndarray, width: int) -> np.ndarray:
+    """The spectrum of linear interpolation from cells `width` times as wide as the grid's."""
+    shift = np.exp(-1j * np.pi * cycles * (width - 1) / width)
+    # A coarse grid's Nyquist wave is no single wave of the fine one.
+    return width * np.sinc(cycles) ** 2 * shift * (abs(cycles) < 0.4999999)

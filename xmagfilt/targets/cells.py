@@ -1,4 +1,4 @@
-"""A volume's strongest cells, and the peak that each belongs to.
+"""A volume's strongest cells, and the peak that each belongs to: a watershed transform.
 
 Only these cells leave the chunks of a lazy volume, so it is computed once, and gives the same
 targets as in memory.
@@ -114,6 +114,15 @@ def join_summits(cells: Cells, summit: np.ndarray, least_saddle: float) -> np.nd
             groups.merge(low, high)
             top[groups[high]] = parent[low] = high
     return _roots(parent)
+
+
+def largest_piece(cells: Cells) -> np.ndarray:
+    """Marks the connected cells that have the largest sum."""
+    index = tuple(at - at.min() for at in cells.index)
+    marks = np.zeros([at.max() + 1 for at in index], bool)
+    marks[index] = True
+    piece = scipy.ndimage.label(marks, np.ones((3, 3, 3)))[0][index]
+    return piece == np.bincount(piece, np.abs(cells.values)).argmax()
 
 
 def _neighbours(cells: Cells) -> Iterator[tuple[np.ndarray, np.ndarray]]:

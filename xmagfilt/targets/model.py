@@ -1,4 +1,9 @@
-"""The bodies of a model, ranked by the anomaly that each causes."""
+"""The bodies of a model, ranked by the anomaly that each causes.
+
+A watershed gives each cell to a peak, and peaks with a high saddle between them are joined. A body
+is the connected part of such a basin above half of its core's value: its full width at half
+maximum. It is listed if its field stands clear of the noise.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +11,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +19,7 @@ import scipy
 
 from ..core.record import unit_vector
 from ..fourier import Waves
-from .cells import Cells, join_summits, summits
+from .cells import Cells, join_summits, largest_piece, summits
 from .site import LEAST_SIGNAL_TO_NOISE, Site
 
 # benchmarks/tuning/targets.py chose these four.
@@ -32,25 +38,35 @@ BACKGROUND = 0.1
 #: A part that is so many times as strong as the rest, and shows in the anomaly, is a body itself.
 #: It is not tuned: the ore scenes give the same score from 1 to 8. At 2, a dike can lose its end.
 OWN_BODY = 4.0
+#: In deviations of the noise, host rock included. benchmarks/tuning/targets.py scores it.
+LEAST_SIGNAL = 7.0
 
 
-def model_targets(site: Site, cells: Cells, kind: str) -> Iterator[dict[str, Any]]:
-    """The rows of a model's bodies, the one with the largest anomaly first."""
+@dataclass(frozen=True)
+class Body:
+    cells: Cells  #: within its outline
+    mass: float  #: the integral of the model over it and its fringe
+    size: float  #: of its anomaly: the root of its sum of squares over the grid
+    signal: float  #: that anomaly in deviations of the noise. Infinite if that is not known
+
+
+def model_bodies(site: Site, cells: Cells, kind: str) -> Iterator[Body]:
+    """A model's bodies, the one with the largest anomaly first."""
     stronger, first = np.zeros(site.gaps.shape, np.float32), 0.0
-    least = LEAST_SIGNAL_TO_NOISE * site.noise
-    for size, body, window, anomaly in _ranked(site, cells, kind):
-        first = first or size
-        if size <= max(LEAST_SHARE * first, least):
+    least = 0 if "signal" in site.maps else LEAST_SIGNAL_TO_NOISE * site.noise
+    for body, window, anomaly in _ranked(site, cells, kind) if cells.flat.size else ():
+        first = first or body.size
+        if body.size <= max(LEAST_SHARE * first, least):
             return
         # An inversion mends what its cells cannot fit of a strong anomaly with specks around it.
         power = anomaly**2
         if (power**2).sum() >= LEAST_LOCAL_SHARE**2 * (power * stronger[window] ** 2).sum():
-            yield site.describe(body)
+            yield body
         stronger[window] += anomaly
 
 
-def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
-    """Each body's size of anomaly, its cells, and the anomaly with its window; the largest first.
+def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Body, Any, np.ndarray]]:
+    """Each body that stands clear of the noise, with a window and its anomaly there.
 
     No anomaly is larger than the sum of its cells' own, so only few have to be computed.
     """
@@ -61,6 +77,11 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
     factor, power = _response(site, kind)
     point = np.sqrt(math.gamma(2 * power + 2) / (2 * distances) ** (2 * power + 2) / (2 * math.pi))
     bounds = factor * masses * point / math.sqrt(site.spacing.prod())
+    signals = np.full(bounds.size, np.inf)
+    if "signal" in site.maps:
+        # The model knows the signal of each column, which its cells share as they do its field.
+        column = cells.flat % site.gaps.size
+        signals = site.maps["signal"].flat[column] * bounds / np.bincount(column, bounds)[column]
     summit, numbers = summits(cells), itertools.count()
     waiting: list[tuple[Any, ...]] = []
 
@@ -69,26 +90,31 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Any, ...]]:
         order = np.argsort(owner, kind="stable")
         members, starts = members[order], np.unique(owner[order], return_index=True)[1]
         sums = np.add.reduceat(bounds[members], starts)
-        for bound, group in zip(sums, np.split(members, starts[1:]), strict=True):
-            heapq.heappush(waiting, (-bound, next(numbers), group))
+        ends = np.append(starts[1:], members.size)
+        for at in np.flatnonzero(np.add.reduceat(signals[members], starts) >= LEAST_SIGNAL):
+            heapq.heappush(waiting, (-sums[at], next(numbers), members[starts[at] : ends[at]]))
 
     enter(np.arange(summit.size))
     while waiting:
-        size, number, members, *found = heapq.heappop(waiting)
-        if found:
-            yield -size, cells[members], *found
+        _, number, *found = heapq.heappop(waiting)
+        if len(found) > 1:
+            yield found[0], found[1], found[2]
             continue
+        members = found[0]
         sizes = np.abs(cells.values[members])
         core = _core(sizes, masses[members], bounds[members])
-        # A peak that stays under the outline is a weaker body, which touches this one.
-        weaker = np.abs(cells.values[summit[members]]) < OUTLINE * core
-        if weaker.any():
-            enter(members[weaker])
-        window, anomaly = _anomaly(
-            site, cells[members[~weaker & (sizes >= BACKGROUND * core)]], kind
-        )
-        body = members[sizes >= OUTLINE * core]
-        heapq.heappush(waiting, (-np.linalg.norm(anomaly), number, body, window, anomaly))
+        outlined = members[sizes >= OUTLINE * core]
+        outlined = outlined[largest_piece(cells[outlined])]
+        # A peak that lies outside the outline is another body, which touches this one.
+        own = np.isin(summit[members], summit[outlined])
+        if not own.all():
+            enter(members[~own])
+        whole = members[own & (sizes >= BACKGROUND * core)]
+        if (signal := float(signals[whole].sum())) >= LEAST_SIGNAL:
+            window, anomaly = _anomaly(site, cells[whole], kind)
+            mass = masses[members[own]].sum() * np.sign(cells.values[whole[0]])
+            body = Body(cells[outlined], float(mass), float(np.linalg.norm(anomaly)), signal)
+            heapq.heappush(waiting, (-body.size, number, body, window, anomaly))
 
 
 def _core(sizes: np.ndarray, masses: np.ndarray, fields: np.ndarray) -> float:

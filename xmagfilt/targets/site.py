@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,8 @@ from ..core import Array, Record, Volume
 from ..core.gaps import nearest_filled
 from ..core.units import unit_size
 from ..core.values import is_lazy, no_valid_cell
-from ..inversion.diagnosis import is_poor_fit
-from ..inversion.misfit import anomaly_of
+from ..fourier.regional import fit_plane
+from ..inversion.diagnosis import BAD_FIT, is_poor_fit
 from ..parallel.progress import evaluate
 from .cells import Cells, strongest_cells
 
@@ -30,6 +31,7 @@ ALONG_LINES, ELONGATED = 10.0, 3.0
 HALF_WIDTH = 0.5
 #: Among a million places, noise alone hardly ever matches a source by so many deviations.
 LEAST_SIGNAL_TO_NOISE = 5.5
+JUDGEMENTS = ("signal", "local_misfit", "remanence")
 
 
 @dataclass(frozen=True)
@@ -41,39 +43,54 @@ class Site:
     edges: list[np.ndarray]  #: the cells' faces along depth, north and east, in metres
     sensor: np.ndarray  #: its depth over each column, negative above the datum
     surface: np.ndarray  #: the same for what the table counts from: the ground, if known
+    air: np.ndarray  #: the number of each column's cells that have no value
     gaps: np.ndarray  #: the columns without data
     observed: np.ndarray | None  #: the data, if the volume carries them
     noise: float  #: that `invert` allowed for, in nT or mGal; 0 if it is not known
-    poor_fit: bool  #: whether the model fails to explain its data
+    #: The model's own judgements of its fit, by name. Models from other software have none.
+    maps: dict[str, np.ndarray]
 
     @classmethod
-    def read(cls, volume: Volume, progress: bool | None) -> tuple[Site, Cells]:
-        """Compute all that is needed of a lazy volume in one pass."""
-        values = volume.values
-        work = [strongest_cells(values), np.isnan(values).all(axis=0), volume.on_map("observed")]
-        noise, misfit = (
-            volume.source.coords.get(name, xr.DataArray(0.0)) for name in ("noise", "misfit")
-        )
-        work += [volume.upward, volume.ground, noise.data, misfit.data]
-        work[1:] = [_as_task(each) if is_lazy(each) else each for each in work[1:]]
-        cells, gaps, observed, upward, ground, deviation, residual = evaluate(
-            values, work, "Targets", progress
-        )
-        if gaps.all():
+    def read(cls, volumes: Sequence[Volume], progress: bool | None) -> list[tuple[Site, Cells]]:
+        """Each volume's site and strongest cells. Lazy ones are computed together, in one pass."""
+        work = [cls._needs(volume) for volume in volumes]
+        computed = evaluate(volumes[0].values, work, "Targets", progress)
+        return [cls._of(volume, **parts) for volume, parts in zip(volumes, computed, strict=True)]
+
+    @staticmethod
+    def _needs(volume: Volume) -> dict[str, Any]:
+        needs = {name: volume.on_map(name) for name in ("observed", *JUDGEMENTS)}
+        needs |= {"upward": volume.upward, "ground": volume.ground}
+        for name in ("noise", "misfit"):
+            needs[name] = volume.source.coords.get(name, xr.DataArray(0.0)).data
+        # A column's cells are NaN from the top down to the ground, or all the way under a gap.
+        needs["air"] = np.isnan(volume.values).sum(axis=0)
+        tasks = {name: _as_task(each) if is_lazy(each) else each for name, each in needs.items()}
+        return tasks | {"cells": strongest_cells(volume.values)}
+
+    @classmethod
+    def _of(cls, volume: Volume, **parts: Any) -> tuple[Site, Cells]:
+        air, observed, noise = parts["air"], parts["observed"], float(parts["noise"])
+        if (gaps := air == len(volume.values)).all():
             raise no_valid_cell()
-        poor_fit = False
+        maps = {n: np.nan_to_num(parts[n]) for n in JUDGEMENTS if parts[n] is not None}
         if observed is not None:
             observed = np.asarray(observed)
             gaps = gaps | np.isnan(observed)
-            poor_fit = _fits_poorly(observed, float(residual), float(deviation))
-        known = [nearest_filled(np.asarray(z, float)) for z in (upward, ground) if z is not None]
+            if "local_misfit" not in maps and _fits_poorly(observed, float(parts["misfit"]), noise):
+                maps["local_misfit"] = np.full(gaps.shape, np.inf)
+        heights = (parts[name] for name in ("upward", "ground"))
+        known = [nearest_filled(np.asarray(z, float)) for z in heights if z is not None]
         depths = [(volume.datum or 0) - each for each in known] or [0.0]
         sensor, surface = (np.broadcast_to(depths[at], gaps.shape) for at in (0, -1))
         edges = [part * scale for part, scale in zip(volume.edges, volume.scales, strict=True)]
-        deviation = float(deviation) * unit_size(noise.attrs.get("units", "nT"))
+        noise *= unit_size(
+            volume.source.coords.get("noise", xr.DataArray()).attrs.get("units", "nT")
+        )
         record = Record.of(volume.source)
-        site = cls(volume, record, edges, sensor, surface, gaps, observed, deviation, poor_fit)
-        return site, cells
+        return cls(volume, record, edges, sensor, surface, air, gaps, observed, noise, maps), parts[
+            "cells"
+        ]
 
     @property
     def spacing(self) -> np.ndarray:
@@ -104,6 +121,12 @@ class Site:
         )
         return rows, columns
 
+    def top(self, body: Cells, surface: float) -> float:
+        """The depth of a body's top below the ground at its centre, whose depth is `surface`."""
+        tops = self.edges[0][body.index[0]]
+        # Where a body climbs a hill, its highest cell may stand above the ground at its centre.
+        return max(tops.min() - surface, (tops - self.surface[body.index[1:]]).min(), 0.0)
+
     def describe(self, body: Cells, peak: Cells | None = None) -> dict[str, Any]:
         """A row of the table. It stands for the `peak`, or else for the body's centre of mass."""
         centres, sides = self.centres(body), self.sides(body)
@@ -111,17 +134,19 @@ class Site:
         if peak is None:
             strength = np.average(body.values, weights=volumes)
             centre = np.average(centres, axis=1, weights=volumes * body.values)
-            nearest = np.linalg.norm(centres - centre[:, None], axis=0).argmin()
+            apart = np.linalg.norm(centres - centre[:, None], axis=0)
+            nearest = apart.argmin()
             # The centre of a curved body may lie outside it, where a hole would miss.
-            if (abs(centres[:, nearest] - centre) > sides[:, nearest]).any():
+            if (abs(centres[:, nearest] - centre) > 0.501 * sides[:, nearest]).any():
+                strong = abs(body.values) >= np.quantile(abs(body.values), 0.75)
+                nearest = np.where(strong, apart, np.inf).argmin()
                 centre = centres[:, nearest]
             place = body[[nearest]].index[1:]
         else:
             strength, centre, place = peak.values[0], self.centres(peak)[:, 0], peak.index[1:]
         layers, columns = body.index[0], body.index[1:]
         tops, surface = self.edges[0][layers], self.surface[place].item()
-        # Where a body climbs a hill, its highest cell may stand above the ground at its centre.
-        top = max(tops.min() - surface, (tops - self.surface[columns]).min(), 0.0)
+        top = self.top(body, surface)
         above = (columns[0] == place[0]) & (columns[1] == place[1])
         spread = _spread(centres[1:], sides[1:], layers, volumes)
         variances, directions = np.linalg.eigh(spread)
@@ -142,6 +167,7 @@ class Site:
             "strength": float(strength),
             "doubtful": self._doubts(body if peak is None else peak, distance, spread, lowest),
             "intercept": max(tops[above].min() - surface, top),
+            "distance": distance,
             "cells": body.flat,
         }
 
@@ -176,16 +202,24 @@ class Site:
             "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * lines,
             "along the lines": along_lines,
-            "poor fit": self.poor_fit,
+            "poor fit": self._mean("local_misfit", body) > BAD_FIT,
+            "remanence": self._mean("remanence", body) > 1,
         }
         return ", ".join(reason for reason, holds in reasons.items() if holds)
 
+    def _mean(self, name: str, body: Cells) -> float:
+        """The mean of one of the `maps` over a body, or 0 if the volume has none."""
+        return float(self.maps[name][body.index[1:]].mean()) if name in self.maps else 0.0
+
 
 def _fits_poorly(observed: np.ndarray, misfit: float, noise: float) -> bool:
-    """The plane is fitted only if the noise does not excuse the misfit."""
-    return is_poor_fit(misfit, noise) and is_poor_fit(
-        misfit, noise, float(np.nanstd(anomaly_of(observed)))
-    )
+    """For a model without a map of its misfit. The plane is fitted only if that is needed."""
+    if not is_poor_fit(misfit, noise):
+        return False
+    rows, columns = np.nonzero(~np.isnan(observed))
+    values = observed[rows, columns]
+    anomaly = values - fit_plane(values, rows, columns).at(rows, columns)
+    return is_poor_fit(misfit, noise, float(anomaly.std()))
 
 
 def _as_task(values: Array) -> Any:

@@ -10,9 +10,11 @@ import xarray as xr
 
 from ..core import Record, Volume, documented, names
 from ..core.checks import integer, warn
-from ..core.tables import say_depth_from
+from ..core.tables import build_table, say_depth_from
+from .ensemble import Ensemble
 from .image import image_targets
-from .model import model_targets
+from .model import model_bodies
+from .ranges import ranged_columns, ranged_row
 from .site import Site
 
 COLUMNS = {
@@ -33,7 +35,8 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
     body is the image of a peak that is no side lobe and lies on no face. That image is larger than
     the source, and often deeper: take sizes and depths from a model.
 
-    Bodies with a faint anomaly are left out. A lazy volume is computed once, chunk by chunk.
+    Bodies whose anomaly is lost in the noise are left out. A lazy volume is computed once, chunk by
+    chunk.
 
     Parameters
     ----------
@@ -56,9 +59,17 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
           deficit is negative.
         - ``doubtful``: empty, or why to distrust the row: "at the border", "beside a gap",
           "at the top" or "at the bottom" of the volume, "on one line" or "along the lines" of the
-          survey, or a model's "poor fit" to its data.
+          survey, or a model's "poor fit" or signs of "remanence" at this body.
 
-        Each other dimension gets a column, and a list for each of its values.
+        The members of ``invert(members=...)`` give one list, with more columns:
+
+        - ``confidence``: the fraction of the members in which the body stands clear of the noise.
+        - ``dip`` and ``dip_direction`` of its best plane, and for gravity its excess ``mass`` in
+          kg.
+        - ``top``, ``bottom``, ``volume``, ``dip`` and ``mass`` with ``_low`` and ``_high``: a range
+          that holds the truth in four cases of five.
+
+        Any other dimension gets a column, and a list for each of its values.
 
     Examples
     --------
@@ -76,9 +87,10 @@ def with_intercepts(volume: xr.DataArray, limit: int, progress: bool | None = No
 
 
 def labelled(volume: xr.DataArray, limit: int = 20) -> tuple[pd.DataFrame, np.ndarray]:
-    """The `targets`, and integers shaped as `Volume.values`: the cells of row i hold i + 1."""
+    """The `targets`, and one model's cells in standard form: those of row i hold i + 1."""
     table, bodies = _found(volume, limit, None)
-    labels = np.zeros(Volume.of(volume, "targets").values.shape, np.int32)
+    nodes, kind = checked(volume, "targets")
+    labels = np.zeros(nodes.values.shape[has_members(nodes, kind) :], np.int32)
     numbers = itertools.count(1)
     for index, members in zip(np.ndindex(labels.shape[:-3]), bodies, strict=True):
         for cells in members:
@@ -91,21 +103,23 @@ def _found(
 ) -> tuple[pd.DataFrame, list[list[np.ndarray]]]:
     """The table, and for each 3-D volume the flat indices of each row's cells."""
     bodies: list[list[np.ndarray]] = []
-    nodes, limit = Volume.of(volume, "targets"), integer("limit", limit, 1)
-    kind = _kind(volume)
-    fewest = 3 if kind == "correlation" else 2
-    if min(nodes.values.shape[-3:]) < fewest:
-        raise ValueError(
-            f"targets needs at least {fewest} nodes along depth and both map axes, but has "
-            f"{nodes.values.shape[-3:]}. Use the whole volume, or one with more depths."
+    nodes, kind = checked(volume, "targets")
+    limit, depth_from = integer("limit", limit, 1), _depth_from(nodes)
+    if has_members(nodes, kind):
+        ensemble = Ensemble.of(nodes, kind, progress)
+        rows = [ranged_row(ensemble.site, each, kind) for each in ensemble.targets[:limit]]
+        columns = COLUMNS | dict.fromkeys(ranged_columns(kind), float)
+        table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+        table = build_table(
+            volume, [({}, table)], geographic=nodes.geographic, depth_from=depth_from
         )
+        return say_depth_from(table), [[row["cells"] for row in rows]]
 
     def read(one: Volume) -> pd.DataFrame:
-        site, cells = Site.read(one, progress)
-        if not cells.flat.size:
-            rows = []
-        elif kind != "correlation":
-            rows = list(itertools.islice(model_targets(site, cells, kind), limit))
+        ((site, cells),) = Site.read([one], progress)
+        if kind != "correlation" or not cells.flat.size:
+            found = itertools.islice(model_bodies(site, cells, kind), limit)
+            rows = [site.describe(body.cells) for body in found]
         elif not (rows := list(itertools.islice(image_targets(site, cells), limit))):
             warn(
                 "No peak in this image is a target: all lie on the volume's faces or are as weak "
@@ -114,7 +128,34 @@ def _found(
         bodies.append([row["cells"] for row in rows])
         return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
-    return say_depth_from(nodes.table(read, _depth_from(nodes))), bodies
+    return say_depth_from(nodes.table(read, depth_from)), bodies
+
+
+def checked(volume: xr.DataArray, method: str) -> tuple[Volume, str]:
+    """A volume in which bodies can be found, and the kind of its values."""
+    nodes, kind = Volume.of(volume, method), _kind(volume)
+    fewest = 3 if kind == "correlation" else 2
+    if min(nodes.values.shape[-3:]) < fewest:
+        raise ValueError(
+            f"{method} needs at least {fewest} nodes along depth and both map axes, but has "
+            f"{nodes.values.shape[-3:]}. Use the whole volume, or one with more depths."
+        )
+    return nodes, kind
+
+
+def has_members(nodes: Volume, kind: str) -> bool:
+    return nodes.other_dims == ("member",) and kind != "correlation" and len(nodes.values) > 1
+
+
+def ensemble_of(volume: xr.DataArray, method: str, progress: bool | None) -> Ensemble:
+    """For the methods that need members."""
+    if "member" not in volume.dims or not has_members(*(found := checked(volume, method))):
+        raise ValueError(
+            f"{method} needs several plausible models along a dimension 'member', and no other, "
+            f"but the sizes are {dict(volume.sizes)}. Make them with invert(members=16)."
+        )
+    _depth_from(found[0])
+    return Ensemble.of(*found, progress)
 
 
 def _kind(volume: xr.DataArray) -> str:

@@ -1,0 +1,102 @@
+"""What is known of the ground within one tile: bounds, a reference model, and drill logs.
+
+A log fixes the cells that it passes through. That alone changes little, as the data hardly see one
+column of cells. The gain comes from what the log says of the body that it cuts: its strength, which
+settles its size, and that the cells beside the hole are probably like those in it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from .geometry import Geometry
+from .problem import Problem
+from .weights import Weights
+
+#: A logged cell is ore if it has this fraction of the least strength that the data allow there.
+ORE = 0.5
+#: A log tells of the cells within about this many cells of it. Ore pulls them full by this much,
+#: and barren rock adds this much to their penalty. benchmarks/tuning/inversion.py scores all three.
+LOG_REACH, LOG_PULL, LOG_PUSH = 1.5, 1.0, 2.0
+
+
+class Constraints:
+    """Per cell, in the model's own unit. Cells that are not shown are free."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        geometry: Geometry,
+        first: int,
+        maps: Mapping[str, np.ndarray],
+        logs: pd.DataFrame | None,
+    ) -> None:
+        self._geometry, self._strength, mesh = geometry, problem.strength, geometry.mesh
+
+        def cells(name: str, usual: float, free: float) -> np.ndarray:
+            values = usual
+            if name in maps:
+                layers = np.full((len(mesh.layers), *mesh.shape), np.nan, np.float32)
+                layers[: problem.shown - first] = maps[name][first:]
+                given = mesh.from_layers(mesh.padded(layers))
+                values = np.where(np.isnan(given), usual, given)  # type: ignore[assignment]
+            return np.where(geometry.own, values, free).astype(np.float32)
+
+        self.lower = cells("lower", problem.bounds[0], -np.inf)
+        self.upper = cells("upper", problem.bounds[1], np.inf)
+        self.lower = np.minimum(self.lower, self.upper)
+        self.reference = cells("reference", 0, 0) if "reference" in maps else None
+        self.logs = None
+        if logs is not None:
+            # Logs lie in layers that have the grid's own cells, and those come first.
+            index = logs.layer - first, logs.row + mesh.margin, logs.column + mesh.margin
+            logs = logs.assign(cell=np.ravel_multi_index(index, mesh.groups[0].shape))
+            if len(logs := logs[geometry.own[logs.cell]]):
+                self.logs = logs
+                values = logs.value.clip(self.lower[logs.cell], self.upper[logs.cell])
+                self.lower[logs.cell] = self.upper[logs.cell] = values
+
+    def applied(self, weights: Weights, size: np.ndarray) -> Weights:
+        """The weights with the measured strengths and the logs, for a model of this `size`."""
+        measured = None if self._strength is None else np.full_like(size, abs(self._strength))
+        if (logs := self.logs) is None:
+            return replace(weights, measured=measured)
+        ore = abs(logs.value.to_numpy()) >= ORE * weights.least[logs.cell]
+        if ore.any():
+            logged = self._logged_strength(
+                logs[ore], (size > weights.least / 2) & self._geometry.own
+            )
+            measured = logged if measured is None else np.where(np.isnan(logged), measured, logged)
+        pull = LOG_PULL * self._beside(logs[ore], np.sign(logs.value[ore]))
+        emphasis = 1 + LOG_PUSH * self._beside(logs[~ore], 1).clip(0)
+        return replace(weights, measured=measured, pull=pull, emphasis=emphasis)
+
+    def _logged_strength(self, ore: pd.DataFrame, bodies: np.ndarray) -> np.ndarray:
+        """For each cell, the strength that the logs give the body in its column, or NaN."""
+        mesh = self._geometry.mesh
+        outlines = mesh.columns(bodies.astype(np.float32)) > 0.5
+        places = ore.row + mesh.margin, ore.column + mesh.margin
+        outlines[places] = True
+        labels, count = scipy.ndimage.label(outlines, np.ones((3, 3)))
+        # Cells that the hole only grazes are diluted, so the stronger ones count more.
+        squares, sizes = (
+            np.bincount(labels[places], abs(ore.value) ** n, count + 1) for n in (2, 1)
+        )
+        strengths = squares / np.where(sizes > 0, sizes, np.nan)
+        # The body may yet grow by a few cells.
+        apart, nearest = scipy.ndimage.distance_transform_edt(labels == 0, return_indices=True)
+        return mesh.from_layers(np.where(apart <= 4, strengths[labels[*nearest]], np.nan))
+
+    def _beside(self, logs: pd.DataFrame, values: Any) -> np.ndarray:
+        """The logged cells' `values`, fading to the sides of the hole."""
+        mesh = self._geometry.mesh
+        marks, widths = np.zeros(mesh.size, "f4"), np.full(len(mesh.layers), LOG_REACH * mesh.cell)
+        marks[logs.cell] = values
+        near = mesh.mixed(mesh.blurred(marks, widths), widths / 3) * (2 * np.pi * LOG_REACH**2)
+        return near.clip(-1, 1) * self._geometry.own

@@ -1,0 +1,81 @@
+"""Members: other models that fit the data, drawn by randomize-then-optimize.
+
+Each member inverts the data again, after a fresh draw of the noise and of the host rock's field has
+been added to them (Oliver et al. 1996). That alone gives ranges that are far too narrow, since most
+of the doubt lies in what no data can fix. So each member also has its own strength, its own taste
+for deep or shallow material, a random field of preferred places, and a magnetization that is turned
+a little from the main field. These are drawn as a Latin hypercube, so few members span them evenly.
+
+Oliver, He and Reynolds (1996). Conditioning permeability fields to pressure data. ECMOR V.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from .fitting import Inversion, State
+from .weights import LEAST_MARGIN
+
+# benchmarks/tuning/ranges.py scores these.
+#: The standard deviation of the logarithm of the strength: if it is estimated, and if measured.
+STRENGTH_SPREAD, MEASURED_SPREAD = 0.5, 0.15
+#: That of the power of the distance by which the penalty is tilted, and of its random field.
+TILT_SPREAD, FIELD_SPREAD = 0.4, 0.4
+#: The random field is smooth over this fraction of the distance from the sensor.
+FIELD_SCALE = 0.5
+#: The magnetization is turned by about this many degrees about each of two axes.
+TURN = 4.0
+#: A member starts from the central model, and takes so many passes of so many steps. The last
+#: goes on until its duality gap is this χ² for each reading, which is far below the added noise.
+PASSES, STEPS, LAST_STEPS, TOLERANCE = 2, 10, 25, 0.01
+
+
+def varied(
+    inversion: Inversion, central: State, seed: int, index: int, count: int
+) -> tuple[State, np.ndarray | float]:
+    """Member `index` of `count`, and the field that its turned magnetization adds at the nodes."""
+    # These draws are the same in every tile, so that tiles agree where they overlap.
+    ranks = np.random.default_rng(seed).permuted(np.tile(np.arange(count), (4, 1)), axis=1)
+    size, tilt, *turns = map(float, scipy.special.ndtri((ranks[:, index] + 0.5) / count))
+    random, geometry = np.random.default_rng([seed, index, *inversion.origin]), inversion.geometry
+
+    field = geometry.nearby(random.standard_normal(geometry.mesh.size, np.float32), FIELD_SCALE)
+    for _, layers in geometry.mesh.parts(field):
+        layers *= FIELD_SPREAD / layers.std(axis=(1, 2), keepdims=True)
+    weights, measured = central.weights, central.weights.measured
+    weights = replace(
+        weights,
+        strength=np.maximum(
+            weights.strength * math.exp(STRENGTH_SPREAD * size), LEAST_MARGIN * weights.least
+        ),
+        measured=None if measured is None else measured * math.exp(MEASURED_SPREAD * size),
+        power=weights.power + TILT_SPREAD * tilt,
+        emphasis=weights.emphasis * np.exp(field),
+    )
+    at_readings, at_nodes = _turned(inversion, central, np.radians(TURN) * np.array(turns))
+    data = central.data + central.noise.sample(random) - at_readings
+    state = replace(central, data=data, weights=weights)
+    for _ in range(PASSES - 1):
+        state = inversion.advanced(state, STEPS, magnetize=False)
+    state = inversion.advanced(state, LAST_STEPS, TOLERANCE)
+    return state, at_nodes
+
+
+def _turned(
+    inversion: Inversion, state: State, angles: np.ndarray
+) -> tuple[np.ndarray | float, ...]:
+    """What a turn of the magnetization adds to the field, at the readings and at the nodes."""
+    physics, margin = inversion.problem.physics, inversion.mesh.margin
+    if inversion.problem.kind != "susceptibility":
+        return 0.0, 0.0
+    turn = angles @ physics.across
+    kernel = physics.kernel(turn)
+    operator = inversion.operator.with_kernels([kernel])
+    model = inversion.apparent(state) * inversion.geometry.own
+    return operator.forward(model), operator.at(inversion.nodes.shifted(margin, margin)).forward(
+        model
+    )

@@ -1,0 +1,91 @@
+"""The same target in every member: matching the members' bodies to each other.
+
+Members differ, so that one's body is two in another, or is missing. Their bodies are therefore
+averaged, and a watershed of that mean cuts the ground into basins. A body claims the basin that
+holds most of it, and any other whose peak it covers. Each basin that is claimed is a target, and
+the fraction of the members that claim it is its confidence.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core import Volume
+from .cells import Cells, join_summits, largest_piece, summits
+from .model import LEAST_SADDLE, Body, model_bodies
+from .site import Site
+
+#: Each member's own draw of the noise makes bodies that no other has. A target needs this fraction
+#: of the members, and two at least.
+LEAST_CONFIDENCE = 0.15
+#: So many bodies of each member are matched, which is more than any list is read for.
+MOST_BODIES = 200
+
+
+@dataclass(frozen=True)
+class Target:
+    #: The cells that at least half as many members agree on as on its heart, with their mean
+    #: values.
+    cells: Cells
+    bodies: list[Body]  #: one from each member that has it
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    site: Site  #: of the first member
+    #: Those that most members have come first, each group in the order of their anomalies.
+    targets: list[Target]
+
+    @classmethod
+    def of(cls, members: Volume, kind: str, progress: bool | None) -> Ensemble:
+        sites = Site.read([one for _, one in members.each()], progress)
+        found = [list(itertools.islice(model_bodies(*each, kind), MOST_BODIES)) for each in sites]
+        count = len(found)
+        targets = [
+            Target(_consensus(bodies), bodies, len(bodies) / count)
+            for bodies in _matched(found)
+            if len(bodies) >= max(2, LEAST_CONFIDENCE * count)
+        ]
+        targets.sort(key=lambda one: (one.confidence < 0.5, -sum(b.size for b in one.bodies)))
+        return cls(sites[0][0], targets)
+
+
+def _matched(found: list[list[Body]]) -> list[list[Body]]:
+    """For each basin, the part that each of its members has in it."""
+    if not any(found):
+        return []
+    mean, _ = _summed([body.cells for bodies in found for body in bodies])
+    basin, matched = join_summits(mean, summits(mean), LEAST_SADDLE), defaultdict(list)
+    for bodies in found:
+        parts = defaultdict(list)
+        for body in bodies:
+            at = mean.flat.searchsorted(body.cells.flat)
+            owner, sizes = basin[at], np.abs(body.cells.values)
+            owner = np.where(np.isin(owner, at), owner, np.bincount(owner, sizes).argmax())
+            for number in np.unique(owner):
+                part = sizes[owner == number].sum() / sizes.sum()
+                cells, mass, size = body.cells[owner == number], part * body.mass, part * body.size
+                parts[number].append(replace(body, cells=cells, mass=mass, size=size))
+        for number, own in parts.items():
+            cells = _summed([body.cells for body in own])[0]
+            mass, size = sum(body.mass for body in own), sum(body.size for body in own)
+            matched[number].append(Body(cells, mass, size, max(body.signal for body in own)))
+    return list(matched.values())
+
+
+def _consensus(bodies: list[Body]) -> Cells:
+    total, counts = _summed([body.cells for body in bodies])
+    cells = replace(total, values=total.values / counts)[2 * counts >= counts.max()]
+    return cells[largest_piece(cells)]
+
+
+def _summed(parts: list[Cells]) -> tuple[Cells, np.ndarray]:
+    """Every cell that a part has, with the sum of its values, and how many parts have it."""
+    flat, at = np.unique(np.concatenate([part.flat for part in parts]), return_inverse=True)
+    values = np.bincount(at, np.concatenate([part.values for part in parts]))
+    return Cells(parts[0].shape, flat, values), np.bincount(at)
