@@ -31,6 +31,7 @@ def inputs(tmp_path_factory):
 @pytest.fixture
 def run(inputs, tmp_path, monkeypatch, capsys):
     """Runs a command in a copy of that folder, and returns what it printed."""
+    monkeypatch.setattr("xmagfilt.cli.report.findings.MEMBERS", 3)
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path, dirs_exist_ok=True))
 
     def command(line, status=0):

@@ -45,10 +45,11 @@ def test_four_days_with_four_bases_and_a_terrain_grid_take_one_command(run, no_p
     campaign(scene := hills_scene(11))
     printed = run(
         "report day*.csv --base base0.csv base1.csv base[23].csv --ground dem.tif --clearance 2 "
-        "--crs EPSG:32614 --spacing 20 --inclination 50 --declination 4"
+        "--crs EPSG:32614 --spacing 20 --inclination 50 --declination 4 --members 0"
     )
     for said in "day2.csv, day3.csv", "Spikes: ", "Diurnal: ", "Main field: ", "the ground there":
         assert said in printed.out
+    assert "the model misses the stations" in printed.out
     survey = xmagfilt.open_grid("xmagfilt-report/survey.nc")
     x, y = np.meshgrid(survey.easting - ORIGIN[0], survey.northing - ORIGIN[1])
     truth = scene.field(x, y, scene.ground(x, y) + 2)

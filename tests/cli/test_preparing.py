@@ -20,10 +20,7 @@ def prepared(survey, line=""):
     """The stations that the report would grid, and its journal."""
     options = parse(["report", *line.split()])
     journal = Journal(options.skip)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(preparing, "_gridded", lambda stations, *_: stations)
-        patch.setattr(preparing, "_on_its_heights", lambda stations, _: stations)
-        return preparing.prepare(survey, options, journal), " ".join(journal.lines)
+    return preparing.prepare(survey, options, journal), " ".join(journal.lines)
 
 
 def harmed(layout, seeds):

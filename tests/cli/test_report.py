@@ -11,11 +11,17 @@ import pytest
 from dipole_survey import DEPTH, EAST, NORTH, X, Y, assert_close, dipole
 
 import xmagfilt
+from xmagfilt.cli.report.words import DOUBTS
 from xmagfilt.synthetic import Body, Model, hills_scene
+from xmagfilt.targets.table import with_intercepts
 
 RELEASED = {
     f"{name}.nc" for name in ("rtp", "upward", "tilt", "theta", "canny", "correlation_volume")
 }
+
+
+def page_text():
+    return html.unescape(Path("xmagfilt-report/index.html").read_text("utf-8"))
 
 
 def strongest(printed):
@@ -27,8 +33,8 @@ def strongest(printed):
     "line",
     [
         "in.nc --inclination -53.2 --declination 6.7",
-        "in.tif --date 1990-07-01",
-        "in.csv --crs EPSG:32754 --date 1990.5 --spacing 25",
+        "in.tif --date 1990-07-01 --members 0",
+        "in.csv --crs EPSG:32754 --date 1990.5 --spacing 25 --members 0",
     ],
 )
 def test_report_finds_the_source(run, line, no_pictures):
@@ -42,7 +48,7 @@ def test_report_finds_the_source(run, line, no_pictures):
         first[["easting", "northing", "elevation"]].astype(float), (EAST, NORTH, -DEPTH), 0, 25
     )
     layers = pyogrio.list_layers(package := "maps/new/targets.gpkg")[:, 0]
-    assert list(layers) == ["targets", "edges", "outlines"]
+    assert list(layers) == ["targets", "edges", "outlines"] + ["holes", "traces"] * ("nc" in line)
     west, south, east, north = pyogrio.read_bounds(package, "outlines")[1][:, 0]
     assert west < EAST < east and south < NORTH < north
     if "csv" not in line:
@@ -51,8 +57,8 @@ def test_report_finds_the_source(run, line, no_pictures):
 
 
 def test_report_without_a_grid_finds_the_cube_of_the_demo(run, no_pictures, monkeypatch):
-    monkeypatch.setattr("xmagfilt.cli.report.products.MOST_LEVEL_CELLS", 80**2)
-    printed = run("report")
+    monkeypatch.setattr("xmagfilt.cli.report.findings.MOST_LEVEL_CELLS", 80**2)
+    printed = run("report --members 0")
     np.testing.assert_allclose(strongest(printed), (454_000, 7_553_200, 300), 0, 30)
     assert "inverted on coarser cells of 75 m" in printed.out and not printed.err
     first = pd.read_csv("xmagfilt-report/targets.csv").loc[0, ["easting", "northing", "top"]]
@@ -82,11 +88,64 @@ def test_the_top_of_a_dipping_sheet_is_not_promised_under_its_centre(run, no_pic
     ]
     axis = 25.0 * np.arange(80)
     Model(axis, axis, sheet, 50, 4).anomaly().magfilt.save("sheet.nc")
-    printed = run("report sheet.nc")
+    printed = run("report sheet.nc --members 0")
     first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
     assert first.top < 75 and first.intercept == pytest.approx(first.easting - 737.5, abs=35)
     said = f"a vertical hole at this place enters the body at about {first.intercept:.0f} m"
-    assert said in printed.out and said in Path("xmagfilt-report/index.html").read_text("utf-8")
+    assert said in printed.out and said in page_text()
+
+
+def test_the_first_hole_cuts_the_body_and_its_log_is_used(run):
+    axis = 25.0 * np.arange(40)
+    block = Body.prism((500, 450), (200, 200), (75, 225), magnetization=2)
+    Model(axis, axis, [block], 50, 4).anomaly(noise=0.005).magfilt.save("block.nc")
+    printed = run("report block.nc --ground 0 --clearance 0 --intensity 50000")
+    hole = pd.read_csv("xmagfilt-report/planned_holes.csv").iloc[0]
+    along, (dip, azimuth) = np.arange(hole.length), np.radians([hole.dip, hole.azimuth])
+    east, north = np.outer([np.sin(azimuth), np.cos(azimuth)], np.cos(dip) * along)
+    offsets = [hole.easting + east - 500, hole.northing + north - 450, np.sin(dip) * along - 150]
+    inside = along[(np.abs(offsets).T < [100, 100, 75]).all(axis=1)]
+    assert inside.size > 50
+    first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
+    for text in printed.out, page_text().partition("<h2>Targets")[0]:
+        assert "Drill hole P1 first" in text and f"is {100 * hole.chance:.0f} %" in text
+        assert f"between {first.top_low:.0f} and {first.top_high:.0f} m" in text
+        assert "ground is not known" not in text
+    model, members = (xmagfilt.open_grid(f"xmagfilt-report/{n}.nc") for n in ("model", "members"))
+    assert members.shape == (3, *model.shape)
+
+    log = {"from": [0, inside[0]], "to": inside[[0, -1]], "susceptibility (SI)": [0, 0.0503]}
+    collar = hole[["hole", "easting", "northing", "elevation", "azimuth", "dip"]]
+    pd.DataFrame(collar.to_dict() | log).to_csv("log.csv", index=False)
+    printed = run("report block.nc --ground 0 --clearance 0 --intensity 50000 --boreholes log.csv")
+    first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
+    assert first.strength == pytest.approx(0.0503, rel=0.3) and "Drill hole P2" in printed.out
+
+    for step, name in ("probability", "chance.nc"), ("plan_holes", "next.csv"):
+        run(f"apply xmagfilt-report/members.nc {name} {step}")
+    assert xmagfilt.open_grid("chance.nc").interp(easting=500, northing=450, depth=140) > 0.8
+    assert pd.read_csv("next.csv").chance[0] > 0.5
+
+
+def test_unsure_rows_are_folded_away_and_doubts_are_explained(run, no_pictures, monkeypatch):
+    def three_rows(*arguments):
+        rows = with_intercepts(*arguments).iloc[[0, 0, 0]].reset_index(drop=True)
+        return rows.assign(confidence=[1, 0.4, 1], doubtful=["poor fit, remanence", "", ""])
+
+    monkeypatch.setattr("xmagfilt.cli.report.findings.with_intercepts", three_rows)
+    dipole()[::2, ::2].to_netcdf("small.nc")
+    printed = run("report small.nc --inclination -53.2 --declination 6.7")
+    assert "  3. easting" in printed.out and "  2. easting" not in printed.out
+    shown, folded = page_text().split("<details><summary>Rows of low confidence: 1")
+    assert "Target 3" in shown and "Target 2" not in shown and "Target 2" in folded
+    for said in "--remanent", "does not explain", "without a doubt is number 3", "is not known":
+        assert said in shown.partition("<h2>Targets")[0]
+
+
+def test_every_doubt_that_targets_can_give_is_explained():
+    listed = " ".join(xmagfilt.targets.__doc__.split()).partition("``doubtful``")[2]
+    listed = listed.partition("The members")[0]
+    assert set(re.findall(r'"([a-z ]+)"', listed)) == set(DOUBTS)
 
 
 def test_a_date_removes_the_main_field_and_a_region_may_be_in_degrees(run, no_pictures):
@@ -110,6 +169,10 @@ def test_gravity_without_a_unit_is_right_once_the_advice_is_followed(run, no_pic
     )
     printed = run(f"report gravity.nc {advice}")
     assert strongest(printed) == (EAST, NORTH, DEPTH)
+    # The anomaly is G M z / r³, with G M = 1e4 mGal m².
+    first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
+    assert first.mass == pytest.approx(0.1 / 6.674e-11, rel=0.35)
+    assert re.search(r"Excess mass</dt><dd>[\d.]+ million t \(", page_text())
     assert "observed gravity" in printed.err and not Path("xmagfilt-report/rtp.nc").exists()
 
 

@@ -30,7 +30,9 @@ _ADVICE = {
     r"Open a base station's record with open_base|A base station's record opens with open_base": (
         "A base station's record goes after the step, as in remove_diurnal:FILE, or after --base"
     ),
-    r"Map grid - model\.magfilt\.predict\(\)": "Compare the grid with the model's step predict",
+    r"Map model\.observed - model\.magfilt\.predict\(\)": (
+        "Compare the data with the model's step predict"
+    ),
     r"replay\(recipe, (\w+)=\.\.\.\)": r"--input \1=FILE",
     r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(\)": r"the step \1",
     r"\b(?:grid|stations|data|volume)\.magfilt\.(\w+)\(([\w=.]+)\)": r"the step \1:\2",
@@ -39,6 +41,9 @@ _ADVICE = {
 #: The same in a report, whose steps take their arguments from options.
 _REPORT_ADVICE = {
     r"invert\(remanent=True\)|remanent=True": "--remanent",
+    r"Compare the data with the model's step predict": "Look at the maps of the fit",
+    r"pass host_noise=False": "use the step invert:host_noise=false of xmagfilt apply",
+    r"Widen the bounds, or raise strength": "Raise --strength",
     r"tie_lines=True": "--tie-lines yes",
     r"tie_lines=False": "--tie-lines no",
     r"clock_offset=(?= )": "--clock-offset",

@@ -106,9 +106,7 @@ def with_files_opened(call: Call, options: argparse.Namespace) -> dict[str, Any]
         if name == "base":
             return open_bases(items, options)
         if name == "boreholes":
-            return open_boreholes(
-                *paths_of(items), decimal=options.decimal, encoding=options.encoding
-            )
+            return open_holes(items, options)
         if isinstance(value, list):  # such as a pair of bounds
             return [opened(name, item) for item in value]
         if "DataFrame" in annotation(call.name, name) and holds_table(existing(value)):
@@ -116,6 +114,11 @@ def with_files_opened(call: Call, options: argparse.Namespace) -> dict[str, Any]
         return open_map(value)
 
     return {name: opened(name, value) for name, value in call.arguments.items()}
+
+
+def open_holes(names: list[str], options: argparse.Namespace) -> pd.DataFrame:
+    """Drilled holes, from their collars, surveys and logs."""
+    return open_boreholes(*paths_of(names), decimal=options.decimal, encoding=options.encoding)
 
 
 def open_map(path: str) -> xr.DataArray:

@@ -64,6 +64,7 @@ A step is a method's name, with any arguments after a colon:
   xmagfilt apply tmi.grd tilt.tif rtp:-53,7 upward:50 tilt
   xmagfilt apply walk.txt tmi.nc despike remove_diurnal:base.txt level_lines to_grid:5
   xmagfilt apply tmi.grd targets.gpkg with_field:date=2020-01-15 invert targets
+  xmagfilt apply tmi.nc holes.csv invert:members=16 plan_holes
   xmagfilt apply other.grd tilt2.tif --recipe tilt.tif --choose-again
 
 Lists go in brackets, and first:last:step is a range. The steps:
@@ -151,7 +152,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     info.add_argument("--chunks", type=int, help="read this many cells a side at a time")
 
-    report = command("report", "take a survey to maps, a model, ranked targets and one page")
+    report = command("report", "take a survey to maps, a model, ranked targets, holes and one page")
     report.add_argument(
         "input", metavar="FILE", nargs="*", help="one or more; by default a synthetic survey"
     )
@@ -177,6 +178,22 @@ def _parser() -> argparse.ArgumentParser:
         "--region", type=_region, metavar="W,E,S,N", help="a part, in metres or in degrees"
     )
     report.add_argument("--remanent", action="store_true", help="let the magnetization turn")
+    report.add_argument(
+        "--boreholes",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="the collars, surveys and logs of holes that were drilled",
+    )
+    report.add_argument(
+        "--strength",
+        type=float,
+        help="the bodies' measured susceptibility (SI) or contrast (kg/m3)",
+    )
+    report.add_argument(
+        "--members", type=int, help="models for the ranges and holes: by default 16, or 0 for none"
+    )
     report.add_argument("--skip", action="append", choices=SKIPPABLE, default=[], help="a step")
     report.add_argument(
         "--output", metavar="DIR", default="xmagfilt-report", help="by default %(default)s"

@@ -17,6 +17,7 @@ from ...core.axes import find_axes
 from ...inversion import predict
 from ...plotting import plot, plot_section
 from ...plotting.views import stack_of, views_of
+from .findings import Findings
 from .products import Products
 
 #: Draws on the axes that it is given as ``ax``.
@@ -47,7 +48,11 @@ def maps(products: Products) -> dict[str, Drawing]:
     }
 
 
-def target_map(products: Products, targets: pd.DataFrame) -> Figure:
+def target_map(products: Products, found: Findings) -> Figure:
+    """The targets, without those of low confidence."""
+    sure = found.targets.index.isin([row.Index for row in found.rows(sure=True)])
+    # A row without a place is not drawn, and the others keep their numbers.
+    targets = found.targets.assign(easting=found.targets["easting"].where(sure))
     base = products.maps.get("rtp", products.grid)
     return alone(partial(plot, base, targets=targets, **_FIELD), products.grid, 7.5)
 
@@ -67,27 +72,41 @@ def fit(model: xr.DataArray) -> dict[str, Drawing]:
     }
 
 
-def section(volume: xr.DataArray, target: Any) -> Figure:
-    """Across the target's strike, and down to well below it."""
+def section(found: Findings, target: Any) -> Figure:
+    """Along the target's hole, or else across its strike, and down to well below it."""
+    volume = found.volume if found.probability is None else found.probability
     stack, depths = stack_of(volume, "report")
-    centre = float(volume["datum"]) - target.elevation
+    datum, metres, hole = (
+        float(volume["datum"]),
+        np.array(stack.metres[::-1]),
+        found.hole_for(target),
+    )
+    centre, place = datum - target.elevation, np.array([target.easting, target.northing])
     bottom = centre + 1.2 * (target.bottom - target.top)
-    part = volume.isel(depth=slice(max(int(np.searchsorted(depths, 1.3 * bottom)) + 1, 6)))
-    across = math.radians(np.nan_to_num(target.strike) + 90)
-    heading = np.array([math.sin(across), math.cos(across)])
-    heading *= (-1 if heading[0] < 0 else 1) / np.array(stack.metres[::-1])
-    half = max(2.5 * target.width, 1.1 * float(part["depth"].max()))
-    place, bounds = np.array([target.easting, target.northing]), np.reshape(stack.extent, (2, 2))
+    azimuth, run, holes = np.nan_to_num(target.strike) + 90, 0.0, None
+    if hole is not None:
+        dip, place = math.radians(hole.dip), np.array([hole.easting, hole.northing])
+        azimuth = hole.azimuth if hole.dip < 90 else target.dip_direction
+        run = math.cos(dip) * (hole["from"] + hole["to"]) / 2
+        bottom = max((centre + bottom) / 2, datum - hole.elevation + math.sin(dip) * hole.length)
+        holes = pd.DataFrame([hole]).assign(label="The body, as expected")
+        holes = holes if found.drilled is None else pd.concat([holes, found.drilled])
+    part = volume.isel(depth=slice(max(int(np.searchsorted(depths, 1.2 * bottom)) + 1, 6)))
+    heading = np.array([math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))]) / metres
+    place = place + run * heading
+    heading *= -1 if heading[0] < 0 else 1
+    half = max(2 * target.width, 1.1 * float(part["depth"].max()), 1.5 * run)
     with np.errstate(divide="ignore", invalid="ignore"):
-        reaches = np.sort((bounds - place[:, None]) / heading[:, None])
+        reaches = np.sort((np.reshape(stack.extent, (2, 2)) - place[:, None]) / heading[:, None])
     first, last = np.nanmax([-half, *reaches[:, 0]]), np.nanmin([half, *reaches[:, 1]])
     ends = np.round(
         [place + first * heading, place + last * heading],
         5 if stack.geographic else 0 if half > 50 else 2,
     )
     figure = Figure(figsize=(7.2, 3.7), layout="compressed")
-    plot_section(part, *ends, ax=(ax := figure.subplots()))
-    ax.plot([-first], [centre], **_RING)
+    plot_section(part, *ends, boreholes=holes, ax=(ax := figure.subplots()))
+    if hole is None:
+        ax.plot([-first], [centre], **_RING)
     return figure
 
 

@@ -17,12 +17,13 @@ from pathlib import Path
 #: In the layout of ``sha256sum``, which can check it.
 MANIFEST = "report.sha256"
 MAPS = ("survey", "rtp", "upward", "tilt", "theta", "canny")
+OF_MEMBERS = ("members.nc", "probability.nc", "planned_holes.csv")
 #: Every file that a report may write, in the order in which they are listed and put in place.
 FILES = (
     *(f"{name}.nc" for name in (*MAPS, "correlation_volume")),
     "overview.png",
     *(f"{name}.tif" for name in (*MAPS, "edge_strength")),
-    *("model.nc", "targets.csv", "targets.gpkg", MANIFEST, "index.html"),
+    *("model.nc", *OF_MEMBERS, "targets.csv", "targets.gpkg", MANIFEST, "index.html"),
 )
 _FILES_OF_0_1 = FILES[1:8]
 #: Bytes in the files of those versions. The rest name the version in their history.
@@ -67,7 +68,8 @@ def refuse_to_replace_others(folder: Path, names: Iterable[str], own: set[str]) 
 
 def _of_a_release(folder: Path) -> set[str]:
     """Those releases replaced every file of theirs, so any that is newer than their last is not."""
-    marked = [name for name in _present(folder, FILES) if _is_marked(folder / name)]
+    theirs = [name for name in FILES if name not in OF_MEMBERS]
+    marked = [name for name in _present(folder, theirs) if _is_marked(folder / name)]
     last = "index.html"
     if last not in marked:
         last, marked = "overview.png", [name for name in marked if name in _FILES_OF_0_1]

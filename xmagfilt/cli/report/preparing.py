@@ -53,7 +53,7 @@ def read(options: argparse.Namespace, journal: Journal) -> xr.DataArray:
 
 
 def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
-    """Correct and grid stations, or take a grid as it is."""
+    """The anomaly, with its field and its heights: corrected stations, or a grid as it is."""
     raw, gravity = is_stations(survey), Record.of(survey).physics == "gravity"
     if not raw and survey.ndim != 2:
         raise ValueError(f"A report needs one grid, but this has the dimensions {survey.dims}.")
@@ -72,7 +72,12 @@ def prepare(survey: xr.DataArray, options: argparse.Namespace, journal: Journal)
     if not gravity:
         removed_igrf = bool(level) and not _level_within(survey, MAIN_FIELD)
         survey = _with_field(survey, options, journal, removed_igrf=removed_igrf)
-    if raw:
+    return survey
+
+
+def for_maps(survey: xr.DataArray, options: argparse.Namespace, journal: Journal) -> xr.DataArray:
+    """The grid of a prepared survey."""
+    if is_stations(survey):
         survey = _gridded(survey, options, journal)
     return _on_its_heights(survey, journal)
 

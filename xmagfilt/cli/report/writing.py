@@ -9,13 +9,14 @@ import xarray as xr
 
 from ...core import Record
 from ...core.record import PREFIX
-from ...io import as_path, open_grid, paths_of, save, save_vectors
+from ...io import Lines, as_path, open_grid, paths_of, save, save_vectors
 from ...targets.shells import shells
-from ...targets.table import with_intercepts
-from . import preparing, products
+from ..inputs import open_holes
+from . import preparing, products, words
+from .findings import MOST_TARGETS, Findings, find
 from .folder import clear_drafts, drafted
 from .journal import Journal
-from .ownership import FILES, MANIFEST, MAPS, own_files, refuse_to_replace_others
+from .ownership import FILES, MANIFEST, MAPS, OF_MEMBERS, own_files, refuse_to_replace_others
 
 
 def write(options: argparse.Namespace) -> list[str]:
@@ -25,30 +26,24 @@ def write(options: argparse.Namespace) -> list[str]:
     with journal.listening():
         journal.working("Reading")
         survey = preparing.read(options, journal)
-        _claim(folder, survey, journal)
-        grid = preparing.prepare(survey, options, journal)
+        drilled = open_holes(options.boreholes, options) if options.boreholes else None
+        _claim(folder, survey, options, journal)
+        survey = preparing.prepare(survey, options, journal)
+        grid = preparing.for_maps(survey, options, journal)
         made = products.make(grid, journal)
         with drafted(folder) as draft:
             save(made.image, image := draft / "correlation_volume.nc")
             if made.image.chunks:
                 made.image = open_grid(image, chunks={})
             source = products.strongest_source(made.image)
-            made.model = products.model_of(grid, options, journal)
-            volume = made.image if made.model is None else made.model
-            found = with_intercepts(volume, products.MOST_TARGETS)
+            found = find(survey, grid, made.image, drilled, options, journal)
 
             journal.working("Writing")
             for name, data in ({"survey": grid} | made.maps).items():
                 save(_as_picture(data), draft / f"{name}.tif", compress=True)
                 if name in MAPS:
                     save(data, draft / f"{name}.nc")
-            if made.model is not None:
-                save(made.model, draft / "model.nc", compress=True)
-            save_vectors(found, draft / "targets.csv")
-            save_vectors(found, package := draft / "targets.gpkg", layer="targets")
-            save_vectors(made.edges, package, layer="edges")
-            if not volume.chunks:  # an image that had to be streamed would not fit in memory
-                shells(volume, limit=products.MOST_TARGETS).save(package, layer="outlines")
+            _save_findings(found, made.edges, draft)
 
             journal.working("Drawing")
             from . import figures, page
@@ -56,11 +51,28 @@ def write(options: argparse.Namespace) -> list[str]:
             figures.overview(made, source).savefig(draft / "overview.png", dpi=110)
             text = page.page(_title(options), made, found, journal)
             (draft / "index.html").write_text(text, "utf-8", errors="replace")
-            verdict = products.verdict(made.image, source)
+            verdict = words.strongest(made.image, source)
             written = [name for name in FILES if name == MANIFEST or (draft / name).exists()]
     paths = [f"  {folder / name}" for name in written]
     end = f"Open {folder / 'index.html'} in a browser."
-    return [*journal.lines, "Wrote", *paths, *verdict, *products.ranking(found, made), end]
+    return [*journal.lines, "Wrote", *paths, *verdict, *words.ranking(found, made), end]
+
+
+def _save_findings(found: Findings, edges: Lines, draft: Path) -> None:
+    if found.model is not None:
+        save(found.model, draft / "model.nc", compress=True)
+    save_vectors(found.targets, draft / "targets.csv")
+    save_vectors(found.targets, package := draft / "targets.gpkg", layer="targets")
+    save_vectors(edges, package, layer="edges")
+    if not found.volume.chunks:  # an image that had to be streamed would not fit in memory
+        shells(found.volume, limit=MOST_TARGETS).save(package, layer="outlines")
+    if found.holes is not None and found.probability is not None:
+        save(found.volume, draft / "members.nc", compress=True)
+        save(found.probability, draft / "probability.nc", compress=True)
+        save(found.holes, draft / "planned_holes.csv")
+        save(found.holes, package, layer="holes")
+        if len(found.holes):
+            save(found.holes, package, layer="traces", part="traces")
 
 
 def _title(options: argparse.Namespace) -> str:
@@ -85,10 +97,18 @@ def _check(options: argparse.Namespace, folder: Path) -> None:
         raise ValueError("Give both --inclination and --declination, or else --date alone.")
     if not options.input and (options.date or None not in angles):
         raise ValueError("The field's direction is given, but no grid. Name the file too.")
+    if options.members is not None and options.members not in (0, *range(2, 1001)):
+        raise ValueError("--members takes 2 to 1,000, or 0 for one model without ranges or holes.")
+    if "invert" in options.skip and (options.boreholes or options.strength or options.members):
+        raise ValueError(
+            "--boreholes, --strength and --members are for the inversion. Leave out either them or "
+            "--skip invert."
+        )
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Give a folder as --output.")
     ours = [folder / name for name in FILES if (folder / name).exists()]
-    sources = [path for name in (*options.input, *options.base) for path in paths_of(name)]
+    named = *options.input, *options.base, *options.boreholes
+    sources = [path for name in named for path in paths_of(name)]
     for source in [*sources, Path(options.ground or "")]:
         if source.is_file() and any(path.samefile(source) for path in ours):
             raise ValueError(
@@ -96,10 +116,13 @@ def _check(options: argparse.Namespace, folder: Path) -> None:
             )
 
 
-def _claim(folder: Path, survey: xr.DataArray, journal: Journal) -> None:
+def _claim(
+    folder: Path, survey: xr.DataArray, options: argparse.Namespace, journal: Journal
+) -> None:
     """Refuse, before the long work, a folder in which the user's own files are in the way."""
     clear_drafts(folder)
     unused = ["model.nc"] * ("invert" in journal.skip)
+    unused += OF_MEMBERS * ("invert" in journal.skip or options.members == 0)
     unused += ["rtp.nc", "rtp.tif"] * (Record.of(survey).physics == "gravity")
     own = own_files(folder)
     refuse_to_replace_others(folder, [name for name in FILES if name not in unused], own)
