@@ -99,11 +99,11 @@ def test_the_first_hole_cuts_the_body_and_its_log_is_used(run):
     axis = 25.0 * np.arange(40)
     block = Body.prism((500, 450), (200, 200), (75, 225), magnetization=2)
     Model(axis, axis, [block], 50, 4).anomaly(noise=0.005).magfilt.save("block.nc")
-    printed = run("report block.nc --ground 0 --clearance 0 --intensity 50000")
+    printed = run("report block.nc --ground=-5 --clearance 5 --intensity 50000")
     hole = pd.read_csv("xmagfilt-report/planned_holes.csv").iloc[0]
     along, (dip, azimuth) = np.arange(hole.length), np.radians([hole.dip, hole.azimuth])
     east, north = np.outer([np.sin(azimuth), np.cos(azimuth)], np.cos(dip) * along)
-    offsets = [hole.easting + east - 500, hole.northing + north - 450, np.sin(dip) * along - 150]
+    offsets = [hole.easting + east - 500, hole.northing + north - 450, np.sin(dip) * along - 145]
     inside = along[(np.abs(offsets).T < [100, 100, 75]).all(axis=1)]
     assert inside.size > 50
     first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
@@ -117,7 +117,7 @@ def test_the_first_hole_cuts_the_body_and_its_log_is_used(run):
     log = {"from": [0, inside[0]], "to": inside[[0, -1]], "susceptibility (SI)": [0, 0.0503]}
     collar = hole[["hole", "easting", "northing", "elevation", "azimuth", "dip"]]
     pd.DataFrame(collar.to_dict() | log).to_csv("log.csv", index=False)
-    printed = run("report block.nc --ground 0 --clearance 0 --intensity 50000 --boreholes log.csv")
+    printed = run("report block.nc --ground=-5 --clearance 5 --intensity 50000 --boreholes log.csv")
     first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
     assert first.strength == pytest.approx(0.0503, rel=0.3) and "Drill hole P2" in printed.out
 

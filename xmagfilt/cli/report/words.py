@@ -42,7 +42,14 @@ _ROUND = 1.25
 def advice(found: Findings, products: Products) -> tuple[list[str], list[str]]:
     """What to drill first, with the headline as the first sentence, and the cautions to heed."""
     if found.targets.empty:
-        return ["No target stands out."], []
+        said = ["No target stands out."]
+        if found.model is not None:
+            noise = found.model["noise"]
+            said.append(
+                f"The model puts {rounded(float(noise))} {noise.units} rms down to noise and to "
+                "uneven host rock, and no anomaly stands clear of that."
+            )
+        return said, []
     if not (rows := found.rows(sure=True)):
         return ["No target is sure enough to drill."], []
     row = next((row for row in rows if found.hole_for(row) is not None), rows[0])
