@@ -134,7 +134,7 @@ def test_a_failed_save_leaves_the_former_file(tmp_path, volume, ending, failure)
     path, lazy = volume.magfilt.save(tmp_path / f"a{ending}"), volume.chunk(depth=1)
     before = contents()
     with pytest.raises(failure), dask.config.set(scheduler="synchronous"):
-        lazy.copy(data=lazy.data.map_blocks(fail, meta=lazy.data._meta)).magfilt.save(path)
+        lazy.copy(data=lazy.data.map_blocks(fail, meta=volume.values[:0])).magfilt.save(path)
     assert contents() == before
 
 
@@ -148,7 +148,7 @@ def test_lazy_saves_compute_each_chunk_once_and_show_progress(tmp_path, volume, 
         return block
 
     lazy = volume.chunk(x=6)
-    lazy = lazy.copy(data=lazy.data.map_blocks(count, meta=lazy.data._meta, name="count"))
+    lazy = lazy.copy(data=lazy.data.map_blocks(count, meta=volume.values[:0], name="count"))
     lazy.chunk(depth=1).magfilt.save(tmp_path / f"a{ending}", progress=True)
     assert sum(seen) == volume.size and "Saving" in capsys.readouterr().err
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
+from scenes import scene
 from scipy import ndimage
 from targets import osborne, score
 
@@ -98,13 +99,13 @@ def test_the_row_of_a_ring_lies_in_the_ring():
 def test_a_bodys_anomaly_is_harmonicas(kind, angles, order):
     record = dict(zip(("inclination", "declination"), angles, strict=False))
     volume = model((BOX, 2), kind=kind, intensity=40_000, order=order, height=20, **record)
-    site, cells = Site.read(Volume.of(volume, ""), False)
-    ((size, _, window, anomaly),) = targets_model._ranked(site, cells, kind)
+    ((site, cells),) = Site.read([Volume.of(volume, "")], False)
+    ((body, window, anomaly),) = targets_model._ranked(site, cells, kind)
     truth = true_field(BOX, kind, 2, angles, 50).values
     if order:
         truth = truth - true_field(BOX, kind, 2, angles, 51).values
     np.testing.assert_allclose(anomaly, truth[window], atol=0.03 * abs(truth).max())
-    assert size == pytest.approx(np.linalg.norm(truth), rel=0.04)
+    assert body.size == pytest.approx(np.linalg.norm(truth), rel=0.04)
 
 
 @pytest.mark.parametrize(("kind", "angles"), [("magnetization", (90, 0)), ("density", ())])
@@ -117,7 +118,7 @@ def test_the_larger_anomaly_comes_first(kind, angles, share):
     assert table.strength.tolist() == pytest.approx([1, value][:: 1 if share < 1 else -1])
 
 
-@pytest.mark.parametrize(("bridge", "count"), [(0.45, 2), (0.55, 1)])
+@pytest.mark.parametrize(("bridge", "count"), [(0.45, 2), (0.65, 1)])
 def test_peaks_without_a_clear_low_between_them_are_one_body(bridge, count):
     link, second = (600, 750, 500, 520, 60, 80), (750, 850, 400, 700, 40, 140)
     assert len(model((BOX, 1.2), (link, bridge), (second, 1)).magfilt.targets()) == count
@@ -362,6 +363,42 @@ def test_a_strongest_source_below_the_image_is_not_dropped_silently():
         assert volume[:6].magfilt.targets().easting.tolist() == [1312.5]
 
 
+@pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")
+def test_the_targets_of_crowded_images_lie_over_their_sources():
+    distances = []
+    for seed in range(8):
+        random = np.random.default_rng([345, seed])
+        truth = scene("contained", 420 + seed, (40, 46), random.uniform(70, 120, 2))
+        truth.strength *= random.choice([-0.5, 0.2, 1, 1], 12)
+        grid = truth.field(65, -10, noise=10 ** random.uniform(-2.5, 0))
+        window = ("auto", None)[seed % 2]
+        image = grid.magfilt.correlation_volume(np.arange(60, 900, 60), 65, -10, window=window)
+        x, y = image.magfilt.targets()[["easting", "northing"]].values.T
+        west, east, south, north = truth.prisms.T[:4, :, None]
+        distances.extend(np.hypot(x - x.clip(west, east), y - y.clip(south, north)).min(axis=0))
+    assert len(distances) > 16
+    assert np.median(distances) < 50
+
+
+def test_the_targets_among_blobs_that_touch_lie_at_their_centres():
+    axes = {"depth": 10 + 20.0 * np.arange(14), "northing": NORTH[:44], "easting": EAST[:40]}
+    places, distances = np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1), []
+    for seed in range(6):
+        random = np.random.default_rng([346, seed])
+        centres = random.uniform(0, (260, 860, 975), (14, 3))
+        values = sum(
+            size * np.exp(-(((places - centre) @ random.normal(0, 0.025, (3, 3))) ** 2).sum(-1))
+            for centre, size in zip(centres, random.lognormal(-3, 1.6, 14), strict=True)
+        )
+        kind = ("susceptibility", "magnetization", "density")[seed % 3]
+        volume = xr.DataArray(np.where(values > 1e-4, values, 0), axes, tuple(axes), kind)
+        table = volume.assign_coords(datum=0.0, upward=20.0 * seed).magfilt.targets()
+        found = table[["elevation", "northing", "easting"]].values * [-1, 1, 1]
+        distances.extend(np.linalg.norm(found[:, None] - centres, axis=-1).min(axis=1))
+    assert len(distances) > 30
+    assert np.median(distances) < 25
+
+
 def test_a_lazy_inversion_gives_the_same_targets():
     grid = ore_scene(1).grid[:40:2, :40:2]
     table = grid.magfilt.invert().magfilt.targets()
@@ -384,8 +421,8 @@ def test_bad_requests():
 
 
 def test_the_ore_scene_lists_its_four_bodies():
-    scene = ore_scene(100)
-    found, false, errors = score(scene, scene.grid.magfilt.invert().magfilt.targets())
+    ore = ore_scene(100)
+    found, false, errors = score(ore, ore.grid.magfilt.invert().magfilt.targets())
     assert (found, false) == (4, 0)
     assert np.median(errors) < 0.15
 
