@@ -143,8 +143,7 @@ def _on_few_cells(
         f"The survey is large, so it was inverted on coarser cells of {rounded(coarse)} m. Pick a "
         "part with --region for the full detail."
     )
-    if stations:
-        return survey, coarse, coarse
+    # Such cells cannot fit readings that were taken close above them, but only their means.
     return _coarser(grid, math.ceil(factor)), None, coarse
 
 

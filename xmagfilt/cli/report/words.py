@@ -72,7 +72,7 @@ def advice(found: Findings, products: Products) -> tuple[list[str], list[str]]:
 
 
 def _cautions(row: Any, found: Findings, products: Products) -> list[str]:
-    cautions = [f"It is doubtful ({doubt}). {DOUBTS[doubt]}" for doubt in doubts_of(row)]
+    cautions = [f"The target is doubtful ({doubt}). {DOUBTS[doubt]}" for doubt in doubts_of(row)]
     clean = (each for each in found.rows(sure=True) if not each.doubtful)
     if row.doubtful and (other := next(clean, None)):
         cautions.append(f"The first target without a doubt is number {other.Index + 1}.")
