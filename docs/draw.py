@@ -71,8 +71,8 @@ def front():
     grid = stations.magfilt.to_grid(10).magfilt.with_ground(clearance=2).magfilt.with_drape()
     pole = grid.magfilt.rtp()
     edges = pole.magfilt.upward(20).magfilt.edge_strength()
-    model = grid.magfilt.invert()
-    targets = model.magfilt.targets(limit=5)
+    members = stations.magfilt.with_ground(clearance=2).magfilt.invert(members=16)
+    targets, holes = members.magfilt.targets(limit=5), members.magfilt.plan_holes(1)
 
     figure = Figure(figsize=(11, 7.4), layout="constrained")
     above, below = figure.subfigures(2, height_ratios=[3, 2])
@@ -83,12 +83,14 @@ def front():
     title = "At the pole, with edges and the first five targets"
     pole.magfilt.plot(ax=second, edges=edges, targets=targets, vmax=450, title=title)
 
-    one, two = targets[["easting", "northing"]].to_numpy()[:2]
-    start, end = one + 1.9 * (one - two), two + 0.8 * (two - one)
+    hole = holes.iloc[0]
+    azimuth = np.radians(hole.azimuth % 180)
+    run = 450 * np.array([np.sin(azimuth), np.cos(azimuth)])
+    start, end = (np.array([hole.easting, hole.northing]) + way * run for way in (-1, 1))
     second.plot(*np.transpose([start, end]), "--", color="0.3", linewidth=0.8)
-    title = "The model, along the dashed line"
-    shallow = model.sel(depth=slice(280))
-    shallow.magfilt.plot_section(start, end, ax=third, exaggeration=1, title=title)
+    title = f"Along the dashed line, the first hole has a chance of {100 * hole.chance:.0f} %"
+    chance = members.magfilt.probability().sel(depth=slice(280))
+    chance.magfilt.plot_section(start, end, boreholes=holes, ax=third, exaggeration=1, title=title)
     return figure
 
 
