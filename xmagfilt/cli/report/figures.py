@@ -89,7 +89,7 @@ def section(found: Findings, target: Any) -> Figure:
         azimuth = hole.azimuth if hole.dip < 90 else target.dip_direction
         run = math.cos(dip) * (hole["from"] + hole["to"]) / 2
         bottom = max((centre + bottom) / 2, datum - hole.elevation + math.sin(dip) * hole.length)
-        holes = pd.DataFrame([hole]).assign(label="The body, as expected")
+        holes = pd.DataFrame([hole])
         holes = holes if found.drilled is None else pd.concat([holes, found.drilled])
     part = volume.isel(depth=slice(max(int(np.searchsorted(depths, 1.2 * bottom)) + 1, 6)))
     heading = np.array([math.sin(math.radians(azimuth)), math.cos(math.radians(azimuth))]) / metres
