@@ -83,10 +83,13 @@ def test_the_solver_finds_the_minimum_that_scipy_does(warm):
         field=lambda model: matrix @ model[0],
         adjoint=lambda dual: (dual @ matrix)[None].astype("f4"),
     )
-    noise = SimpleNamespace(times=covariance.dot, model=SimpleNamespace(readings=readings))
+    whitened = np.linalg.inv(np.linalg.cholesky(covariance)).dot
+    noise = SimpleNamespace(
+        times=covariance.dot, whitened=whitened, model=SimpleNamespace(readings=readings)
+    )
     start = readings.detrended(warm * random.normal(size=25))
     # Steepest descent would need some hundreds of steps.
-    solution = solve(forward, data, noise, prior, readings.detrended, start, 60)
+    solution = solve(forward, data, noise, prior, readings.detrended, start, 60, 0)
     np.testing.assert_allclose(solution.model[0], truth, atol=2e-3)
     np.testing.assert_allclose(solution.dual, inverse @ (data - matrix @ truth), atol=5e-3)
-    np.testing.assert_allclose(solution.pressure[0], solution.dual @ matrix, atol=1e-3)
+    np.testing.assert_allclose(solution.field, matrix @ solution.model[0], atol=1e-4)
