@@ -40,7 +40,7 @@ UNPUBLISHED = {
     *("open_grid", "open_stations", "open_base", "save", "recipe", "replay"),
     *("plot", "plot_section", "plot_isosurface", "with_field", "with_ground"),
     *("peaks", "bodies", "targets", "predict", "edge_lines", "edge_strength", "crossovers"),
-    "merge_grids",
+    *("merge_grids", "probability", "plan_holes"),
 }
 
 

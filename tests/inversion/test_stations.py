@@ -57,6 +57,7 @@ def test_readings_without_a_value_or_a_height_are_borne():
         assert_found(stations.magfilt.invert(spacing=30, noise=noise), 0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The model explains little")
 @pytest.mark.parametrize("units", ["nT", "mGal"])
 @pytest.mark.parametrize("gridded", [False, True])
 def test_pure_noise_gives_no_target(units, gridded):
