@@ -144,7 +144,10 @@ def test_impossible_knowledge_is_refused(data, options, words):
         ({"strength": 3300}, "looks like a density itself"),
         ({"bounds": (-0.5, 1)}, "Multiply g/cm³"),
         ({"boreholes": hole(log="density_contrast").assign(density_contrast=2800)}, "look like"),
-        ({"boreholes": hole(log="density_contrast").assign(elevation=150)}, "'DD1' lie up to 150"),
+        (
+            {"boreholes": hole(0, 0, "density_contrast", 50).assign(elevation=150)},
+            "'DD1' lie up to 150",
+        ),
         (
             {
                 "boreholes": pd.concat(
