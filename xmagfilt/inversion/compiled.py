@@ -102,25 +102,29 @@ def _add_octave(
 
 @compiled
 def covariances(
-    places: np.ndarray, heights: np.ndarray, amplitudes: np.ndarray, order: int
+    places: np.ndarray, heights: np.ndarray, amplitudes: np.ndarray, order: int, sets: np.ndarray
 ) -> np.ndarray:
-    """The covariance's lower triangle in many small sets of points, as (point, point, set).
+    """The covariance's lower triangle in many small `sets` of points, as (point, point, set).
 
-    `places` are (axis, point, set), and `heights` and `amplitudes` are (octave, point, set). The
-    sets run along the last axis, so that the processor takes several at once.
+    `places` are (axis, point), and `heights` and `amplitudes` are (octave, point). The sets run
+    along the last axis, so that the processor takes several at once.
     """
-    octaves, size, count = heights.shape
-    matrix, scaled = np.zeros((size, size, count)), amplitudes * 2 * heights
-    for _ in range(order):
-        scaled *= 2 * heights
-    squares = np.empty(count)
+    (size, count), octaves = sets.shape, len(heights)
+    at, rise, scaled = np.empty((2, size, count)), np.empty((octaves, size, count)), np.empty((octaves, size, count))
+    for i in range(size):
+        for n in range(count):
+            point = sets[i, n]
+            at[0, i, n], at[1, i, n] = places[0, point], places[1, point]
+            for o in range(octaves):
+                rise[o, i, n] = heights[o, point]
+                scaled[o, i, n] = amplitudes[o, point] * (2 * heights[o, point]) ** (order + 1)
+    matrix, squares = np.zeros((size, size, count)), np.empty(count)
     for i in range(size):
         for j in range(i + 1):
             for n in range(count):
-                north, east = places[0, i, n] - places[0, j, n], places[1, i, n] - places[1, j, n]
-                squares[n] = north * north + east * east
+                squares[n] = (at[0, i, n] - at[0, j, n]) ** 2 + (at[1, i, n] - at[1, j, n]) ** 2
             for o in range(octaves):
-                pair = (heights[o, i], heights[o, j]), (scaled[o, i], scaled[o, j])
+                pair = (rise[o, i], rise[o, j]), (scaled[o, i], scaled[o, j])
                 _add_octave(squares, *pair, order, matrix[i, j])
     return matrix
 

@@ -1,6 +1,6 @@
 """What is known of the ground within one tile: bounds, a reference model, and drill logs.
 
-A log fixes the cells that it passes through. That alone changes little, as the data hardly see one
+A log fixes the cells that it passes through, whatever the bounds and the cover say. That alone changes little, as the data hardly see one
 column of cells. The gain comes from what the log says of the body that it cuts: its strength, which
 settles its size, and that the cells beside the hole are probably like those in it.
 """
@@ -50,7 +50,11 @@ class Constraints:
 
         self.lower = cells("lower", problem.bounds[0], -np.inf)
         self.upper = cells("upper", problem.bounds[1], np.inf)
-        self.lower = np.minimum(self.lower, self.upper)
+        if (crossed := self.lower > self.upper).any():
+            raise ValueError(
+                f"bounds must be the lowest value, then a higher one, but in {crossed.sum():,} cells "
+                f"they are not, such as {self.lower[crossed][0]:g} and {self.upper[crossed][0]:g}."
+            )
         self.reference = cells("reference", 0, 0) if "reference" in maps else None
         self.logs = None
         if logs is not None:
@@ -59,8 +63,7 @@ class Constraints:
             logs = logs.assign(cell=np.ravel_multi_index(index, mesh.groups[0].shape))
             if len(logs := logs[geometry.own[logs.cell]]):
                 self.logs = logs
-                values = logs.value.clip(self.lower[logs.cell], self.upper[logs.cell])
-                self.lower[logs.cell] = self.upper[logs.cell] = values
+                self.lower[logs.cell] = self.upper[logs.cell] = logs.value
 
     def applied(self, weights: Weights, size: np.ndarray) -> Weights:
         """The weights with the measured strengths and the logs, for a model of this `size`."""

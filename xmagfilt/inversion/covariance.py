@@ -21,12 +21,12 @@ the Royal Statistical Society B 50(2).
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy
 
+from ..parallel.threads import in_parallel
 from ..parallel.tiles import spans
 
 #: The octaves' distances below the sensor, in cells. The last is as deep as a mesh of 100 cells.
@@ -34,7 +34,7 @@ OCTAVES = 2.0 ** np.arange(6)
 #: Each reading is predicted from so many others.
 NEIGHBOURS = 15
 #: So many small matrices fit in the processor's cache together.
-_BATCH = 128
+_BATCH = 256
 
 
 def octave_spectra(k: np.ndarray, order: int) -> np.ndarray:
@@ -62,43 +62,41 @@ class Vecchia:
             start = stop
         #: (reading, set), from the widest sets to the tightest. The last reading is predicted.
         self.sets = self.sequence[np.concatenate(sets)].T.astype(np.int32, order="C")
+        # In the readings' own order, the sets touch memory that lies close together.
+        self._sorted = self.sets.take(np.argsort(self.sets[-1]), axis=1)
 
-    def covariances(
-        self, heights: np.ndarray, amplitudes: np.ndarray, sets: np.ndarray
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """For batch after batch of `sets`, the lower triangles of their covariance matrices."""
+    def covariances(self, heights: np.ndarray, amplitudes: np.ndarray, sets: np.ndarray) -> np.ndarray:
+        """The lower triangles of the covariance in the `sets`, as (reading, reading, set).
+
+        `heights` and `amplitudes` are (octave, reading).
+        """
         from .compiled import covariances
 
-        for batch in spans(sets.shape[1], _BATCH):
-            own = (each.take(sets[:, batch], 1) for each in (self.places, heights, amplitudes))
-            yield batch, covariances(*own, self.order)
-
-    def weights(
-        self, heights: np.ndarray, amplitudes: np.ndarray, white: np.ndarray, sets: np.ndarray
-    ) -> np.ndarray:
-        """The weights that turn the readings of each set into a prediction error of variance 1.
-
-        `heights` and `amplitudes` are (octave, reading), and `white` is each reading's variance.
-        """
-        from .compiled import whiten_last
-
-        weights, diagonal = np.empty(sets.shape), (np.arange(len(sets)),) * 2
-        for batch, matrix in self.covariances(heights, amplitudes, sets):
-            # The small factor keeps the matrices positive definite in spite of rounding.
-            matrix[diagonal] = matrix[diagonal] * (1 + 1e-10) + white[sets[:, batch]]
-            weights[:, batch] = whiten_last(matrix)
-        return weights
+        return covariances(self.places, heights, amplitudes, self.order, np.ascontiguousarray(sets))
 
     def factor(self, heights: np.ndarray, amplitudes: np.ndarray, white: np.ndarray) -> Any:
-        """The sparse matrix L."""
-        size, count = self.sets.shape
-        # In the readings' own order, the sets touch memory that lies close together.
-        sets = self.sets.take(np.argsort(self.sets[-1]), axis=1)
-        weights = self.weights(heights, amplitudes, white, sets)
-        first = self.sequence[: size - 1]
-        ((_, matrix),) = self.covariances(heights, amplitudes, first[:, None])
-        lower = np.linalg.cholesky(matrix[..., 0] + np.diag(white[first]))
-        values = np.r_[np.linalg.inv(lower).ravel(), weights.T.ravel()]
+        """The sparse matrix L. `white` is each reading's variance."""
+        from .compiled import whiten_last
+
+        heights, amplitudes = np.ascontiguousarray(heights), np.ascontiguousarray(amplitudes)
+        sets, (size, count) = self._sorted, self.sets.shape
+        weights = np.empty((count, size))
+
+        def matrices(some: np.ndarray) -> np.ndarray:
+            matrix = self.covariances(heights, amplitudes, some)
+            # The small factor keeps the matrices positive definite in spite of rounding.
+            diagonal = np.einsum("iin->in", matrix)
+            diagonal += 1e-10 * diagonal + white[some]
+            return matrix
+
+        def fill(part: slice) -> None:
+            for batch in spans(part.stop - part.start, _BATCH):
+                weights[part][batch] = whiten_last(matrices(sets[:, part][:, batch])).T
+
+        in_parallel(fill, spans(count, 32 * _BATCH))
+        first = self.sequence[: size - 1].astype(np.int32)
+        lower = np.linalg.cholesky(matrices(first[:, None])[..., 0])
+        values = np.r_[np.linalg.inv(lower).ravel(), weights.ravel()]
         columns = np.r_[np.tile(first, size - 1), sets.T.ravel()]
-        ends = np.cumsum([0, *[size - 1] * (size - 1), *[size] * count])
-        return scipy.sparse.csr_array((values, columns, ends), (self.sequence.size,) * 2)
+        ends = np.r_[np.arange(size - 1) * (size - 1), (size - 1) ** 2 + size * np.arange(count + 1)]
+        return scipy.sparse.csr_array((values, columns, ends.astype(np.int32)), (self.sequence.size,) * 2)

@@ -50,7 +50,7 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     width = max(LOCAL_CELLS, LOCAL_READINGS / np.sqrt(inversion.geometry.density))
     # Summed over all readings, λ r is the χ² of the residual.
     misfit = np.sqrt(readings.local_mean(solution.dual * residual, width).clip(0))
-    pressure = solution.pressure / state.sensitivity * inversion.geometry.own
+    pressure = state.forward.adjoint(solution.dual) / state.sensitivity * inversion.geometry.own
     signal = inversion.signal(state)
     negative, held = _pressed(inversion, state, pressure)
     remanence, capped = (_evidence(inversion, each, signal) for each in (negative, held))
@@ -62,9 +62,7 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     ):
         fixes = ["despike and level the data", "check the heights"]
         fixes += ["check the field's direction", "try remanent=True"] * bool(remanence.max() > 1)
-        fixes += ["widen the bounds"] * (
-            problem.bounds[1] < np.inf or -np.inf < problem.bounds[0] != 0
-        )
+        fixes += ["widen the bounds"] * bool(capped.max() > 1)
         fixes += ["raise noise"] * (problem.deviations == "given")
         fixes += ["pass host_noise=False if the anomaly is all geology"] * bool(
             noise > BAD_FIT * white
@@ -99,8 +97,8 @@ def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[
     if len(model) > 1:
         full = np.zeros_like(free)
     else:
-        full = (model[0] >= 0.999 * known.upper) & (known.upper != 0)
-        full |= (model[0] <= 0.999 * known.lower) & (known.lower != 0)
+        full = np.where(pressure[0] > 0, known.upper, known.lower)
+        full = (abs(model[0] - full) <= 1e-3 * abs(model[0])) & ~(floored & (pressure[0] < 0))
     if state.weights.measured is not None:
         full |= size_of(model) > state.weights.measured
     return -pressure[0] * floored, size_of(pressure) * (full & free)

@@ -20,7 +20,7 @@ from .tiling import TILE
 #: The mesh's depth, as a share of the survey's width. The data say little of what lies deeper.
 DEPTH_SHARE = 0.375
 #: The margin, as a share of that depth, and its limits in cells.
-MARGIN_SHARE, MARGINS = 0.6, (8, 48)
+MARGIN_SHARE, MARGINS = 0.5, (8, 32)
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,10 @@ from .weights import Bounds, Weights, pilot_prior, size_of
 
 #: The number of reweighted passes, and the solver's steps in the pilot and in each. A pass starts
 #: where the last one ended. benchmarks/tuning/inversion.py shows how little more of them change.
-PASSES, PILOT_STEPS, STEPS = 4, 20, 12
-#: The last pass is solved until its duality gap is this small a χ² for each reading.
-TOLERANCE, LAST_STEPS = 2e-3, 60
+PASSES, PILOT_STEPS, STEPS = 4, 16, 12
+#: A pass ends early once its duality gap is this small a χ² for each reading. The last goes on
+#: until it is, for up to so many steps.
+TOLERANCE, LAST_STEPS = 0.005, 60
 #: Where the ground is unknown, sources lie at least this many cells below the sensor.
 LEAST_CLEARANCE = 0.5
 #: A model is shown under gaps up to twice this many cells wide.
@@ -46,11 +47,14 @@ FEWEST_DATA = 12
 NONLINEAR_SUSCEPTIBILITY, NONLINEAR_ANOMALY = 0.4, 0.05
 #: The default strength stays within what rocks have: the apparent susceptibility of massive
 #: magnetite, and the contrast of massive ore.
-STRONGEST_ROCK = {"susceptibility": 2.0, "density": 2000.0}
+STRONGEST_ROCK = {"susceptibility": 2.0, "density": 1800.0}
 #: In SI: about that of pure magnetite. Such a body's magnetization hardly grows any further.
 MOST_SUSCEPTIBILITY = 10.0
 #: No cell is taken to be shielded from more of the main field than this leaves.
 LEAST_EFFICIENCY = 0.15
+#: The pilot takes every cell to be magnetized along the field, and so spreads a demagnetized body
+#: too thin. Its strength is raised to make up for that, by up to twice over this range.
+MASSIVE = 0.3, 0.7
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ class Inversion:
         if np.isnan(ground).all():
             ground = sensor - max(gain, 0) - LEAST_CLEARANCE * problem.cell
         ground, tops, centres = nearest_filled(ground), faces[:-1], (faces[:-1] + faces[1:]) / 2
-        solid = (centres[:, None, None] < ground) & (tops[:, None, None] < nearest_filled(sensor))
+        solid = (centres[:, None, None] < ground) & (tops[:, None, None] <= nearest_filled(sensor))
         bedrock = ground - np.nan_to_num(maps["cover"]) if "cover" in maps else ground
         # Layers that lie wholly in the air over this tile are left out.
         self.first = min(int(solid.any(axis=(1, 2)).argmax()), problem.shown - 1)
@@ -111,6 +115,8 @@ class Inversion:
         heights = np.r_[readings.points.upward, self.nodes.upward]
         self.mesh = mesh = problem.mesh(present.shape, heights.min(), self.first, fine_to)
         kernels, rock = problem.physics.kernels(), solid & (centres[:, None, None] < bedrock)
+        if logs is not None:
+            rock[logs.layer, logs.row, logs.column] = solid[logs.layer, logs.row, logs.column]
         self.geometry = geometry = Geometry(
             mesh, readings, kernels, rock[self.first :], sensor, covered, problem.shown - self.first
         )
@@ -127,14 +133,15 @@ class Inversion:
         """The central model."""
         state = self._pilot()
         for done in range(PASSES):
-            state = self.advanced(state, STEPS)
-            state = replace(state, nonlinear=state.nonlinear or self._is_nonlinear(state))
+            state = self.advanced(state, STEPS * (1 + state.nonlinear), TOLERANCE)
+            if not done and self._is_nonlinear(state):
+                state = self._made_nonlinear(state)
             if done < PASSES - 1:
                 state = self._with_new_noise(self._with_new_weights(state) if done else state)
         return self.advanced(state, LAST_STEPS, TOLERANCE)
 
     def advanced(
-        self, state: State, steps: int, tolerance: float = 0.0, magnetize: bool = True
+        self, state: State, steps: int, tolerance: float, magnetize: bool = True
     ) -> State:
         """The state after one more pass, which ends early if its gap falls to `tolerance`."""
         state = self.magnetized(state) if magnetize else state
@@ -150,12 +157,8 @@ class Inversion:
         # quickest if a tenth of those in the last model's bodies are expected to.
         slopes = prior.variance * np.minimum(size / strength, 0.2) / 2
         preconditioner, data = Preconditioner(self._octaves, noise, slopes), self.target(state)
-
-        def settled(gradient: np.ndarray) -> bool:
-            return tolerance > 0 and state.noise.chi_squared(gradient) <= tolerance * data.size
-
         start = state.solution.dual
-        solution = solve(state.forward, data, noise, prior, preconditioner, start, steps, settled)
+        solution = solve(state.forward, data, noise, prior, preconditioner, start, steps, tolerance)
         return replace(state, solution=solution, weighted=noise)
 
     def apparent(self, state: State) -> np.ndarray:
@@ -177,14 +180,14 @@ class Inversion:
         cells = state.sensitivity * size_of(self.apparent(state)) * self.geometry.own
         return self.mesh.columns(cells)[self.mesh.inside]
 
-    def magnetized(self, state: State, rounds: int = 2) -> State:
+    def magnetized(self, state: State) -> State:
         """The state with the field of its own model, inside the ground and at the sensor."""
         if not state.nonlinear:
             return state
         physics = self.problem.physics
         if self.problem.kind == "susceptibility":
             apparent, geometry = self.apparent(state), self.geometry
-            for _ in range(rounds):
+            for _ in range(2):
                 true = self.true(state)[0].clip(0) * geometry.own
                 field = self.field_within(true)
                 # An empty cell beside a body will feel the body's inner field once it joins it.
@@ -215,20 +218,29 @@ class Inversion:
         """A smooth model, and the first estimate of the noise and of the strength."""
         problem, geometry, forward = self.problem, self.geometry, Forward(self.operator)
         data = self.readings.detrended(self.readings.values)
-        noise = self._noise.estimate(data, problem.host_noise)
+        noise = self._noise.estimate(data, problem.host_noise, residual=False)
         sensitivity, reference = geometry.sensitivity(noise), self.constraints.reference
         target = data if reference is None else data - forward.field(reference[None])
-        energy = max(noise.chi_squared(self.readings.detrended(target)), 1.0)
+        energy = max(float(np.sum(noise.whitened(self.readings.detrended(target)) ** 2)), 1.0)
         # Only the sign is bounded here, so that the pilot tells what the data themselves need.
         (lower, upper), free = self._bounds(1.0), np.float32(np.inf)
         signs = np.where(lower == 0, lower, -free), np.where(upper == 0, upper, free)
         prior = pilot_prior(geometry, sensitivity, energy, signs)
         preconditioner = Preconditioner(self._octaves, noise, prior.variance / 5)
-        pilot = solve(forward, target, noise, prior, preconditioner, 0 * data, PILOT_STEPS)
+        pilot = solve(forward, target, noise, prior, preconditioner, 0 * data, PILOT_STEPS, TOLERANCE)
         strongest = STRONGEST_ROCK.get(problem.kind, math.inf)
         weights = Weights.of_pilot(geometry, sensitivity, pilot.model, strongest)
         weights = self.constraints.applied(weights, size_of(pilot.model))
         return State(data, noise, sensitivity, forward, weights, pilot, noise)
+
+    def _made_nonlinear(self, state: State) -> State:
+        if self.problem.kind != "susceptibility":
+            return replace(state, nonlinear=True)
+        strength = state.weights.strength
+        raised = strength * np.interp(strength, MASSIVE, (1, 2)).astype(np.float32)
+        raised = np.minimum(raised, STRONGEST_ROCK[self.problem.kind])
+        weights = replace(state.weights, strength=np.maximum(strength, raised))
+        return replace(state, nonlinear=True, weights=weights)
 
     def _with_new_weights(self, state: State) -> State:
         model = state.solution.model
@@ -238,7 +250,7 @@ class Inversion:
     def _with_new_noise(self, state: State) -> State:
         # Unlike d − G m, C λ does not hold what an unfinished pass has yet to fit.
         residual = state.weighted.times(state.solution.dual)
-        noise = self._noise.estimate(residual, self.problem.host_noise)
+        noise = self._noise.estimate(residual, self.problem.host_noise, residual=True)
         return replace(state, noise=noise, sensitivity=self.geometry.sensitivity(noise))
 
     def _is_nonlinear(self, state: State) -> bool:

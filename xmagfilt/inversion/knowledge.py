@@ -6,7 +6,6 @@ applies them within each tile.
 
 from __future__ import annotations
 
-import functools
 import json
 import math
 from typing import Any
@@ -23,7 +22,6 @@ from ..core.gaps import nearest_filled
 from ..core.heights import sample_terrain
 from ..core.positions import indices_on
 from .extent import Extent
-from .survey import as_map
 
 #: In kg/m³. A "contrast" under the first was meant in g/cm³. Rocks themselves weigh more than the
 #: second, and only massive ore differs from them by as much.
@@ -31,7 +29,7 @@ LEAST_CONTRAST, LEAST_DENSITY = 10.0, 1800.0
 #: In SI. Pure magnetite has less, so a larger number was meant in a meter's own unit.
 MOST_SUSCEPTIBILITY = 20.0
 LOGS = {"susceptibility": "susceptibility", "density": "density_contrast"}
-#: The attribute that holds the paths of the logged holes, so that none is planned again.
+#: The attribute that holds the paths of the holes, so that none is planned again.
 DRILLED = "magfilt_drilled"
 
 
@@ -139,7 +137,8 @@ def cover_map(cover: Any, grid: Grid) -> Array:
 def logged_cells(boreholes: Any, grid: Grid, extent: Extent, kind: str) -> tuple[pd.DataFrame, str]:
     """The mean log in each cell that a hole passes through, and the text of `DRILLED`."""
     heights = grid.upward if grid.ground is None else grid.ground
-    ground = nearest_filled(np.asarray(as_map(heights, grid, 0.0)[(0,) * len(grid.other_dims)]))
+    heights = np.broadcast_to(0.0 if heights is None else heights, grid.values.shape)
+    ground = nearest_filled(np.asarray(heights[(0,) * len(grid.other_dims)]))
 
     def ground_at(east: float, north: float) -> float:
         at = np.rint(indices_on(grid, np.array([east, north]))).astype(int)
@@ -183,16 +182,16 @@ def logged_cells(boreholes: Any, grid: Grid, extent: Extent, kind: str) -> tuple
     if outside := sorted(set(points.hole) - set(points.hole[inside])):
         warn(f"The logs of {listed(outside)} lie outside the model, and are not used.")
     used = [hole for hole in holes if hole.name in set(points.hole[inside])]
-    off = functools.partial(lambda hole: abs(hole.elevation - ground_at(hole.east, hole.north)))
-    if astray := [hole for hole in used if off(hole) > 2 * max(grid.spacing)]:
+    off = {hole.name: abs(hole.elevation - ground_at(hole.east, hole.north)) for hole in used}
+    if astray := [name for name, metres in off.items() if metres > 2 * max(grid.spacing)]:
         warn(
-            f"The collars of {listed([hole.name for hole in astray])} lie up to "
-            f"{max(map(off, astray)):,.0f} m off the model's ground. Unless they are underground, "
+            f"The collars of {listed(astray)} lie up to "
+            f"{max(off.values()):,.0f} m off the model's ground. Unless they are underground, "
             "give the survey and the holes one datum: see with_ground."
         )
     sums = {"hole": "first", "amount": "sum", "length": "sum"}
     cells = points[inside].groupby(["layer", "row", "column"], as_index=False).agg(sums)
-    paths = [hole.at(np.linspace(0, hole.length, 5)).round(6).tolist() for hole in used]
+    paths = {hole.name: hole.at(np.linspace(0, hole.length, 5)).round(6).tolist() for hole in holes}
     return cells.assign(value=cells.amount / cells.length), json.dumps(paths)
 
 

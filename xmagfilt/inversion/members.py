@@ -17,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from .data import rms
 from .fitting import Inversion, State
 from .weights import LEAST_MARGIN
 
@@ -27,17 +28,17 @@ STRENGTH_SPREAD, MEASURED_SPREAD = 0.5, 0.15
 TILT_SPREAD, FIELD_SPREAD = 0.4, 0.4
 #: The random field is smooth over this fraction of the distance from the sensor.
 FIELD_SCALE = 0.5
-#: The magnetization is turned by about this many degrees about each of two axes.
+#: The magnetization is turned by at most about this many degrees about each of two axes.
 TURN = 4.0
 #: A member starts from the central model, and takes so many passes of so many steps. The last
 #: goes on until its duality gap is this χ² for each reading, which is far below the added noise.
-PASSES, STEPS, LAST_STEPS, TOLERANCE = 2, 10, 25, 0.01
+PASSES, STEPS, LAST_STEPS, TOLERANCE = 2, 10, 25, 0.05
 
 
 def varied(
     inversion: Inversion, central: State, seed: int, index: int, count: int
-) -> tuple[State, np.ndarray | float]:
-    """Member `index` of `count`, and the field that its turned magnetization adds at the nodes."""
+) -> State:
+    """Member `index` of `count`."""
     # These draws are the same in every tile, so that tiles agree where they overlap.
     ranks = np.random.default_rng(seed).permuted(np.tile(np.arange(count), (4, 1)), axis=1)
     size, tilt, *turns = map(float, scipy.special.ndtri((ranks[:, index] + 0.5) / count))
@@ -56,26 +57,18 @@ def varied(
         power=weights.power + TILT_SPREAD * tilt,
         emphasis=weights.emphasis * np.exp(field),
     )
-    at_readings, at_nodes = _turned(inversion, central, np.radians(TURN) * np.array(turns))
-    data = central.data + central.noise.sample(random) - at_readings
+    data = central.data + central.noise.sample(random) - _turned(inversion, central, turns)
     state = replace(central, data=data, weights=weights)
-    for _ in range(PASSES - 1):
-        state = inversion.advanced(state, STEPS, magnetize=False)
-    state = inversion.advanced(state, LAST_STEPS, TOLERANCE)
-    return state, at_nodes
+    for _ in range(PASSES - 1 + state.nonlinear):
+        state = inversion.advanced(state, STEPS, TOLERANCE, magnetize=state.solution is not central.solution)
+    return inversion.advanced(state, LAST_STEPS, TOLERANCE)
 
 
-def _turned(
-    inversion: Inversion, state: State, angles: np.ndarray
-) -> tuple[np.ndarray | float, ...]:
-    """What a turn of the magnetization adds to the field, at the readings and at the nodes."""
-    physics, margin = inversion.problem.physics, inversion.mesh.margin
+def _turned(inversion: Inversion, state: State, turns: list[float]) -> np.ndarray | float:
+    """What a turn of the magnetization adds to the field, as far as the noise could hide it."""
+    physics = inversion.problem.physics
     if inversion.problem.kind != "susceptibility":
-        return 0.0, 0.0
-    turn = angles @ physics.across
-    kernel = physics.kernel(turn)
-    operator = inversion.operator.with_kernels([kernel])
-    model = inversion.apparent(state) * inversion.geometry.own
-    return operator.forward(model), operator.at(inversion.nodes.shifted(margin, margin)).forward(
-        model
-    )
+        return 0.0
+    operator = inversion.operator.with_kernels([physics.kernel(turns @ physics.across)])
+    field = operator.forward(inversion.apparent(state) * inversion.geometry.own)
+    return field * min(math.radians(TURN), 0.7 * state.noise.deviation / (rms(field) or 1))

@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from ..sources import Layer, fast_shape
+from ..sources.convolution import workers_for
 
 #: A layer is one cell thick, or this fraction of its distance from the sensor.
 GROWTH = 0.1
@@ -26,8 +27,8 @@ THIN_LAYERS = 4
 #: The most layers that the relief is cut into, which bounds the memory in high mountains.
 LAYERS_IN_RELIEF = 24
 #: A cell's width doubles once the sensor is this many of the wider cells above it. The shortest
-#: wave that is then lost has faded by exp(−6π) at the sensor.
-CELLS_TO_SENSOR = 6
+#: wave that is then lost has faded by exp(−5π) at the sensor.
+CELLS_TO_SENSOR = 5
 MAX_COARSENING = 8
 
 
@@ -142,9 +143,9 @@ class Mesh:
                 _gaussian_gain(size, widths[group.layers] / (group.width * step)).astype(part.dtype)
                 for size, step in zip(group.shape[1:], self.spacing, strict=True)
             )
-            spectra = scipy.fft.rfft2(part)
+            spectra = scipy.fft.rfft2(part, workers=workers_for(part))
             spectra *= north[:, :, None] * east[:, None, : spectra.shape[-1]]
-            out[:] = scipy.fft.irfft2(spectra, group.shape[1:], overwrite_x=True)
+            out[:] = scipy.fft.irfft2(spectra, group.shape[1:], workers=workers_for(part))
         return smooth
 
     def mixed(self, values: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -225,7 +225,7 @@ def _solve(
     stacked = np.stack([np.stack(parts) for parts in zip(*each, strict=True)])
     stacked = stacked.reshape(*[members][:members], *values.shape[:-2], -1, *values.shape[-2:])
     layers = stacked[..., :count, :, :].astype(values.dtype)
-    if np.isfinite(problem.bounds).any() and not shared.keys() & {"lower", "upper"}:
+    if np.isfinite(problem.bounds).any() and not shared and problem.logs is None:
         # Interpolating and mixing tiles may pass a bound by rounding.
         layers = layers.clip(*problem.bounds)
     maps = {name: stacked[..., count + index, :, :] for index, name in enumerate(MAPS)}
@@ -265,8 +265,7 @@ def _member(problem: Problem, seed: int, index: int, count: int, central: Any) -
     if len(central) != 3:
         return empty_maps(problem, central)
     inversion, state, doubts = central
-    state, turned = varied(inversion, state, seed, index, count)
-    return maps_of(inversion, state, doubts, turned)
+    return maps_of(inversion, varied(inversion, state, seed, index, count), doubts)
 
 
 def _rms(values: Array, members: int) -> Array:

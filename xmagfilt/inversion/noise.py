@@ -23,12 +23,12 @@ import scipy
 
 from ..sources.operator import Interpolator, Points
 from .covariance import OCTAVES, Vecchia, octave_spectra
-from .data import Readings, dot, rms
+from .data import Readings, rms
 from .mesh import Mesh
 
 #: Prisms cannot match real bodies exactly. So no reading is trusted to less than these fractions
 #: of the survey's variation, and of the variation within `LOCAL_CELLS` of it.
-SURVEY_FLOOR, LOCAL_FLOOR, LOCAL_CELLS = 0.005, 0.015, 3.0
+SURVEY_FLOOR, LOCAL_FLOOR, LOCAL_CELLS = 0.005, 0.025, 3.0
 #: A white residual beyond this many deviations counts by its size instead of its square (Huber).
 HUBER = 3.0
 #: So many contrasts give each variance to about a tenth.
@@ -50,6 +50,7 @@ class Noise:
     model: NoiseModel
     white: np.ndarray  #: each reading's variance
     host: np.ndarray  #: each octave's variance
+    unweighted: Noise | None = None  #: the noise that this is, but for its Huber weights
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         """C times a vector."""
@@ -58,10 +59,9 @@ class Noise:
         planes = self.model.interpolator.scatter(vector * np.sqrt(self.host.sum()))
         return self.white * vector + self._filtered(planes, self._gain)
 
-    def chi_squared(self, vector: np.ndarray) -> float:
-        """vᵀ C⁻¹ v."""
-        whitened = self._factor @ vector
-        return dot(whitened, whitened)
+    def whitened(self, vector: np.ndarray) -> np.ndarray:
+        """L v, whose sum of squares is the χ² of v: vᵀ C⁻¹ v. It takes no Huber weights."""
+        return (self.unweighted or self)._factor @ vector
 
     def sample(self, random: np.random.Generator) -> np.ndarray:
         """A random draw of the noise."""
@@ -77,7 +77,8 @@ class Noise:
     def huber_weighted(self, dual: np.ndarray, before: Noise) -> Noise:
         """The noise with a larger variance where a fit under `before` left a large residual."""
         residual = abs(dual) * before.white
-        return replace(self, white=np.maximum(self.white, np.sqrt(self.white) * residual / HUBER))
+        white = np.maximum(self.white, np.sqrt(self.white) * residual / HUBER)
+        return replace(self, white=white, unweighted=self)
 
     @property
     def deviation(self) -> float:
@@ -134,8 +135,8 @@ class NoiseModel:
         self._sets = self.vecchia.sets[:, (chosen - 50).clip(0)]
         self._matrices = self._unit_covariances()
 
-    def estimate(self, values: np.ndarray, host: bool) -> Noise:
-        """The noise in `values`, which may still hold the field of some bodies."""
+    def estimate(self, values: np.ndarray, host: bool, residual: bool) -> Noise:
+        """The noise in `values`, which are the data themselves or else a model's `residual`."""
         relative = self.readings.deviation**2
         scale, *octaves = self._variances(self.readings.detrended(values) / self.spread)
         white = scale * self.spread**2 * relative / np.median(relative)
@@ -150,10 +151,12 @@ class NoiseModel:
         # An octave counts by as much as it rises above the white noise's spectrum and the floor.
         hidden = np.median(white) / self.density / peaks + (SURVEY_FLOOR * self.spread) ** 2
         variances = (host * self.spread**2 * np.array(octaves) - hidden).clip(0)
+        if residual:
+            variances *= np.clip(self.spread**2 / (variances.sum() or 1), 1, HOST_GAIN)
         long = variances[SHORT_OCTAVES:]
         limit = LONG_OVER_SHORT * variances[:SHORT_OCTAVES].sum()
-        long *= min(1, min(limit, (LONG_LIMIT * self.spread) ** 2 / HOST_GAIN) / (long.sum() or 1))
-        return Noise(self, white, HOST_GAIN * variances)
+        long *= min(1, min(limit, (LONG_LIMIT * self.spread) ** 2) / (long.sum() or 1))
+        return Noise(self, white, variances)
 
     def _unit_covariances(self) -> np.ndarray:
         """The white noise's and each octave's matrix in the sets: (part, reading, reading, set)."""
@@ -162,8 +165,7 @@ class NoiseModel:
         matrices[0, range(size), range(size)] = relative[self._sets] / np.median(relative)
         ones = np.ones((1, relative.size))
         for matrix, height in zip(matrices[1:], OCTAVES, strict=True):
-            for batch, lower in self.vecchia.covariances(height * ones, ones, self._sets):
-                matrix[..., batch] = lower
+            matrix[:] = self.vecchia.covariances(height * ones, ones, self._sets)
         return matrices
 
     def _variances(self, values: np.ndarray) -> np.ndarray:

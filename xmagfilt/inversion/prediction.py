@@ -58,6 +58,7 @@ def predict(volume: xr.DataArray, at: xr.DataArray | None = None) -> xr.DataArra
     record, cells = Record.of(volume), Volume.of(volume, "predict")
     _require_whole(volume, record, cells)
     surface = volume.isel(depth=0).drop_vars(OWN_COORDINATES, errors="ignore")
+    surface = surface.copy(data=np.zeros_like(surface.data))  # The top layer may be all air.
     surface.attrs = {k: v for k, v in volume.attrs.items() if k not in OWN_COORDINATES}
     grid, parts = Grid.of(surface, quiet=True), [cells.values]
     if record.kind == "magnetization":

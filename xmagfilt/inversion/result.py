@@ -49,9 +49,9 @@ def empty_maps(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def maps_of(
-    inversion: Inversion, state: State, doubts: Mapping[str, np.ndarray], turned: Any = 0.0
+    inversion: Inversion, state: State, doubts: Mapping[str, np.ndarray]
 ) -> np.ndarray:
-    """The `empty_maps` of a tile, filled. `turned` is a field at the nodes that its cells lack."""
+    """The `empty_maps` of a tile, filled."""
     problem, mesh, own = inversion.problem, inversion.mesh, inversion.geometry.own
     result = empty_maps(problem, mesh.shape)
     model = inversion.true(state)
@@ -59,7 +59,7 @@ def maps_of(
     shown = mesh.on_grid(model * own)[:, : len(inversion.shown)]
     layers[:, inversion.first :] = np.where(inversion.shown, shown, np.nan)
     result[-len(MAPS)][inversion.present] = inversion.gridded - _fitted(
-        inversion, state, model, turned
+        inversion, state, model
     )
     maps: dict[str, Any] = {
         "noise": state.noise.deviation,
@@ -71,7 +71,7 @@ def maps_of(
     return result
 
 
-def _fitted(inversion: Inversion, state: State, model: np.ndarray, turned: Any) -> np.ndarray:
+def _fitted(inversion: Inversion, state: State, model: np.ndarray) -> np.ndarray:
     """At the nodes: the field of the whole mesh and of the best plane."""
     readings, nodes, margin = inversion.readings, inversion.nodes, inversion.mesh.margin
     physics = inversion.problem.physics
@@ -86,7 +86,7 @@ def _fitted(inversion: Inversion, state: State, model: np.ndarray, turned: Any) 
     operator, points = state.forward.operator, readings.points
     plane = fit_plane(readings.values - field(operator), points.row, points.column)
     at_nodes = field(operator.at(nodes.shifted(margin, margin)))
-    return at_nodes + plane.at(nodes.row, nodes.column) + turned - np.mean(turned)
+    return at_nodes + plane.at(nodes.row, nodes.column)
 
 
 def model_of(

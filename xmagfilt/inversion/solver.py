@@ -10,13 +10,16 @@ concave, and its gradient is
 With g for that, the objective lies ½ gᵀ C⁻¹ g above its minimum at most: the duality gap. Each step
 takes one product with G and one with Gᵀ. The line search needs neither.
 
+The iterates swing about the solution. What is returned is their running mean, weighted to make the
+gap least: minimal residual smoothing (Zhou and Walker 1994).
+
 Nocedal and Wright (2006). Numerical Optimization, chapter 7.
 """
 
 from __future__ import annotations
 
 import collections
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +40,6 @@ LINE_TOLERANCE = 0.05
 @dataclass(frozen=True)
 class Solution:
     dual: np.ndarray  #: λ, which is C⁻¹ r
-    pressure: np.ndarray  #: Gᵀ λ: how hard the data ask for more in each cell
     model: np.ndarray
     field: np.ndarray  #: G m
 
@@ -50,17 +52,44 @@ def solve(
     preconditioner: Preconditioner,
     start: np.ndarray,
     steps: int,
-    settled: Callable[[np.ndarray], bool] = lambda _: False,
+    tolerance: float,
 ) -> Solution:
-    """Take `steps` from the dual `start`, or fewer once the gradient is `settled`."""
+    """Take `steps` from the dual `start`, or fewer if gᵀ C⁻¹ g falls to `tolerance` a reading."""
+    best, least = None, np.zeros(0)
+    for dual, model, field, gradient in _iterates(forward, data, noise, prior, preconditioner, start):
+        stop_if_interrupted()
+        whitened = noise.whitened(gradient)
+        if best is None:
+            best, least = Solution(dual.copy(), model.copy(), field), whitened
+        else:
+            change = whitened - least
+            weight = min(max(-dot(least, change) / (dot(change, change) or 1), 0.0), 1.0)
+            least += weight * change
+            for mean, new in (best.dual, dual), (best.field, field), (best.model, model):
+                mean += weight * (new - mean)
+        steps -= 1
+        if steps < 0 or dot(least, least) <= tolerance * data.size:
+            break
+    assert best is not None
+    return best
+
+
+def _iterates(
+    forward: Forward,
+    data: np.ndarray,
+    noise: Noise,
+    prior: Prior,
+    preconditioner: Preconditioner,
+    start: np.ndarray,
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """The dual, the model, its field and the gradient after each step, in arrays that are reused."""
     dual, pressure = start.copy(), forward.adjoint(start)
     rest, model = data - noise.times(start), np.empty_like(pressure)
     # The start belongs to another prior, so the first search only rescales it.
     direction, change, image, slope = start, pressure.copy(), data - rest, None
     pairs: collections.deque[tuple] = collections.deque(maxlen=MEMORY)
     last = None
-    for remaining in range(steps, -1, -1):
-        stop_if_interrupted()
+    while slope is None or slope > 0:
         linear = dot(direction, rest), dot(direction, image)
         length = _line_search(prior, pressure, change, linear, slope, model)
         dual += length * direction
@@ -68,18 +97,14 @@ def solve(
         pressure += np.multiply(change, np.float32(length), out=change)
         field = forward.field(model)
         gradient = noise.model.readings.detrended(rest - field)
-        if not remaining or settled(gradient):
-            break
+        yield dual, model, field, gradient
         plain = preconditioner(gradient)
         if last is not None and (curvature := length * dot(direction, last[0] - gradient)) > 0:
-            pairs.append(
-                (length / curvature * direction, last[0] - gradient, last[1] - plain, curvature)
-            )
+            step = length / curvature * direction
+            pairs.append((step, last[0] - gradient, last[1] - plain, curvature))
         direction, last = _two_loops(pairs, gradient, plain), (gradient, plain)
-        if not (slope := dot(direction, gradient)) > 0:
-            break
+        slope = dot(direction, gradient)
         change, image = forward.adjoint(direction), noise.times(direction)
-    return Solution(dual, pressure, model, field)
 
 
 def _two_loops(pairs: collections.deque, gradient: np.ndarray, plain: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ from .prior import Prior
 # benchmarks/tuning/inversion.py scores each of these, on the families that are set aside for it.
 # A pair holds the value for gravity, and that for magnetics and gradients.
 #: In deviations of the noise: what the data must ask of an empty cell, and how much more fills it.
-THRESHOLD, RAMP = 2.5, 3.0
+THRESHOLD, RAMP = 2.2, 2.7
 #: Inside a body, both are this many times smaller.
 RELIEF = 15.0
 #: As fractions of the distance from the sensor: the neighbourhood of q, and that of the strength.
@@ -39,8 +39,10 @@ NEIGHBOURHOOD, WINDOW = 0.38, 0.5
 #: The pilot's variance falls as 1 / (w distance**PILOT_POWER). Its random models have this many
 #: times the data's energy, since the bodies lie under a small part of the survey.
 PILOT_POWER, PILOT_ENERGY = (0.5, 0.7), 200.0
-#: S is the least strength times STRENGTH_RATIO / signal**SIGNAL_POWER, within RATIO_LIMITS.
-STRENGTH_RATIO, SIGNAL_POWER, RATIO_LIMITS = (9.0, 14.0), 0.35, (1.5, 10.0)
+#: S is the least strength times STRENGTH_RATIO / signal**SIGNAL_POWER, or LEAST_RATIO.
+STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 14.0, (0.5, 0.35), (2.5, 3.8)
+#: A pilot of vectors has more freedom to spread, so its least strength lies this much further off.
+VECTOR_RATIO = 2.0
 #: No body is taken to be weaker than this many times the least strength.
 LEAST_MARGIN = 1.1
 #: As fractions of a body's typical value: the walls round a hollow, and the floor under it.
@@ -48,7 +50,7 @@ WALL, FLOOR = 0.15, 0.6
 #: Walls may have gaps of twice this fraction of their distance, as between a box's corners.
 WALL_GAP = 0.5
 #: f is multiplied by the distance to the power TILT + LEVELLING × sag, and S by (1 − sag)².
-TILT, LEVELLING = -0.2, 6.0
+TILT, LEVELLING = (-0.45, -0.2), 6.0
 #: For the smooth shape: the threshold, and the power of the distance.
 SMOOTH_THRESHOLD, SMOOTH_TILT = 1.0, 0.5
 
@@ -64,7 +66,7 @@ def pilot_prior(
     geometry: Geometry, sensitivity: np.ndarray, energy: float, bounds: Bounds
 ) -> Prior:
     """Tikhonov damping alone, for data whose χ² is `energy`."""
-    power = np.float32(PILOT_POWER[min(geometry.order, 1)])
+    power = _own(PILOT_POWER, geometry)
     variance = geometry.rock / (sensitivity * geometry.distance**power)
     expected = float(np.sum(variance * sensitivity**2 * geometry.under, dtype=float))
     variance *= PILOT_ENERGY * energy / (expected or 1)
@@ -95,9 +97,10 @@ class Weights:
         # The signal of a cube of the pilot's material that is as wide as it is deep.
         cube = size * sensitivity * geometry.distance**3 / geometry.volume
         least, signal = _typical(geometry, sensitivity, size, size, cube)
-        ratio = STRENGTH_RATIO[min(geometry.order, 1)] / signal**SIGNAL_POWER
-        cap = np.maximum(RATIO_LIMITS[0] * least, strongest)
-        return cls(least, np.minimum(ratio.clip(*RATIO_LIMITS) * least, cap))
+        ratio = STRENGTH_RATIO / signal ** _own(SIGNAL_POWER, geometry)
+        ratio = ratio.clip(_own(LEAST_RATIO, geometry), 20) * (VECTOR_RATIO if len(pilot) > 1 else 1)
+        cap = np.maximum(1.5 * least, strongest)
+        return cls(least, np.minimum(ratio * least, cap))
 
     def reshaped(self, geometry: Geometry, sensitivity: np.ndarray, model: np.ndarray) -> Weights:
         """The weights, corrected for the depths and the hollows of the bodies in `model`."""
@@ -113,7 +116,7 @@ class Weights:
         total = total.clip(0) + (1e-5 * total.max() or 1)
         depth = (geometry.distance * total / np.maximum(distance, total)).clip(0.5, 10)
         # w falls as the distance to the power order + 1, which the levelling at most undoes.
-        power = np.minimum(TILT + LEVELLING * wide_sag.clip(0) / total, geometry.order + 1)
+        power = np.minimum(_own(TILT, geometry) + LEVELLING * wide_sag.clip(0) / total, geometry.order + 1)
         hollow = np.maximum(self.hollow, hollow)
         return replace(self, strength=strength, hollow=hollow, sag=sag, depth=depth, power=power)
 
@@ -152,6 +155,10 @@ class Weights:
         weight = sensitivity * self.depth ** (self.power + SMOOTH_TILT) * self.emphasis
         variance = geometry.rock * around / (RAMP * weight)
         return Prior(SMOOTH_THRESHOLD * weight, variance, 10 * strength, 0 * weight, *bounds)
+
+
+def _own(pair: tuple[float, float], geometry: Geometry) -> float:
+    return pair[min(geometry.order, 1)]
 
 
 def _typical(

@@ -31,7 +31,7 @@ def to_spectrum(values: np.ndarray, period: Sequence[int], stride: int = 1) -> n
         spread = np.zeros((*values.shape[:-1], period[1]), values.dtype)
         spread[..., : stride * values.shape[-1] : stride] = values
         values = spread
-    workers = _workers(values)
+    workers = workers_for(values)
     half = scipy.fft.rfft(values, period[1], workers=workers)
     return scipy.fft.fft(half, period[0] // stride, -2, overwrite_x=True, workers=workers)
 
@@ -40,12 +40,12 @@ def to_values(
     spectrum: np.ndarray, period: Sequence[int], shape: Sequence[int], stride: int = 1
 ) -> np.ndarray:
     """The inverse of `to_spectrum`, for the first `shape` values. It overwrites `spectrum`."""
-    workers = _workers(spectrum)
+    workers = workers_for(spectrum)
     half = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
     rows = scipy.fft.irfft(half[..., : shape[0], :], period[1], workers=workers)
     return rows[..., : stride * shape[1] : stride]
 
 
-def _workers(array: np.ndarray) -> int:
+def workers_for(array: np.ndarray) -> int:
     # A smaller transform takes less time than to start the threads.
     return cores() if array.size > 2**16 else 1

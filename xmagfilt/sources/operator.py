@@ -13,7 +13,7 @@ Lagrange polynomials between them.
 
 Two approximations come with this. The layers repeat themselves, so the caller leaves a margin. And
 waves shorter than about two cells are dropped, which rounds the prisms' edges. That changes the
-field of a body by under 1 % once it lies two cells from the sensor.
+field of a body by about 1 % if it lies two cells from the sensor.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ from .layers import Layer, low_waves
 _PLANE_STEP, _PLANE_STEP_PER_HEIGHT = 0.5, 1 / 6
 #: A cosine taper ends the spectrum from this fraction of the Nyquist wavenumber on. A sharp cut
 #: would make outcropping cells ring across the whole map.
-_TAPER_FROM = 0.8
+_TAPER_FROM = 0.6
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ class Operator:
 
     def _workers(self) -> int:
         """Small transforms lose more by starting threads than they gain."""
-        return cores() if self._k.size > 2**14 else 1
+        return cores() if self._k.size > 2**13 else 1
 
     def _group(self, layers: Sequence[Layer], width: int, start: int) -> _Group:
         shape = self.period[0] // width, self.period[1] // width

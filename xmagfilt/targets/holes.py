@@ -101,7 +101,8 @@ def plan_holes(
             "The ground is not known, so the collars are put at the sensor's height. Invert data "
             "that have it, from with_ground(elevation) or with_ground(clearance=...)."
         )
-    drilled = [_in_metres(site, path) for path in json.loads(members.attrs.get(DRILLED, "[]"))]
+    paths = json.loads(members.attrs.get(DRILLED, "{}"))
+    drilled = [_in_metres(site, path) for path in paths.values()]
     plans = [_holes_for(site, target, flattest, drilled) for target in targets]
     rounds = itertools.zip_longest(*plans)
     rows = (
@@ -110,7 +111,8 @@ def plan_holes(
         for index, row in enumerate(holes)
         if row
     )
-    named = [row | {"hole": f"P{n}"} for n, row in enumerate(itertools.islice(rows, count), 1)]
+    names = (f"P{n}" for n in itertools.count(1) if f"P{n}" not in paths)
+    named = [row | {"hole": next(names)} for row in itertools.islice(rows, count)]
     if count and len(named) < count:
         warn(f"The targets have room for {len(named)} holes, and not for {count}.")
     table = pd.DataFrame(named, columns=list(COLUMNS)).astype(COLUMNS)
@@ -126,7 +128,7 @@ def _holes_for(
 
     Positions are rows of depth, northing and easting in metres.
     """
-    trials, step = Trials(site, target), float(site.spacing.min()) / 2
+    trials, step = Trials(site, target, flattest), float(site.spacing.min()) / 2
     aims, ways = trials.likeliest(AIMS), _directions(flattest)
     aims, ways = np.repeat(aims, len(ways), axis=0), np.tile(ways, (len(aims), 1))
     above = _distance_to_ground(site, aims, ways, step)
@@ -163,7 +165,7 @@ def _holes_for(
 class Trials:
     """A target's bodies in a box of cells. A cell holds a bit for each member that has it."""
 
-    def __init__(self, site: Site, target: Target) -> None:
+    def __init__(self, site: Site, target: Target, flattest: float) -> None:
         self._site, self._target, bodies = site, target, target.bodies[:64]
         index = np.hstack([body.cells.index for body in bodies])
         self._start, stop = index.min(axis=1), index.max(axis=1) + 1
@@ -178,7 +180,7 @@ class Trials:
         self._offsets = offset_of(site, target) * _OFFSETS
         #: How far a hole has to be followed from a point in the target.
         self.reach = float(
-            np.ptp(self._edges[0]) / math.sin(math.radians(50)) + 2 * offset_of(site, target)
+            np.ptp(self._edges[0]) / math.sin(math.radians(flattest)) + 2 * offset_of(site, target)
         )
 
     def likeliest(self, count: int) -> np.ndarray:

@@ -135,9 +135,10 @@ class Site:
             strength = np.average(body.values, weights=volumes)
             centre = np.average(centres, axis=1, weights=volumes * body.values)
             apart = np.linalg.norm(centres - centre[:, None], axis=0)
-            nearest = apart.argmin()
+            holds = (abs(centres - centre[:, None]) <= 0.501 * sides).all(axis=0)
+            nearest = np.where(holds, apart, np.inf).argmin()
             # The centre of a curved body may lie outside it, where a hole would miss.
-            if (abs(centres[:, nearest] - centre) > 0.501 * sides[:, nearest]).any():
+            if not holds.any():
                 strong = abs(body.values) >= np.quantile(abs(body.values), 0.75)
                 nearest = np.where(strong, apart, np.inf).argmin()
                 centre = centres[:, nearest]
