@@ -21,7 +21,9 @@ MEASURES = "top", "bottom", "volume", "dip", "mass"
 
 
 def members_of(scene, **options):
-    return scene.stations.magfilt.invert(spacing=scene.spacing, members=16, **scene.options, **options)
+    return scene.stations.magfilt.invert(
+        spacing=scene.spacing, members=16, **scene.options, **options
+    )
 
 
 def judged(scene, members):
@@ -30,7 +32,9 @@ def judged(scene, members):
     found = families.match(scene, rows)
     rows = rows.join(found.rename(columns={"top": "true_top", "bottom": "true_bottom"}))
     for name in MEASURES[2:]:
-        rows[f"true_{name}"] = [getattr(scene.bodies[n], name) if n >= 0 else np.nan for n in rows.body]
+        rows[f"true_{name}"] = [
+            getattr(scene.bodies[n], name) if n >= 0 else np.nan for n in rows.body
+        ]
     cut = {index: families.cuts(scene, hole) for index, hole in holes.iterrows()}
     rows["chance"] = holes.chance
     rows["hit"] = [
@@ -98,7 +102,9 @@ def plot(rows, path):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--tuning", action="store_true")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--plot", help="a file for the picture of the test")

@@ -110,7 +110,11 @@ def covariances(
     along the last axis, so that the processor takes several at once.
     """
     (size, count), octaves = sets.shape, len(heights)
-    at, rise, scaled = np.empty((2, size, count)), np.empty((octaves, size, count)), np.empty((octaves, size, count))
+    at, rise, scaled = (
+        np.empty((2, size, count)),
+        np.empty((octaves, size, count)),
+        np.empty((octaves, size, count)),
+    )
     for i in range(size):
         for n in range(count):
             point = sets[i, n]

@@ -1,8 +1,9 @@
 """What is known of the ground within one tile: bounds, a reference model, and drill logs.
 
-A log fixes the cells that it passes through, whatever the bounds and the cover say. That alone changes little, as the data hardly see one
-column of cells. The gain comes from what the log says of the body that it cuts: its strength, which
-settles its size, and that the cells beside the hole are probably like those in it.
+A log fixes the cells that it passes through, whatever the bounds and the cover say. That alone
+changes little, as the data hardly see one column of cells. The gain comes from what the log says of
+the body that it cuts: its strength, which settles its size, and that the cells beside the hole are
+probably like those in it.
 """
 
 from __future__ import annotations
@@ -23,7 +24,9 @@ from .weights import Weights
 ORE = 0.5
 #: A log tells of the cells within about this many cells of it. Ore pulls them full by this much,
 #: and barren rock adds this much to their penalty. benchmarks/tuning/inversion.py scores all three.
-LOG_REACH, LOG_PULL, LOG_PUSH = 1.5, 1.0, 2.0
+LOG_REACH, LOG_PULL, LOG_PUSH = 2.0, 1.0, 2.0
+#: Holes are aimed at a body's heart, which is stronger than the rest of it by about this.
+HEART = 1.15
 
 
 class Constraints:
@@ -52,8 +55,8 @@ class Constraints:
         self.upper = cells("upper", problem.bounds[1], np.inf)
         if (crossed := self.lower > self.upper).any():
             raise ValueError(
-                f"bounds must be the lowest value, then a higher one, but in {crossed.sum():,} cells "
-                f"they are not, such as {self.lower[crossed][0]:g} and {self.upper[crossed][0]:g}."
+                f"bounds must be the lowest value, then a higher one, but in {crossed.sum():,} "
+                f"cells they are not. One has the lower bound {self.lower[crossed][0]:g}."
             )
         self.reference = cells("reference", 0, 0) if "reference" in maps else None
         self.logs = None
@@ -70,7 +73,7 @@ class Constraints:
         measured = None if self._strength is None else np.full_like(size, abs(self._strength))
         if (logs := self.logs) is None:
             return replace(weights, measured=measured)
-        ore = abs(logs.value.to_numpy()) >= ORE * weights.least[logs.cell]
+        ore = self.is_ore(weights)
         if ore.any():
             logged = self._logged_strength(
                 logs[ore], (size > weights.least / 2) & self._geometry.own
@@ -79,6 +82,11 @@ class Constraints:
         pull = LOG_PULL * self._beside(logs[ore], np.sign(logs.value[ore]))
         emphasis = 1 + LOG_PUSH * self._beside(logs[~ore], 1).clip(0)
         return replace(weights, measured=measured, pull=pull, emphasis=emphasis)
+
+    def is_ore(self, weights: Weights) -> np.ndarray:
+        """Which of the logged cells belong to a body."""
+        assert self.logs is not None
+        return abs(self.logs.value.to_numpy()) >= ORE * weights.least[self.logs.cell]
 
     def _logged_strength(self, ore: pd.DataFrame, bodies: np.ndarray) -> np.ndarray:
         """For each cell, the strength that the logs give the body in its column, or NaN."""
@@ -91,7 +99,7 @@ class Constraints:
         squares, sizes = (
             np.bincount(labels[places], abs(ore.value) ** n, count + 1) for n in (2, 1)
         )
-        strengths = squares / np.where(sizes > 0, sizes, np.nan)
+        strengths = squares / HEART / np.where(sizes > 0, sizes, np.nan)
         # The body may yet grow by a few cells.
         apart, nearest = scipy.ndimage.distance_transform_edt(labels == 0, return_indices=True)
         return mesh.from_layers(np.where(apart <= 4, strengths[labels[*nearest]], np.nan))

@@ -65,7 +65,9 @@ class Vecchia:
         # In the readings' own order, the sets touch memory that lies close together.
         self._sorted = self.sets.take(np.argsort(self.sets[-1]), axis=1)
 
-    def covariances(self, heights: np.ndarray, amplitudes: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    def covariances(
+        self, heights: np.ndarray, amplitudes: np.ndarray, sets: np.ndarray
+    ) -> np.ndarray:
         """The lower triangles of the covariance in the `sets`, as (reading, reading, set).
 
         `heights` and `amplitudes` are (octave, reading).
@@ -98,5 +100,9 @@ class Vecchia:
         lower = np.linalg.cholesky(matrices(first[:, None])[..., 0])
         values = np.r_[np.linalg.inv(lower).ravel(), weights.ravel()]
         columns = np.r_[np.tile(first, size - 1), sets.T.ravel()]
-        ends = np.r_[np.arange(size - 1) * (size - 1), (size - 1) ** 2 + size * np.arange(count + 1)]
-        return scipy.sparse.csr_array((values, columns, ends.astype(np.int32)), (self.sequence.size,) * 2)
+        ends = np.r_[
+            np.arange(size - 1) * (size - 1), (size - 1) ** 2 + size * np.arange(count + 1)
+        ]
+        return scipy.sparse.csr_array(
+            (values, columns, ends.astype(np.int32)), (self.sequence.size,) * 2
+        )

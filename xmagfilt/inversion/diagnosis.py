@@ -29,13 +29,16 @@ BAD_FIT, BAD_FRACTION = 2.0, 0.1
 UNEXPLAINED = 0.7
 #: Cells below the volume may explain this fraction of the anomaly without a word.
 HIDDEN = 0.25
-#: Chance presses a cell by up to so many deviations, and the mesh's own errors by this fraction of
-#: the signal of the bodies nearby. benchmarks/tuning/targets.py counts the false alarms.
-PRESSED, PRESSED_FRACTION = 6.0, 0.02
+#: In deviations. Noise and the mesh's own errors press a cell by up to 10, or by 13 where bodies
+#: demagnetize themselves. A body magnetized 45° or more off the field gives 16 or more.
+#: benchmarks/tuning/targets.py counts the alarms.
+PRESSED, PRESSED_NONLINEAR = 12.0, 16.0
+#: Logged ore is pressed by far less, since the cells beside it make up for it: by 1 if it is true.
+PRESSED_ORE = 3.0
 #: The local misfit is taken over this many cells, or over this many readings if they lie wider.
 LOCAL_CELLS, LOCAL_READINGS = 3.0, 1.5
 #: Pressure counts against the bodies within this fraction of its cell's distance from the sensor.
-PRESSURE_REACH = 1.0
+PRESSURE_REACH = 1.5
 
 
 def is_poor_fit(misfit: float, noise: float, anomaly: float = 0.0) -> bool:
@@ -51,26 +54,26 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     # Summed over all readings, λ r is the χ² of the residual.
     misfit = np.sqrt(readings.local_mean(solution.dual * residual, width).clip(0))
     pressure = state.forward.adjoint(solution.dual) / state.sensitivity * inversion.geometry.own
-    signal = inversion.signal(state)
     negative, held = _pressed(inversion, state, pressure)
-    remanence, capped = (_evidence(inversion, each, signal) for each in (negative, held))
+    limit = PRESSED_NONLINEAR if state.nonlinear else PRESSED
+    remanence, capped = (_evidence(inversion, each, limit) for each in (negative, held))
 
     anomaly, noise, units = rms(state.data), state.noise.deviation, problem.physics.units
-    white = np.sqrt(np.mean(state.noise.white))
-    if rms(residual) > max(UNEXPLAINED * anomaly, BAD_FIT * white) or is_poor_fit(
-        rms(residual), noise, anomaly * (problem.deviations != "given")
-    ):
+    white, misfit_rms = np.sqrt(np.mean(state.noise.white)), rms(residual)
+    if is_poor_fit(misfit_rms, noise, anomaly * (problem.deviations != "given")):
         fixes = ["despike and level the data", "check the heights"]
         fixes += ["check the field's direction", "try remanent=True"] * bool(remanence.max() > 1)
         fixes += ["widen the bounds"] * bool(capped.max() > 1)
         fixes += ["raise noise"] * (problem.deviations == "given")
-        fixes += ["pass host_noise=False if the anomaly is all geology"] * bool(
-            noise > BAD_FIT * white
-        )
         warn(
             f"The model cannot fit the data: the misfit is {rms(residual):.2g} {units} rms, the "
             f"noise {noise:.2g}, and the anomaly {anomaly:.2g}. Map model.observed - "
             f"model.magfilt.predict() to see where. Then {', or '.join(fixes)}."
+        )
+    elif misfit_rms > max(UNEXPLAINED * anomaly, BAD_FIT * white) and problem.host_noise:
+        warn(
+            "The model explains little of the data: they are about as uneven everywhere, and are "
+            "taken for noise or an uneven host rock. To fit them anyway, pass host_noise=False."
         )
     if capped.max() > 1:
         warn(
@@ -85,7 +88,7 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
             "over 1 there. Check the field's direction, and compare with invert(remanent=True)."
         )
     _warn_of_hidden_cells(inversion, state, anomaly)
-    _warn_of_logs(inversion, pressure[0])
+    _warn_of_logs(inversion, state, pressure[0])
     return {"local_misfit": np.maximum(misfit, BAD_FIT * capped), "remanence": remanence}
 
 
@@ -104,15 +107,14 @@ def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[
     return -pressure[0] * floored, size_of(pressure) * (full & free)
 
 
-def _evidence(inversion: Inversion, pressure: np.ndarray, signal: np.ndarray) -> np.ndarray:
-    """A map of the largest pressure within reach of each column, over what may be chance."""
+def _evidence(inversion: Inversion, pressure: np.ndarray, limit: float) -> np.ndarray:
+    """A map of the largest pressure over `limit`. Beyond 1, it also counts for its surroundings."""
     mesh, largest = inversion.mesh, np.zeros(inversion.mesh.shape)
-    for layer, scale in zip(mesh.on_grid(pressure), inversion.geometry.scales, strict=True):
-        if layer.max() > PRESSED / 2:
+    for layer, scale in zip(mesh.on_grid(pressure / limit), inversion.geometry.scales, strict=True):
+        if layer.max() > 1:
             side = 2 * round(PRESSURE_REACH * scale / mesh.cell) + 1
-            near = scipy.ndimage.uniform_filter(signal, side, mode="constant") * side**2
-            evidence = layer / np.hypot(PRESSED, PRESSED_FRACTION * near)
-            largest = np.maximum(largest, scipy.ndimage.maximum_filter(evidence, side))
+            layer = np.maximum(layer, scipy.ndimage.maximum_filter(layer * (layer > 1), side))
+        largest = np.maximum(largest, layer)
     return largest
 
 
@@ -128,10 +130,11 @@ def _warn_of_hidden_cells(inversion: Inversion, state: State, anomaly: float) ->
             )
 
 
-def _warn_of_logs(inversion: Inversion, pressure: np.ndarray) -> None:
+def _warn_of_logs(inversion: Inversion, state: State, pressure: np.ndarray) -> None:
     if (logs := inversion.constraints.logs) is None:
         return
-    if holes := sorted(set(logs.hole[abs(pressure[logs.cell]) > PRESSED])):
+    limits = np.where(inversion.constraints.is_ore(state.weights), PRESSED_ORE, PRESSED)
+    if holes := sorted(set(logs.hole[abs(pressure[logs.cell]) > limits])):
         warn(
             f"The survey contradicts the logs of {listed(holes)}: it asks for other values where "
             "they were logged. They are kept. Check their collars, directions and unit."

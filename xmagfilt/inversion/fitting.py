@@ -18,9 +18,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.gaps import nearest_filled
+from ..core.units import unit_size
 from ..sources import Operator, Points
 from .constraints import Constraints
-from .data import Readings
+from .data import Readings, rms
 from .demagnetization import internal_field
 from .forward import Forward
 from .geometry import Geometry, bridged
@@ -30,9 +31,10 @@ from .problem import Problem
 from .solver import Solution, solve
 from .weights import Bounds, Weights, pilot_prior, size_of
 
-#: The number of reweighted passes, and the solver's steps in the pilot and in each. A pass starts
-#: where the last one ended. benchmarks/tuning/inversion.py shows how little more of them change.
-PASSES, PILOT_STEPS, STEPS = 4, 16, 12
+#: The number of passes between the first and the last, and the solver's steps in the pilot and in
+#: each. A pass starts where the last one ended. benchmarks/tuning/inversion.py shows how little
+#: more of them change.
+PASSES, PILOT_STEPS, STEPS = 3, 16, 12
 #: A pass ends early once its duality gap is this small a χ² for each reading. The last goes on
 #: until it is, for up to so many steps.
 TOLERANCE, LAST_STEPS = 0.005, 60
@@ -48,6 +50,9 @@ NONLINEAR_SUSCEPTIBILITY, NONLINEAR_ANOMALY = 0.4, 0.05
 #: The default strength stays within what rocks have: the apparent susceptibility of massive
 #: magnetite, and the contrast of massive ore.
 STRONGEST_ROCK = {"susceptibility": 2.0, "density": 1800.0}
+#: In mGal rms. Ore gives no more than this over a survey. A larger anomaly comes from whole rock
+#: units, whose contrasts are smaller, so the strongest rock falls in proportion.
+ORE_ANOMALY = 2.0
 #: In SI: about that of pure magnetite. Such a body's magnetization hardly grows any further.
 MOST_SUSCEPTIBILITY = 10.0
 #: No cell is taken to be shielded from more of the main field than this leaves.
@@ -131,18 +136,16 @@ class Inversion:
 
     def fit(self) -> State:
         """The central model."""
-        state = self._pilot()
-        for done in range(PASSES):
+        state = self._with_new_noise(self.advanced(self._pilot(), STEPS, TOLERANCE))
+        if self._is_nonlinear(state):
+            state = self._made_nonlinear(state)
+        for remaining in range(PASSES - 1, -1, -1):
             state = self.advanced(state, STEPS * (1 + state.nonlinear), TOLERANCE)
-            if not done and self._is_nonlinear(state):
-                state = self._made_nonlinear(state)
-            if done < PASSES - 1:
-                state = self._with_new_noise(self._with_new_weights(state) if done else state)
+            if remaining:
+                state = self._with_new_noise(self._with_new_weights(state))
         return self.advanced(state, LAST_STEPS, TOLERANCE)
 
-    def advanced(
-        self, state: State, steps: int, tolerance: float, magnetize: bool = True
-    ) -> State:
+    def advanced(self, state: State, steps: int, tolerance: float, magnetize: bool = True) -> State:
         """The state after one more pass, which ends early if its gap falls to `tolerance`."""
         state = self.magnetized(state) if magnetize else state
         weights, size = state.weights, size_of(state.solution.model)
@@ -227,8 +230,12 @@ class Inversion:
         signs = np.where(lower == 0, lower, -free), np.where(upper == 0, upper, free)
         prior = pilot_prior(geometry, sensitivity, energy, signs)
         preconditioner = Preconditioner(self._octaves, noise, prior.variance / 5)
-        pilot = solve(forward, target, noise, prior, preconditioner, 0 * data, PILOT_STEPS, TOLERANCE)
+        pilot = solve(
+            forward, target, noise, prior, preconditioner, 0 * data, PILOT_STEPS, TOLERANCE
+        )
         strongest = STRONGEST_ROCK.get(problem.kind, math.inf)
+        if not geometry.order:
+            strongest /= max(rms(data) * unit_size(problem.physics.units) / ORE_ANOMALY, 1)
         weights = Weights.of_pilot(geometry, sensitivity, pilot.model, strongest)
         weights = self.constraints.applied(weights, size_of(pilot.model))
         return State(data, noise, sensitivity, forward, weights, pilot, noise)

@@ -35,9 +35,7 @@ TURN = 4.0
 PASSES, STEPS, LAST_STEPS, TOLERANCE = 2, 10, 25, 0.05
 
 
-def varied(
-    inversion: Inversion, central: State, seed: int, index: int, count: int
-) -> State:
+def varied(inversion: Inversion, central: State, seed: int, index: int, count: int) -> State:
     """Member `index` of `count`."""
     # These draws are the same in every tile, so that tiles agree where they overlap.
     ranks = np.random.default_rng(seed).permuted(np.tile(np.arange(count), (4, 1)), axis=1)
@@ -60,7 +58,9 @@ def varied(
     data = central.data + central.noise.sample(random) - _turned(inversion, central, turns)
     state = replace(central, data=data, weights=weights)
     for _ in range(PASSES - 1 + state.nonlinear):
-        state = inversion.advanced(state, STEPS, TOLERANCE, magnetize=state.solution is not central.solution)
+        state = inversion.advanced(
+            state, STEPS, TOLERANCE, magnetize=state.solution is not central.solution
+        )
     return inversion.advanced(state, LAST_STEPS, TOLERANCE)
 
 

@@ -48,9 +48,7 @@ def empty_maps(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:
     return np.full((problem.components * problem.shown + len(MAPS), *shape), np.nan, np.float32)
 
 
-def maps_of(
-    inversion: Inversion, state: State, doubts: Mapping[str, np.ndarray]
-) -> np.ndarray:
+def maps_of(inversion: Inversion, state: State, doubts: Mapping[str, np.ndarray]) -> np.ndarray:
     """The `empty_maps` of a tile, filled."""
     problem, mesh, own = inversion.problem, inversion.mesh, inversion.geometry.own
     result = empty_maps(problem, mesh.shape)
@@ -58,9 +56,7 @@ def maps_of(
     layers = result[: -len(MAPS)].reshape(len(model), problem.shown, *mesh.shape)
     shown = mesh.on_grid(model * own)[:, : len(inversion.shown)]
     layers[:, inversion.first :] = np.where(inversion.shown, shown, np.nan)
-    result[-len(MAPS)][inversion.present] = inversion.gridded - _fitted(
-        inversion, state, model
-    )
+    result[-len(MAPS)][inversion.present] = inversion.gridded - _fitted(inversion, state, model)
     maps: dict[str, Any] = {
         "noise": state.noise.deviation,
         "signal": inversion.signal(state),

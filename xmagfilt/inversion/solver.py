@@ -56,7 +56,9 @@ def solve(
 ) -> Solution:
     """Take `steps` from the dual `start`, or fewer if gᵀ C⁻¹ g falls to `tolerance` a reading."""
     best, least = None, np.zeros(0)
-    for dual, model, field, gradient in _iterates(forward, data, noise, prior, preconditioner, start):
+    for dual, model, field, gradient in _iterates(
+        forward, data, noise, prior, preconditioner, start
+    ):
         stop_if_interrupted()
         whitened = noise.whitened(gradient)
         if best is None:
@@ -82,7 +84,7 @@ def _iterates(
     preconditioner: Preconditioner,
     start: np.ndarray,
 ) -> Iterator[tuple[np.ndarray, ...]]:
-    """The dual, the model, its field and the gradient after each step, in arrays that are reused."""
+    """The dual, the model, its field and the gradient after each step. The arrays are reused."""
     dual, pressure = start.copy(), forward.adjoint(start)
     rest, model = data - noise.times(start), np.empty_like(pressure)
     # The start belongs to another prior, so the first search only rescales it.

@@ -40,7 +40,7 @@ NEIGHBOURHOOD, WINDOW = 0.38, 0.5
 #: times the data's energy, since the bodies lie under a small part of the survey.
 PILOT_POWER, PILOT_ENERGY = (0.5, 0.7), 200.0
 #: S is the least strength times STRENGTH_RATIO / signal**SIGNAL_POWER, or LEAST_RATIO.
-STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 14.0, (0.5, 0.35), (2.5, 3.8)
+STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 18.0, (0.45, 0.35), (2.5, 4.2)
 #: A pilot of vectors has more freedom to spread, so its least strength lies this much further off.
 VECTOR_RATIO = 2.0
 #: No body is taken to be weaker than this many times the least strength.
@@ -52,7 +52,7 @@ WALL_GAP = 0.5
 #: f is multiplied by the distance to the power TILT + LEVELLING × sag, and S by (1 − sag)².
 TILT, LEVELLING = (-0.45, -0.2), 6.0
 #: For the smooth shape: the threshold, and the power of the distance.
-SMOOTH_THRESHOLD, SMOOTH_TILT = 1.0, 0.5
+SMOOTH_THRESHOLD, SMOOTH_TILT = 1.0, 0.1
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -96,9 +96,11 @@ class Weights:
         size = size_of(pilot)
         # The signal of a cube of the pilot's material that is as wide as it is deep.
         cube = size * sensitivity * geometry.distance**3 / geometry.volume
-        least, signal = _typical(geometry, sensitivity, size, size, cube)
+        least, signal = (_typical(geometry, sensitivity, each) for each in (size, cube))
         ratio = STRENGTH_RATIO / signal ** _own(SIGNAL_POWER, geometry)
-        ratio = ratio.clip(_own(LEAST_RATIO, geometry), 20) * (VECTOR_RATIO if len(pilot) > 1 else 1)
+        ratio = ratio.clip(_own(LEAST_RATIO, geometry), 20) * (
+            VECTOR_RATIO if len(pilot) > 1 else 1
+        )
         cap = np.maximum(1.5 * least, strongest)
         return cls(least, np.minimum(ratio * least, cap))
 
@@ -116,7 +118,9 @@ class Weights:
         total = total.clip(0) + (1e-5 * total.max() or 1)
         depth = (geometry.distance * total / np.maximum(distance, total)).clip(0.5, 10)
         # w falls as the distance to the power order + 1, which the levelling at most undoes.
-        power = np.minimum(_own(TILT, geometry) + LEVELLING * wide_sag.clip(0) / total, geometry.order + 1)
+        power = np.minimum(
+            _own(TILT, geometry) + LEVELLING * wide_sag.clip(0) / total, geometry.order + 1
+        )
         hollow = np.maximum(self.hollow, hollow)
         return replace(self, strength=strength, hollow=hollow, sag=sag, depth=depth, power=power)
 
@@ -161,23 +165,15 @@ def _own(pair: tuple[float, float], geometry: Geometry) -> float:
     return pair[min(geometry.order, 1)]
 
 
-def _typical(
-    geometry: Geometry, sensitivity: np.ndarray, size: np.ndarray, *values: np.ndarray
-) -> list[np.ndarray]:
-    """For each cell, the mean of each of `values` over the strong cells near its column.
-
-    The weights go as the cube of `size`. Of `size` itself, this is the Lehmer mean of order 4.
-    """
-    relative = size.astype(float) / (float(size.max()) or 1.0)
+def _typical(geometry: Geometry, sensitivity: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each cell, the value of the strong cells near its column: a Lehmer mean of order 4."""
+    largest = float(values.max()) or 1.0
+    relative = values.astype(float) / largest
     weights = sensitivity * geometry.distance * relative * relative * relative
-    total = geometry.column_sums(weights, WINDOW).clip(0)
-    total += 1e-12 * total.max() or 1.0  # Far from any body, the sums are rounding errors.
-    means = []
-    for each in values:
-        largest = float(each.max()) or 1.0
-        mean = geometry.column_sums(weights * each, WINDOW) / total
-        means.append(geometry.mesh.from_layers(mean.clip(1e-4 * largest, largest)))
-    return means
+    total, count = (geometry.column_sums(each, WINDOW) for each in (weights * relative, weights))
+    # Far from any body, the sums are rounding errors.
+    mean = total / (count.clip(0) + (1e-12 * count.max() or 1.0))
+    return geometry.mesh.from_layers(largest * mean.clip(1e-4, 1))
 
 
 def _hollows(
@@ -190,7 +186,7 @@ def _hollows(
     from .compiled import fill_holes
 
     size, mesh = size_of(model), geometry.mesh
-    relative = size / _typical(geometry, sensitivity, size, size)[0]
+    relative = size / _typical(geometry, sensitivity, size)
     signs = [model[0] > 0, model[0] < 0] if len(model) == 1 else [size > 0]
     walls, filled = np.minimum(relative / WALL, 1), np.zeros_like(size)
     for sign in (each for each in signs if (each & geometry.own).any()):

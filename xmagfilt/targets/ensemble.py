@@ -2,8 +2,9 @@
 
 Members differ, so that one's body is two in another, or is missing. Their bodies are therefore
 averaged, and a watershed of that mean cuts the ground into basins. A body claims the basin that
-holds most of it, and any other whose peak it covers. Each basin that is claimed is a target, and
-the fraction of the members that claim it is its confidence.
+holds most of it, and any other whose peak it covers. Each basin that is claimed is a target. Its
+confidence is the fraction of the members that claim it, each counted by how far its body stands
+clear of the noise.
 """
 
 from __future__ import annotations
@@ -19,9 +20,13 @@ from .cells import Cells, join_summits, largest_piece, summits
 from .model import LEAST_SADDLE, Body, model_bodies
 from .site import Site
 
-#: Each member's own draw of the noise makes bodies that no other has. A target needs this fraction
-#: of the members, and two at least.
-LEAST_CONFIDENCE = 0.15
+#: Each member's own draw of the noise makes bodies that no other has. A target needs two members,
+#: and this confidence.
+LEAST_CONFIDENCE = 0.1
+#: A host's strongest patches stand far clearer of its field than Gaussian noise would. A body is
+#: as likely as not one of them at this signal, in deviations, and the odds go as this power of the
+#: signal: a logistic regression, from benchmarks/tuning/ranges.py.
+EVEN_ODDS, STEEPNESS = 16.0, 3.0
 #: So many bodies of each member are matched, which is more than any list is read for.
 MOST_BODIES = 200
 
@@ -47,12 +52,17 @@ class Ensemble:
         found = [list(itertools.islice(model_bodies(*each, kind), MOST_BODIES)) for each in sites]
         count = len(found)
         targets = [
-            Target(_consensus(bodies), bodies, len(bodies) / count)
+            Target(_consensus(bodies), bodies, confidence)
             for bodies in _matched(found)
-            if len(bodies) >= max(2, LEAST_CONFIDENCE * count)
+            if (confidence := sum(map(_reality, bodies)) / count) >= LEAST_CONFIDENCE and bodies[1:]
         ]
         targets.sort(key=lambda one: (one.confidence < 0.5, -sum(b.size for b in one.bodies)))
         return cls(sites[0][0], targets)
+
+
+def _reality(body: Body) -> float:
+    """The chance that a body is more than a patch of the host rock."""
+    return 1 / (1 + (EVEN_ODDS / body.signal) ** STEEPNESS)
 
 
 def _matched(found: list[list[Body]]) -> list[list[Body]]:

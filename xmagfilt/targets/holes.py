@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ FLAT, LEAST_ANGLE = 0.7, 35.0
 #: for one that is shorter.
 FOR_SQUARE, FOR_SHORT = 0.04, 0.04
 #: A new hole passes at least this many cells from every earlier one, where it meets the target.
-APART = 2.0
+APART = 1.5
 #: No hole is surer than this: the members know nothing of what the method leaves out.
 SUREST = 0.97
 #: A cube's corners and its centre, which have a standard deviation of 1 along each axis.
@@ -86,7 +86,7 @@ def plan_holes(
 
     Examples
     --------
-    >>> members = grid.magfilt.with_ground(0).magfilt.invert(intensity=50_000, members=4)
+    >>> members = grid.magfilt.with_ground(clearance=0).magfilt.invert(intensity=50_000, members=4)
     >>> hole = members.magfilt.plan_holes().iloc[0]
     >>> hole.hole, bool(hole["from"] < 100 < hole["to"])
     ('P1', True)
@@ -113,7 +113,12 @@ def plan_holes(
     )
     names = (f"P{n}" for n in itertools.count(1) if f"P{n}" not in paths)
     named = [row | {"hole": next(names)} for row in itertools.islice(rows, count)]
-    if count and len(named) < count:
+    if lacking := sorted(set(range(len(targets))) - {row["target"] for row in named}):
+        warn(
+            f"No hole is planned for the targets {lacking}: they have been drilled already, or no "
+            "collar for them lies within the survey."
+        )
+    elif count and len(named) < count:
         warn(f"The targets have room for {len(named)} holes, and not for {count}.")
     table = pd.DataFrame(named, columns=list(COLUMNS)).astype(COLUMNS)
     return build_table(
@@ -129,7 +134,14 @@ def _holes_for(
     Positions are rows of depth, northing and easting in metres.
     """
     trials, step = Trials(site, target, flattest), float(site.spacing.min()) / 2
-    aims, ways = trials.likeliest(AIMS), _directions(flattest)
+
+    def clear(places: np.ndarray) -> np.ndarray:
+        apart = [_distance_to(path, places) >= APART * site.spacing.max() for path in drilled]
+        return np.all([np.ones(len(places), bool), *apart], axis=0)
+
+    aims, ways = trials.likeliest(AIMS, clear), _directions(flattest)
+    if not aims.size:
+        return
     aims, ways = np.repeat(aims, len(ways), axis=0), np.tile(ways, (len(aims), 1))
     above = _distance_to_ground(site, aims, ways, step)
     aims, ways, above = (each[np.isfinite(above)] for each in (aims, ways, above))
@@ -147,11 +159,7 @@ def _holes_for(
     heart = trials.by_member(cuts[0]).mean(axis=-1).max(axis=1)
     leaning = FOR_SQUARE * (square * (1 - roundness) + heart) - FOR_SHORT * above / above.mean()
     missed = np.ones(hits[:, 0].shape)
-    while True:
-        for path in drilled:
-            allowed &= _distance_to(path, aims) >= APART * site.spacing.max()
-        if not allowed.any():
-            return
+    while (allowed := allowed & clear(aims)).any():
         gain = np.einsum("ohm,om->h", hits, missed) / missed.sum()
         best = np.where(allowed, gain + leaning, -np.inf).argmax()
         # What this hole would have found counts little for the next.
@@ -183,9 +191,10 @@ class Trials:
             np.ptp(self._edges[0]) / math.sin(math.radians(flattest)) + 2 * offset_of(site, target)
         )
 
-    def likeliest(self, count: int) -> np.ndarray:
-        """The centres of some cells of the consensus, from its likeliest half and spread out."""
+    def likeliest(self, count: int, free: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The centres of some `free` cells of the consensus: of its likeliest half, spread out."""
         cells = self._target.cells
+        cells = cells[free(self._site.centres(cells).T)]
         votes = self.by_member(self._box).sum(axis=-1).astype(float)
         votes = scipy.ndimage.gaussian_filter(votes, 1)[*(cells.index - self._start[:, None] + 1)]
         places = self._site.centres(cells).T[

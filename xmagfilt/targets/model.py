@@ -39,7 +39,7 @@ BACKGROUND = 0.1
 #: It is not tuned: the ore scenes give the same score from 1 to 8. At 2, a dike can lose its end.
 OWN_BODY = 4.0
 #: In deviations of the noise, host rock included. benchmarks/tuning/targets.py scores it.
-LEAST_SIGNAL = 7.0
+LEAST_SIGNAL = 8.0
 
 
 @dataclass(frozen=True)

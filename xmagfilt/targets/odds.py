@@ -28,7 +28,7 @@ OFFSET = 0.08
 def probability(members: xr.DataArray, *, progress: bool | None = None) -> xr.DataArray:
     """The chance, from 0 to 1, that each cell lies in a body.
 
-    It is the fraction of the members in which the cell belongs to one of the `targets`, smoothed
+    It is a target's ``confidence`` times the fraction of its members that hold the cell, smoothed
     by the error in a body's place that all members share.
 
     Parameters
@@ -53,7 +53,7 @@ def probability(members: xr.DataArray, *, progress: bool | None = None) -> xr.Da
         "Select a part with .sel.",
     )
     ensemble = ensemble_of(members, "probability", progress)
-    site, count = ensemble.site, members.sizes["member"]
+    site = ensemble.site
     in_air = np.arange(members.sizes["depth"])[:, None, None] < site.air
     chance = np.where(in_air, np.float32(np.nan), np.float32(0))
     for target in ensemble.targets:
@@ -63,7 +63,7 @@ def probability(members: xr.DataArray, *, progress: bool | None = None) -> xr.Da
         start = np.maximum(index.min(axis=1) - margins, 0) * [0, 1, 1]
         box = (slice(None), *map(slice, start[1:], (index.max(axis=1) + margins + 1)[1:]))
         counts = np.zeros(chance[box].shape)
-        np.add.at(counts, tuple(index - start[:, None]), 1 / count)
+        np.add.at(counts, tuple(index - start[:, None]), target.confidence / len(target.bodies))
         counts = scipy.ndimage.gaussian_filter(counts, [0, *offset / site.spacing], mode="constant")
         depths = site.volume.positions[0]
         mixture = np.diff(scipy.special.ndtr((site.edges[0] - depths[:, None]) / offset))

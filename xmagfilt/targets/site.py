@@ -78,7 +78,7 @@ class Site:
             observed = np.asarray(observed)
             gaps = gaps | np.isnan(observed)
             if "local_misfit" not in maps and _fits_poorly(observed, float(parts["misfit"]), noise):
-                maps["local_misfit"] = np.full(gaps.shape, np.inf)
+                maps["local_misfit"] = np.full(gaps.shape, 2 * BAD_FIT)
         heights = (parts[name] for name in ("upward", "ground"))
         known = [nearest_filled(np.asarray(z, float)) for z in heights if z is not None]
         depths = [(volume.datum or 0) - each for each in known] or [0.0]
@@ -203,14 +203,16 @@ class Site:
             "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * lines,
             "along the lines": along_lines,
-            "poor fit": self._mean("local_misfit", body) > BAD_FIT,
-            "remanence": self._mean("remanence", body) > 1,
+            "poor fit": self._over("local_misfit", body) > BAD_FIT,
+            "remanence": self._over("remanence", body) > 1,
         }
         return ", ".join(reason for reason, holds in reasons.items() if holds)
 
-    def _mean(self, name: str, body: Cells) -> float:
-        """The mean of one of the `maps` over a body, or 0 if the volume has none."""
-        return float(self.maps[name][body.index[1:]].mean()) if name in self.maps else 0.0
+    def _over(self, name: str, body: Cells) -> float:
+        """What one of the `maps` exceeds in a fifth of a body, or 0 if the volume has none."""
+        return (
+            float(np.quantile(self.maps[name][body.index[1:]], 0.8)) if name in self.maps else 0.0
+        )
 
 
 def _fits_poorly(observed: np.ndarray, misfit: float, noise: float) -> bool:

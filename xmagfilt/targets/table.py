@@ -63,7 +63,7 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
 
         The members of ``invert(members=...)`` give one list, with more columns:
 
-        - ``confidence``: the fraction of the members in which the body stands clear of the noise.
+        - ``confidence``: the chance that the body is real, and no patch of an uneven host rock.
         - ``dip`` and ``dip_direction`` of its best plane, and for gravity its excess ``mass`` in
           kg.
         - ``top``, ``bottom``, ``volume``, ``dip`` and ``mass`` with ``_low`` and ``_high``: a range
