@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import itertools
 import math
 import warnings
 from dataclasses import dataclass
@@ -101,19 +100,16 @@ def find(
     members = inverted(members=count)
     journal.did(f"Members: the ranges and the chances come from {count} models that fit the data.")
     journal.working("Planning holes")
-    targets, holes = with_intercepts(members, MOST_TARGETS), _planned(members, drilled)
+    targets, holes = with_intercepts(members, MOST_TARGETS), _planned(members)
     return Findings(members, targets, model, probability(members), holes, drilled, coarse)
 
 
-def _planned(members: xr.DataArray, drilled: pd.DataFrame | None) -> pd.DataFrame:
-    """A hole for each listed target, under a name that no drilled hole has."""
+def _planned(members: xr.DataArray) -> pd.DataFrame:
+    """A hole for each listed target."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The ground is not known")  # The advice says so.
         holes = plan_holes(members)
-    holes = holes[holes["target"] < MOST_TARGETS]
-    taken = set() if drilled is None else set(drilled["hole"])
-    names = (name for number in itertools.count(1) if (name := f"P{number}") not in taken)
-    return holes.assign(hole=list(itertools.islice(names, len(holes))))
+    return holes[holes["target"] < MOST_TARGETS]
 
 
 def _intensity(grid: xr.DataArray, options: argparse.Namespace, journal: Journal) -> float | None:
