@@ -49,7 +49,7 @@ _TERMS = {
     "survey cannot tell.",
     "Excess mass": "How much more the body weighs than the same volume of its host rock. It is "
     "better known than the volume, and is no tonnage of ore.",
-    "Confidence": "The share of the models in which this body stands clear of the noise.",
+    "Confidence": "The chance that the body is real, and no patch of uneven host rock.",
 }
 #: The facts that only a target's own card has room for.
 _ONLY_ON_CARDS = ("Intercept", "Bottom", "Size", "Strength", "Confidence")
@@ -78,8 +78,8 @@ def page(name: str, products: Products, found: Findings, journal: Journal) -> st
     }
     if unsure:
         parts["unsure"] = (
-            f"<details><summary>Rows of low confidence: {len(unsure)}</summary><p>Many of the "
-            "models do without these. They may be noise, or pieces of a body above.</p>"
+            f"<details><summary>Rows of low confidence: {len(unsure)}</summary><p>These may be "
+            "noise, patches of uneven host rock, or pieces of a body above.</p>"
             f"{_table(unsure, found, products)}{_cards(unsure, found, products)}</details>"
         )
     (headline, *said), cautions = words.advice(found, products)
@@ -109,7 +109,7 @@ def page(name: str, products: Products, found: Findings, journal: Journal) -> st
 
 
 def _table(rows: list[Any], found: Findings, products: Products) -> str:
-    lines = []
+    lines: list[str] = []
     hidden = () if found.holes is None else _ONLY_ON_CARDS
     for row in rows:
         # On a phone, the last column is out of sight.
