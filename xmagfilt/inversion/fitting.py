@@ -59,7 +59,7 @@ MOST_SUSCEPTIBILITY = 10.0
 LEAST_EFFICIENCY = 0.15
 #: The pilot takes every cell to be magnetized along the field, and so spreads a demagnetized body
 #: too thin. Its strength is raised to make up for that, by up to twice over this range.
-MASSIVE = 0.3, 0.7
+MASSIVE = 0.4, 0.9
 
 
 @dataclass(frozen=True)
@@ -145,9 +145,12 @@ class Inversion:
                 state = self._with_new_noise(self._with_new_weights(state))
         return self.advanced(state, LAST_STEPS, TOLERANCE)
 
-    def advanced(self, state: State, steps: int, tolerance: float, magnetize: bool = True) -> State:
-        """The state after one more pass, which ends early if its gap falls to `tolerance`."""
-        state = self.magnetized(state) if magnetize else state
+    def advanced(self, state: State, steps: int, tolerance: float, rounds: int = 2) -> State:
+        """The state after one more pass, which ends early if its gap falls to `tolerance`.
+
+        Before it, the field in the ground and the true model are matched in so many `rounds`.
+        """
+        state = self.magnetized(state, rounds)
         weights, size = state.weights, size_of(state.solution.model)
         strength, bounds = (
             weights.apparent_strength(state.efficiency),
@@ -183,14 +186,14 @@ class Inversion:
         cells = state.sensitivity * size_of(self.apparent(state)) * self.geometry.own
         return self.mesh.columns(cells)[self.mesh.inside]
 
-    def magnetized(self, state: State) -> State:
+    def magnetized(self, state: State, rounds: int) -> State:
         """The state with the field of its own model, inside the ground and at the sensor."""
-        if not state.nonlinear:
+        if not (state.nonlinear and rounds):
             return state
         physics = self.problem.physics
         if self.problem.kind == "susceptibility":
             apparent, geometry = self.apparent(state), self.geometry
-            for _ in range(2):
+            for _ in range(rounds):
                 true = self.true(state)[0].clip(0) * geometry.own
                 field = self.field_within(true)
                 # An empty cell beside a body will feel the body's inner field once it joins it.

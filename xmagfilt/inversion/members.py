@@ -23,9 +23,9 @@ from .weights import LEAST_MARGIN
 
 # benchmarks/tuning/ranges.py scores these.
 #: The standard deviation of the logarithm of the strength: if it is estimated, and if measured.
-STRENGTH_SPREAD, MEASURED_SPREAD = 0.5, 0.15
+STRENGTH_SPREAD, MEASURED_SPREAD = 0.4, 0.12
 #: That of the power of the distance by which the penalty is tilted, and of its random field.
-TILT_SPREAD, FIELD_SPREAD = 0.4, 0.4
+TILT_SPREAD, FIELD_SPREAD = 0.4, 0.3
 #: The random field is smooth over this fraction of the distance from the sensor.
 FIELD_SCALE = 0.5
 #: The magnetization is turned by at most about this many degrees about each of two axes.
@@ -57,11 +57,9 @@ def varied(inversion: Inversion, central: State, seed: int, index: int, count: i
     )
     data = central.data + central.noise.sample(random) - _turned(inversion, central, turns)
     state = replace(central, data=data, weights=weights)
-    for _ in range(PASSES - 1 + state.nonlinear):
-        state = inversion.advanced(
-            state, STEPS, TOLERANCE, magnetize=state.solution is not central.solution
-        )
-    return inversion.advanced(state, LAST_STEPS, TOLERANCE)
+    for done in range(PASSES - 1 + state.nonlinear):
+        state = inversion.advanced(state, STEPS, TOLERANCE, rounds=min(done, 1))
+    return inversion.advanced(state, LAST_STEPS, TOLERANCE, rounds=1)
 
 
 def _turned(inversion: Inversion, state: State, turns: list[float]) -> np.ndarray | float:

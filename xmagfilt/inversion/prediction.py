@@ -19,6 +19,7 @@ from ..core.result import build_result
 from ..core.stations import is_stations
 from ..core.values import check_array
 from ..fourier.regional import fit_plane
+from ..parallel.threads import in_parallel
 from ..sources import Points
 from .forward import Physics, field_of
 from .result import DIRECTION, KINDS, OWN_COORDINATES
@@ -130,13 +131,13 @@ class Sources:
 
     def on_grid(self, maps: Maps) -> Array:
         """The field of the cells alone, at the grid's nodes."""
-        fields = [blend_tiles(self._at_nodes, 1, each)[0] for each in _each_model(maps)]
+        fields = in_parallel(lambda one: blend_tiles(self._at_nodes, 1, one)[0], _each_model(maps))
         return np.concatenate(fields).reshape(maps["nonlinear"].shape)
 
     def at(self, maps: Maps, points: Points, gain: float) -> Array:
         """The field and the regional, `gain` metres above the points."""
         function = functools.partial(self._at_points, gain)
-        fields = [blend_points(function, points, each) for each in _each_model(maps)]
+        fields = in_parallel(functools.partial(blend_points, function, points), _each_model(maps))
         return np.stack(fields).reshape(*maps["nonlinear"].shape[:-2], points.size)
 
     def _at_nodes(self, origin: tuple[int, int], maps: Maps) -> np.ndarray:

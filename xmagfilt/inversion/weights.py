@@ -39,8 +39,11 @@ NEIGHBOURHOOD, WINDOW = 0.38, 0.5
 #: The pilot's variance falls as 1 / (w distance**PILOT_POWER). Its random models have this many
 #: times the data's energy, since the bodies lie under a small part of the survey.
 PILOT_POWER, PILOT_ENERGY = (0.5, 0.7), 200.0
+#: A pilot fits the mesh's own errors with single strong cells. So it is blurred over this fraction
+#: of the distance before its strength is read, and what that takes off a body is put back.
+PILOT_BLUR, BLUR_GAIN = (0.1, 0.4), (1.0, 1.5)
 #: S is the least strength times STRENGTH_RATIO / signal**SIGNAL_POWER, or LEAST_RATIO.
-STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 18.0, (0.45, 0.35), (2.5, 4.2)
+STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 17.0, (0.43, 0.35), (2.5, 4.5)
 #: A pilot of vectors has more freedom to spread, so its least strength lies this much further off.
 VECTOR_RATIO = 2.0
 #: No body is taken to be weaker than this many times the least strength.
@@ -51,8 +54,8 @@ WALL, FLOOR = 0.15, 0.6
 WALL_GAP = 0.5
 #: f is multiplied by the distance to the power TILT + LEVELLING × sag, and S by (1 − sag)².
 TILT, LEVELLING = (-0.45, -0.2), 6.0
-#: For the smooth shape: the threshold, and the power of the distance.
-SMOOTH_THRESHOLD, SMOOTH_TILT = 1.0, 0.1
+#: For the smooth shape: the threshold, and a factor on the variance.
+SMOOTH_THRESHOLD, SMOOTH_VARIANCE = 0.6, 2.0
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -93,10 +96,11 @@ class Weights:
         cls, geometry: Geometry, sensitivity: np.ndarray, pilot: np.ndarray, strongest: float
     ) -> Weights:
         """The strength exceeds `strongest` only if the data need it to."""
-        size = size_of(pilot)
+        size = geometry.nearby(size_of(pilot), _own(PILOT_BLUR, geometry)).clip(0)
         # The signal of a cube of the pilot's material that is as wide as it is deep.
         cube = size * sensitivity * geometry.distance**3 / geometry.volume
         least, signal = (_typical(geometry, sensitivity, each) for each in (size, cube))
+        least *= _own(BLUR_GAIN, geometry)
         ratio = STRENGTH_RATIO / signal ** _own(SIGNAL_POWER, geometry)
         ratio = ratio.clip(_own(LEAST_RATIO, geometry), 20) * (
             VECTOR_RATIO if len(pilot) > 1 else 1
@@ -156,8 +160,8 @@ class Weights:
     ) -> Prior:
         """The prior for bodies that fade outward: damping by the last model's own blur."""
         around = geometry.nearby(size, NEIGHBOURHOOD).clip(0) + 0.01 * strength
-        weight = sensitivity * self.depth ** (self.power + SMOOTH_TILT) * self.emphasis
-        variance = geometry.rock * around / (RAMP * weight)
+        weight = sensitivity * self.depth**self.power * self.emphasis
+        variance = geometry.rock * SMOOTH_VARIANCE * around / weight
         return Prior(SMOOTH_THRESHOLD * weight, variance, 10 * strength, 0 * weight, *bounds)
 
 

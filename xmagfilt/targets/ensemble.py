@@ -10,6 +10,7 @@ clear of the noise.
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -26,7 +27,10 @@ LEAST_CONFIDENCE = 0.1
 #: A host's strongest patches stand far clearer of its field than Gaussian noise would. A body is
 #: as likely as not one of them at this signal, in deviations, and the odds go as this power of the
 #: signal: a logistic regression, from benchmarks/tuning/ranges.py.
-EVEN_ODDS, STEEPNESS = 16.0, 3.0
+EVEN_ODDS, STEEPNESS = 17.0, 4.0
+#: Beside a far stronger body, the model's own errors matter more than the host. The odds are then
+#: even at this fraction of the strongest signal.
+EVEN_FRACTION = 0.02
 #: So many bodies of each member are matched, which is more than any list is read for.
 MOST_BODIES = 200
 
@@ -50,19 +54,19 @@ class Ensemble:
     def of(cls, members: Volume, kind: str, progress: bool | None) -> Ensemble:
         sites = Site.read([one for _, one in members.each()], progress)
         found = [list(itertools.islice(model_bodies(*each, kind), MOST_BODIES)) for each in sites]
-        count = len(found)
+        signals = [max((body.signal for body in bodies), default=0) for bodies in found]
+        even = math.hypot(EVEN_ODDS, EVEN_FRACTION * np.nan_to_num(np.median(signals), posinf=0))
+
+        def confidence_in(bodies: list[Body]) -> float:
+            return sum(1 / (1 + (even / body.signal) ** STEEPNESS) for body in bodies) / len(found)
+
         targets = [
             Target(_consensus(bodies), bodies, confidence)
             for bodies in _matched(found)
-            if (confidence := sum(map(_reality, bodies)) / count) >= LEAST_CONFIDENCE and bodies[1:]
+            if (confidence := confidence_in(bodies)) >= LEAST_CONFIDENCE and bodies[1:]
         ]
         targets.sort(key=lambda one: (one.confidence < 0.5, -sum(b.size for b in one.bodies)))
         return cls(sites[0][0], targets)
-
-
-def _reality(body: Body) -> float:
-    """The chance that a body is more than a patch of the host rock."""
-    return 1 / (1 + (EVEN_ODDS / body.signal) ** STEEPNESS)
 
 
 def _matched(found: list[list[Body]]) -> list[list[Body]]:

@@ -22,10 +22,12 @@ from .site import Site
 
 #: The normal quantile of 0.9.
 WIDTH = 1.2816
+#: A member's body has random bumps, so its top is where this fraction of its volume lies above.
+CAP = 0.01
 #: e, from benchmarks/tuning/ranges.py. That of the top is a fraction of its distance from the
 #: sensor, and that of the bottom is one of the body's height. The dip's is in degrees, for a body
 #: as thick as it is wide, and shrinks with its thickness.
-SHARED_ERROR = {"top": 0.1, "bottom": 0.3, "volume": 0.25, "dip": 20.0, "mass": 0.15}
+SHARED_ERROR = {"top": 0.12, "bottom": 0.35, "volume": 0.2, "dip": 12.0, "mass": 0.12}
 
 
 def ranged_columns(kind: str) -> list[str]:
@@ -39,7 +41,9 @@ def ranged_row(site: Site, target: Target, kind: str) -> dict[str, Any]:
     row = site.describe(target.cells) | {"confidence": target.confidence}
     bodies = [body.cells for body in target.bodies]
     surface = site.edges[0][target.cells.index[0].max() + 1] - row["bottom"]
-    tops = np.array([site.top(cells, surface) for cells in bodies])
+    tops = np.array(
+        [max(site.top(cells, surface), _cap(site, cells) - surface) for cells in bodies]
+    )
     bottoms = np.array([site.edges[0][cells.index[0].max() + 1] for cells in bodies]) - surface
     volumes = np.array([site.sides(cells).prod(axis=0).sum() for cells in bodies])
     dips, row["dip_direction"], roundness = _dips(site, bodies)
@@ -73,6 +77,12 @@ def ranged_row(site: Site, target: Target, kind: str) -> dict[str, Any]:
     for name, values in measures.items():
         row |= dict(zip((name, f"{name}_low", f"{name}_high"), map(float, values), strict=True))
     return row | {"intercept": max(row["intercept"], row["top"])}
+
+
+def _cap(site: Site, body: Cells) -> float:
+    """The depth above which the fraction `CAP` of a body's volume lies."""
+    volumes = np.bincount(body.index[0], site.sides(body).prod(axis=0), site.edges[0].size - 1)
+    return float(np.interp(CAP * volumes.sum(), np.cumsum([0, *volumes]), site.edges[0]))
 
 
 def plane_of(site: Site, bodies: list[Cells]) -> tuple[np.ndarray, float]:
