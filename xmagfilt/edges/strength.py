@@ -33,8 +33,8 @@ def strengths(detector: Detector, layer: Array, heights: Array, edges: Array) ->
     lasting = np.fmax(abs(map_tiles(broad.ridges, layer, halo=broad.halo(False))), 0)
     # A faint edge on a strong anomaly's flank gets no credit for that flank.
     heights = np.where(edges, heights, 0).astype(float)
-    own = np.sqrt(heights * np.clip(lasting, heights / 100, 3 * heights))
-    gradient = map_tiles(_along_edges, own, halo=(_PASSES + 1,) * 2, dtype=float)
+    both_scales = np.sqrt(heights * np.clip(lasting, heights / 100, 3 * heights))
+    gradient = map_tiles(_along_edges, both_scales, halo=(_PASSES + 1,) * 2, dtype=float)
     typical = np.exp(np.log(np.where(edges, gradient, 1)).sum() / np.maximum(edges.sum(), 1))
     strength = gradient / (gradient + _HALF_STRENGTH_RATIO * typical)
     strength = strength / np.maximum(strength.max(), 1e-30)

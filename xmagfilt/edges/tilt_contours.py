@@ -20,6 +20,9 @@ from ..core.values import no_valid_cell
 from ..filters import phase
 from ..parallel.memory import require_memory
 
+#: The largest tilt in radians and in degrees, with room for the rounding in a file.
+_MAX_RADIANS, _MAX_DEGREES = 1.571, 90.01
+
 
 def is_tilt(array: xr.DataArray) -> bool:
     """Whether the record says so or, in a grid from other software, the name or the units."""
@@ -34,9 +37,9 @@ def is_tilt(array: xr.DataArray) -> bool:
 def degrees(tilt: np.ndarray, units: Any) -> np.ndarray:
     """A tilt in degrees. Without units, one that stays within ±π/2 is in radians."""
     largest = np.nanmax(np.abs(tilt), initial=0)
-    if _in_radians(units) or (not units and largest < 1.571):
+    if _in_radians(units) or (not units and largest < _MAX_RADIANS):
         tilt, largest = np.degrees(tilt), np.degrees(largest)
-    if largest > 90.01:
+    if largest > _MAX_DEGREES:
         raise ValueError(
             f"A tilt lies between -90° and 90°, but these values reach {largest:.4g}°. Check "
             "their 'units' attribute, or make the tilt with grid.magfilt.tilt()."
@@ -45,7 +48,7 @@ def degrees(tilt: np.ndarray, units: Any) -> np.ndarray:
 
 
 def tilt_of(array: xr.DataArray) -> Grid:
-    """The tilt in `array`, or else that of the field in it."""
+    """`array` itself if it is a tilt, or else the tilt of the field that it holds."""
     grid = Grid.of(array)
     if is_tilt(array):
         return grid
@@ -61,7 +64,9 @@ def tilt_of(array: xr.DataArray) -> Grid:
         )
     if grid.record.physics is None and not array.attrs.get("units"):
         low, high = float(np.nanmin(grid.values)), float(np.nanmax(grid.values))
-        if any(0.9 * end < min(-low, high) <= max(-low, high) < end for end in (1.571, 90.01)):
+        # A tilt comes close to its limit on both sides, as a field would only by chance.
+        limits = _MAX_RADIANS, _MAX_DEGREES
+        if any(0.9 * end < min(-low, high) <= max(-low, high) < end for end in limits):
             raise ValueError(
                 f"The values run from {low:.3g} to {high:.3g} like a tilt, but have no units to "
                 "say so. Set their 'units' attribute to 'radian' or 'degree', or for a field 'nT'."

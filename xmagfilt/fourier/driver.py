@@ -50,13 +50,13 @@ def transform(
     bank = FilterBank(responses, combine, results or (1 if combine else len(responses)))
     upward = None if as_level else _uneven_heights(grid)
 
-    def layer(values: Array, upward: Array | None, own: Array | None) -> Sequence[Array]:
+    def layer(values: Array, upward: Array | None, extra: Array | None) -> Sequence[Array]:
         if upward is not None and grid.record.heights == "draped":
-            return _draped(grid, pad, directions).filtered(bank, values, upward, others, own)
-        maps = _engine(grid).transform(_padding(grid, pad, directions), bank, values, others, own)
+            return _draped(grid, pad, directions).filtered(bank, values, upward, others, extra)
+        maps = _engine(grid).transform(_padding(grid, pad, directions), bank, values, others, extra)
         if upward is None:
             return maps
-        return relief_error.checked(maps, values, upward, grid.spacing, responses, own)
+        return relief_error.checked(maps, values, upward, grid.spacing, responses, extra)
 
     if not grid.lazy:
         spectra = 1.3 * len(responses) * grid.values.itemsize * grid.y.size * grid.x.size

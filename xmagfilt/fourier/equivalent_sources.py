@@ -56,9 +56,10 @@ _BYTES_PER_CELL = 300
 
 @dataclass(frozen=True)
 class DampedReduction(Response):
-    """A response that is kⁿ / (Θf Θm), but gives up the waves of some directions.
+    """A reduction kⁿ / (Θf Θm) whose gain is capped, as near the magnetic equator.
 
-    No source has such a field. So the sources are reduced exactly, and their map is damped.
+    `directions` are those of f and m, and `order` is n. No source has the capped field. So the
+    sources are reduced exactly, and their map is multiplied by the capped gain over the exact one.
     """
 
     directions: Sequence[np.ndarray] = ()
@@ -112,8 +113,8 @@ class EquivalentSources:
         self._plane = padding.plane
         known, elevations = np.isfinite(values), np.full(self.shape, np.nan)
         elevations[self._inside] = np.where(known, upward, np.nan)
-        white = spectrum * (_noise_fraction(spectrum, self.shape) if denoise else 0)
-        signal = (spectrum - white) * self._sampled_by(lines)
+        white_noise = spectrum * (_noise_fraction(spectrum, self.shape) if denoise else 0)
+        signal = (spectrum - white_noise) * self._antialias_filter(lines)
         self._noise = spectrum - signal
         self._layer, drape = layer_under(elevations, signal, self.geometry.spacing, denoise)
         kernel = self._band().gain(Response(self._source, 1))
@@ -121,14 +122,14 @@ class EquivalentSources:
         self._strengths = self._solve(data, kernel)
         self._detail = scipy.fft.rfft2(data - self._layer.forward(self._strengths, kernel))
         whole, misfit = (
-            float(self._map(each)[known].var()) for each in (spectrum, white + self._detail)
+            float(self._map(each)[known].var()) for each in (spectrum, white_noise + self._detail)
         )
         # A flat grid varies by rounding alone, which nothing can fit.
         flat = whole < (1e-11 * self._plane.level) ** 2
         self.quality = FitQuality(drape, 0.0 if flat else whole, misfit)
 
     def filtered(self, responses: Sequence[Response], given: Any) -> Iterator[np.ndarray]:
-        """Each response's map at the stations."""
+        """Each response's map at the stations. `given` reaches the responses as `Waves.given`."""
         band = self._band(given)
         source = self._source(band.waves)
         for response in responses:
@@ -150,7 +151,7 @@ class EquivalentSources:
             yield self._map(band.gain(response) * self._spectrum) + self._regional(response)
 
     def on_level(self, elevation: float) -> np.ndarray:
-        """The field at one elevation."""
+        """The field continued to one elevation, with its gain limited below the highest station."""
         layer = self._layer
         spectrum = self._band().gain(Response(self._source, 1)) * layer.above(self._strengths)
         spectrum += layer.above(scipy.fft.irfft2(self._detail, self.shape))
@@ -170,7 +171,7 @@ class EquivalentSources:
         """The spectrum of one source: a point mass, or a column of dipoles from there down."""
         return _thetas(waves, self.geometry.directions) * np.exp(-self._layer.depth * waves.k)
 
-    def _sampled_by(self, lines: FlightLines | None) -> np.ndarray | float:
+    def _antialias_filter(self, lines: FlightLines | None) -> np.ndarray | float:
         """1 for each wave that the lines sampled, and 0 for those that only the gridding made.
 
         These are shorter than two line spacings, and their crests run nearly along the lines. The
@@ -216,7 +217,7 @@ class EquivalentSources:
 
 
 def _eased(band: Band, gain: np.ndarray, level: float) -> np.ndarray:
-    """A copy of gains on the band's waves, eased at Nyquist and with `level` at k = 0."""
+    """A copy of the gains, blended with their aliases near Nyquist, and `level` at k = 0."""
     return band.gain(Response(lambda waves: gain * np.ones(waves.k.shape), level))
 
 

@@ -37,8 +37,8 @@ def solve_plate(values: np.ndarray, spacing: Pair, tension: float) -> np.ndarray
     free = np.flatnonzero(gaps)
     filled[gaps] = 0
     matrix = bending_matrix(free, values.shape, spacing, 2, 2 * stiffness + tension)
-    own = matrix[:, free] + stiffness**2 * scipy.sparse.eye_array(free.size)
-    filled.flat[free] = scipy.sparse.linalg.spsolve(own.tocsc(), -(matrix @ filled.ravel()))
+    system = matrix[:, free] + stiffness**2 * scipy.sparse.eye_array(free.size)
+    filled.flat[free] = scipy.sparse.linalg.spsolve(system.tocsc(), -(matrix @ filled.ravel()))
     return np.where(gaps, filled + plane, values).astype(values.dtype)
 
 
@@ -69,7 +69,7 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, relaxation: Relax
     # Cells that are held all point to one last entry, which stays zero.
     number = np.full(values.size, free.size, matrix.indices.dtype)
     number[free] = np.arange(free.size)
-    own = scipy.sparse.csr_array(
+    system = scipy.sparse.csr_array(
         (matrix.data, number.take(matrix.indices), matrix.indptr), (free.size, free.size + 1)
     )
     # The eigenvalues that are aimed at lie within `radius` of 1, once multiplied by `scale`.
@@ -80,7 +80,7 @@ def relax(values: np.ndarray, band: np.ndarray, spacing: Pair, relaxation: Relax
     for _ in range(relaxation.steps - 1):
         change += step
         weight = 1 / (1 - radius**2 * weight / 4)
-        defect = own @ padded
+        defect = system @ padded
         defect -= residual
         defect *= weight * scale
         step *= weight - 1

@@ -59,11 +59,11 @@ def forward(padding: Padding, values: np.ndarray, first: int = 0, out: Any = Non
 
     def block(rows: slice) -> None:
         padded = np.empty((rows.stop - rows.start, length), values.dtype)
-        own = slice(first + rows.start, first + rows.stop)
+        in_grid = slice(first + rows.start, first + rows.stop)
         # In float64, so that a float32 grid with the main field in it loses no digits.
-        regional = _regional(padding, own, width) if plane.tilted else np.float64(plane.level)
+        regional = _regional(padding, in_grid, width) if plane.tilted else np.float64(plane.level)
         np.subtract(values[rows], regional, out=padded[:, :width], casting="same_kind")
-        padding.extend_rows(padded, own)
+        padding.extend_rows(padded, in_grid)
         out[rows] = scipy.fft.rfft(padded)
 
     in_parallel(block, _blocks(len(values), length * values.itemsize))
@@ -117,8 +117,8 @@ def backward(
         values = scipy.fft.irfft(spectra[number][rows], length)[:, :width]
         offset: Any = constants[number]
         if level := bank.responses[number].level:
-            own = slice(first + rows.start, first + rows.stop)
-            offset += level * (_regional(padding, own, width) if plane.tilted else plane.level)
+            in_grid = slice(first + rows.start, first + rows.stop)
+            offset += level * (_regional(padding, in_grid, width) if plane.tilted else plane.level)
         elif out is None and not offset:
             return values
         return np.add(values, offset, out=values if out is None else out, casting="same_kind")
@@ -164,12 +164,12 @@ def _columns(
     eased: bool = True,
 ) -> tuple[Band, np.ndarray]:
     """Some columns of the padded grid's 2-D spectrum, and their wavenumbers."""
-    own = slice(first + columns.start, first + columns.stop)
-    padded = np.empty((padding.shape[0], own.stop - own.start), spectra.dtype)
+    in_grid = slice(first + columns.start, first + columns.stop)
+    padded = np.empty((padding.shape[0], in_grid.stop - in_grid.start), spectra.dtype)
     padded[: len(spectra)] = spectra[:, columns]
-    padding.extend_columns(padded, own)
+    padding.extend_columns(padded, in_grid)
     dtype, eased = spectra.real.dtype, eased and padding.eased
-    band = Band(padding.shape, padding.geometry.spacing, own, dtype, eased, given)
+    band = Band(padding.shape, padding.geometry.spacing, in_grid, dtype, eased, given)
     return band, scipy.fft.fft(padded, axis=0, overwrite_x=True)
 
 

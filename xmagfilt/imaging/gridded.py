@@ -85,7 +85,11 @@ def image_tile(
 def _plan(
     request: Request, relief: Relief, levels: np.ndarray, reach: Sequence[int]
 ) -> tuple[list[int], np.ndarray, np.ndarray]:
-    """Each level's terms; how far north and east the near cells reach; which levels have them."""
+    """Split each level's sums between the series in height and a direct sum of the near cells.
+
+    Returns each level's number of Chebyshev terms, the metres north and east within which cells
+    count as near, and a mask of the levels that lie close enough to the stations to need them.
+    """
     spacing = np.array(request.spacing)
 
     def terms(level: float, distance: float) -> Any:
@@ -174,15 +178,15 @@ class _Patch:
         """Write one depth into `out`. `rest` is the part of the sums that `fields` leaves out."""
         unresolved: list[np.ndarray] = []
 
-        def take(rows: slice, sums: Pair, whole: float) -> None:
+        def take(rows: slice, sums: Pair, kernel_energy: float) -> None:
             product, norm = sums if rest is None else sums + rest[:, rows]
             energy = self._energy[rows]
             wanted = True if self._wanted is None else self._wanted[rows]
             np.copyto(out[rows], normalize(product, norm, energy), where=wanted)
             if self._loudest or not self._plain:
-                faint = norm < self._resolved * whole
+                faint = norm < self._resolved * kernel_energy
                 if self._loudest:
-                    faint |= norm * energy < self._resolved**2 * whole * self._loudest
+                    faint |= norm * energy < self._resolved**2 * kernel_energy * self._loudest
                     faint &= wanted & (energy > 0)
                 if (faint := faint & self._present[rows]).any():
                     unresolved.append(np.argwhere(faint) + np.array([rows.start, 0]))

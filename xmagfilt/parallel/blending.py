@@ -2,6 +2,9 @@
 
 `tiles.map_tiles` suits work whose halo makes it exact. A fit in a tile is only close to its
 neighbour's, and would leave a step at their border. Here the two are cross-faded instead.
+
+The weights sum to 1, so a tile must give a value in every cell. The inversion's tiles leave cells
+empty, and `inversion.tiling` takes a weighted mean instead.
 """
 
 from __future__ import annotations

@@ -31,7 +31,7 @@ def with_progress(items: Iterable[T], label: str, show: bool | None = None) -> I
 
 
 def evaluate(values: Array, work: Any, label: str, progress: bool | None) -> Any:
-    """Compute what `scan` returned, under a progress bar."""
+    """Compute the dask objects in `work` under a progress bar, if `values` are lazy."""
     if not is_lazy(values):
         return work
     import dask

@@ -24,6 +24,7 @@ _BOUNDED |= {"probability": (0, 1)}
 _SEQUENTIAL = dict.fromkeys(MODELS, "YlOrBr") | {"probability": "BuPu"}
 #: The percentiles that bound any other scale, so that spikes do not wash it out.
 _PERCENTILES = (1, 99)
+#: A random sample of this size gives the percentiles far closer than a colour shows them.
 _MOST_SAMPLES = 1_000_000
 
 

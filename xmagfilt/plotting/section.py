@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 #: A section that is longer than this many times its height is stretched.
 _LONGEST = 5
+#: Along a section: more than a page can show.
 _MOST_SAMPLES = 2500
 #: Boreholes are drawn if they come within this share of the section's length of it.
 _CORRIDOR = 0.1

@@ -21,29 +21,19 @@ def fast_shape(least: Sequence[int], multiple: int = 1) -> tuple[int, int]:
     return multiple * rows, multiple * columns
 
 
-def to_spectrum(values: np.ndarray, period: Sequence[int], stride: int = 1) -> np.ndarray:
-    """`rfft2(values, period)`, without the work on empty rows.
-
-    Values that stand on every `stride`-th cell have a spectrum that repeats itself `stride` times
-    northward. This is then its first part.
-    """
-    if stride > 1:
-        spread = np.zeros((*values.shape[:-1], period[1]), values.dtype)
-        spread[..., : stride * values.shape[-1] : stride] = values
-        values = spread
+def to_spectrum(values: np.ndarray, period: Sequence[int]) -> np.ndarray:
+    """`rfft2(values, period)`, without the work on empty rows."""
     workers = workers_for(values)
     half = scipy.fft.rfft(values, period[1], workers=workers)
-    return scipy.fft.fft(half, period[0] // stride, -2, overwrite_x=True, workers=workers)
+    return scipy.fft.fft(half, period[0], -2, overwrite_x=True, workers=workers)
 
 
-def to_values(
-    spectrum: np.ndarray, period: Sequence[int], shape: Sequence[int], stride: int = 1
-) -> np.ndarray:
+def to_values(spectrum: np.ndarray, period: Sequence[int], shape: Sequence[int]) -> np.ndarray:
     """The inverse of `to_spectrum`, for the first `shape` values. It overwrites `spectrum`."""
     workers = workers_for(spectrum)
     half = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True, workers=workers)
     rows = scipy.fft.irfft(half[..., : shape[0], :], period[1], workers=workers)
-    return rows[..., : stride * shape[1] : stride]
+    return rows[..., : shape[1]]
 
 
 def workers_for(array: np.ndarray) -> int:

@@ -5,9 +5,9 @@ at their stations. On a regular grid both are correlations: of the data with B, 
 known cells with B². On a drape each is a series in the height (`relief`). Without gaps or relief,
 Σ B² comes from a summed-area table and needs no transform.
 
-The inversion keeps its kernels' spectra, for a fit that applies them hundreds of
-times. Imaging uses each kernel once. So this keeps the data's spectra instead, and takes each
-kernel from its formula to its sums in pieces that stay in the processor's cache.
+The inversion's `Operator` applies the same kernels to many models. Imaging has one set of data, and
+uses each kernel once. So this keeps the data's spectra, and takes each kernel from its formula to
+its sums in pieces that stay in the processor's cache.
 """
 
 from __future__ import annotations
@@ -33,7 +33,11 @@ _PIECE = 2**17
 
 
 class _Axis:
-    """One axis of a correlation without wrap-around, for the nodes in `target`."""
+    """One axis of a linear correlation, for the nodes in `target` among `size` cells.
+
+    The kernel reaches `reach` cells to each side. The transform's `length` is enough that nothing
+    wraps round onto those nodes, and `output` is where they lie in its result.
+    """
 
     def __init__(self, size: int, target: slice, step: float, reach: int) -> None:
         nodes = np.arange(target.start, target.stop)
@@ -59,8 +63,9 @@ def _as_slice(indices: np.ndarray) -> slice | np.ndarray:
 class Correlator:
     """Σ d B and Σ B² for sources under the `target` cells of a block, over cells within `reach`.
 
-    `data` and `present`, each cell's part in Σ B², have been multiplied by each polynomial in the
-    height: they are (term, north, east). `present` is None for a level block without gaps.
+    `data` are the values and `present` is the mask of known cells. Both have been multiplied by
+    each Chebyshev polynomial in the height, and so are (term, north, east). `present` is None for a
+    level block without gaps.
     """
 
     def __init__(
@@ -75,20 +80,26 @@ class Correlator:
         self.y, self.x, width = y, x, x.length // 2 + 1
         self._columns = spans(width, max(8, _PIECE // 2 // y.length))
         self._spectra = [
-            [self._in_pieces(term) for term in part] for part in (data, present) if part is not None
+            [self._banded_spectrum(term) for term in part]
+            for part in (data, present)
+            if part is not None
         ]
         self._work = np.empty(
             (len(self._spectra), len(data), max(2 * y.reach + 1, y.count), width), complex
         )
         self._squares = np.empty((2, y.reach + 1, 2 * x.reach + 1)) if present is None else None
 
-    def _in_pieces(self, values: np.ndarray) -> list[np.ndarray]:
+    def _banded_spectrum(self, values: np.ndarray) -> list[np.ndarray]:
         """The spectrum, in contiguous bands of columns."""
         whole = to_spectrum(values.astype(float, copy=False), (self.y.length, self.x.length))
         return [whole[:, cut].copy() for cut in self._columns]
 
     def run(self, fields: Fields, count: int, take: Callable[[slice, Pair, float], None]) -> None:
-        """Hand `take` each band of target rows, its sums over `count` terms, and the whole Σ B²."""
+        """Correlate the data with one depth's kernel, whose series has `count` terms.
+
+        The results go to ``take(rows, (Σ d B, Σ B²), kernel_energy)``, a band of target rows at a
+        time. `kernel_energy` is Σ B² over the whole kernel, which sets the FFT's rounding error.
+        """
         y, x, squares = self.y, self.x, self._squares
         north = y.step * np.arange(y.reach + 1)
         # Offsets beyond the reach meet no cell, or weigh zero. A few cost less than padding does.
@@ -121,14 +132,15 @@ class Correlator:
                 work[0, : y.count, cut] = scipy.fft.ifft(total, axis=0, overwrite_x=True)[y.output]
 
         def rows_back(rows: slice) -> None:
+            """Invert the transform along some rows, and hand on their sums."""
             sums = [scipy.fft.irfft(work[0, rows], x.length)[:, x.output] for work in self._work]
             take(
                 rows,
                 (sums[0], sums[1] if squares is None else self._summed_area(squares, rows)),
-                whole,
+                kernel_energy,
             )
 
-        whole = sum(in_parallel(along_rows, spans(north.size, _PIECE // 2 // x.length)))
+        kernel_energy = sum(in_parallel(along_rows, spans(north.size, _PIECE // 2 // x.length)))
         if squares is not None:
             # The running sums along the columns. The source's own row counts on one side only.
             squares[1, 0] = 0
