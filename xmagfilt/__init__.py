@@ -4,6 +4,7 @@ from . import accessor as accessor
 from . import grid as grid
 from . import synthetic
 from ._version import __version__
+from .accessor import to_grid
 from .core.checks import MagfiltWarning
 from .depths import contacts, euler, power_spectrum, spectral_depth, tilt_depth
 from .depths.basement import basement
@@ -67,7 +68,6 @@ from .stations import (
     level_lines,
     remove_diurnal,
     remove_drift,
-    to_grid,
 )
 from .stations.tide import remove_tide
 from .targets import plan_holes, probability, shells, targets

@@ -26,6 +26,13 @@ def _method(function: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[
     return method
 
 
+@functools.wraps(stations.to_grid, assigned=("__doc__",))
+def to_grid(*args: Any, **kwargs: Any) -> xr.DataArray:
+    # Stations and tables of picks each have a method of this name, and one function serves both.
+    is_table = isinstance(args[0] if args else kwargs.get("picks"), pd.DataFrame)
+    return (depths.to_grid if is_table else stations.to_grid)(*args, **kwargs)
+
+
 @xr.register_dataarray_accessor("magfilt")
 class MagfiltAccessor:
     """Every step from readings to targets, on stations, grids and volumes."""

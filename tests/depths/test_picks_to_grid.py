@@ -85,3 +85,8 @@ def test_degrees_are_projected_and_feet_stay_feet(code, metres):
 def test_what_cannot_be_gridded_is_refused(picks, options, words):
     with pytest.raises(ValueError, match=words):
         picks.magfilt.to_grid(**options)
+
+
+def test_the_function_takes_picks_too():
+    grid = xmagfilt.to_grid(scattered().rename(columns={"depth": "dip"}), 100, column="dip")
+    assert abs(grid - plane(grid.easting, grid.northing)).max() < 0.07 * 50

@@ -61,7 +61,8 @@ def to_grid(
     ----------
     stations
         Values along one dimension, with ``easting`` and ``northing`` coordinates. Longitude and
-        latitude are projected to the local UTM zone.
+        latitude are projected to the local UTM zone. A table of depth picks is gridded by its own
+        ``picks.magfilt.to_grid``, with that method's options.
     spacing
         The cell size in metres. A quarter of the distance between the lines is usual.
     max_distance
