@@ -160,3 +160,20 @@ def test_base_records_are_set_in_order(file):
     stations = xmagfilt.open_stations([file(day(n), f"day{n}.csv") for n in (1, 2, 3)])
     removed = stations - stations.magfilt.remove_diurnal(base)
     np.testing.assert_allclose(removed - removed[0], np.repeat([0, 1, 2], 20), atol=1e-6)
+
+
+def test_another_export_of_the_same_readings_counts_once(file):
+    paths = [
+        file(day(1), "angles.csv"),
+        file(projected(day(1), 32632).round({"easting": 2}), "utm.csv"),
+    ]
+    with pytest.warns(MagfiltWarning, match="20 of the 20 readings in utm.csv"):
+        assert open_stations(paths, crs=32632).size == 20
+    beside = file(day(1).assign(lon=day(1).lon + 1e-5), "second_sensor.csv")
+    assert open_stations([paths[0], beside]).size == 40
+
+
+def test_a_file_that_lost_the_sign_of_its_latitudes_is_told(file):
+    paths = [file(day(1).assign(lat=-day(1).lat), "south.csv"), file(day(2), "unsigned.csv")]
+    with pytest.warns(MagfiltWarning, match="unsigned.csv lie 10,1.. km apart"):
+        open_stations(paths)

@@ -34,6 +34,10 @@ Parts: TypeAlias = dict[str, xr.DataArray]
 #: Eastings that leave a gap of this many metres may be from two UTM zones. Across a zone's edge
 #: they leap by 230 km at a latitude of 70°, and by more nearer to the equator.
 _ZONE_GAP = 2e5
+#: Files this many metres apart, the width of three UTM zones, are hardly from one survey.
+_FAR_APART = 2e6
+#: Angles with six decimals place a reading to within a tenth of a metre.
+_SAME_PLACE = 0.15
 #: A pause of up to this many of its usual intervals does not interrupt a base station's record.
 _PAUSE = 10
 #: What a reading holds in a coordinate that its file lacks, by the kind of the coordinate's type.
@@ -84,7 +88,7 @@ def stations(parts: Parts, target: Any, *, track: bool) -> xr.DataArray:
             easting=("station", x, {"units": unit}), northing=("station", y, {"units": unit})
         )
     parts = _without_copies(_in_one_unit(parts))
-    _warn_of_zones(parts, size)
+    _warn_of_places(parts, size)
     joined = _end_to_end(_with_distinct_lines(_on_one_clock(parts)), "station")
     east, north = joined.easting.values * size, joined.northing.values * size
     if "site" in joined.coords:
@@ -141,19 +145,25 @@ def _common_crs(read: dict[str, Stations]) -> Any:
     return counts.most_common(1)[0][0]
 
 
-def _warn_of_zones(parts: Parts, metres: float) -> None:
-    """Eastings alone do not say their zone, but leap from one zone to the next."""
-    middles = sorted(
-        (float(part.easting.median()) * metres, name)
+def _warn_of_places(parts: Parts, metres: float) -> None:
+    """Eastings alone do not say their zone, and a file may leave out the sign of its angles."""
+    middles = {
+        name: complex(part.easting.median(), part.northing.median()) * metres
         for name, part in parts.items()
         if part.easting.notnull().any()
-    )
-    for (west, one), (east, other) in itertools.pairwise(middles):
-        if east - west > _ZONE_GAP and any(
+    }
+    for one, other in itertools.pairwise(sorted(middles, key=lambda name: middles[name].real)):
+        apart = middles[other] - middles[one]
+        if abs(apart) > _FAR_APART:
+            warn(
+                f"{one} and {other} lie {abs(apart) / 1000:,.0f} km apart. Check the order of "
+                f"their coordinates, and the signs. If their CRS differs, {_OWN_CRS}"
+            )
+        elif apart.real > _ZONE_GAP and any(
             "longitude" not in parts[n].coords for n in (one, other)
         ):
             warn(
-                f"The eastings in {one} and {other} are {(east - west) / 1000:,.0f} km apart. If "
+                f"The eastings in {one} and {other} are {apart.real / 1000:,.0f} km apart. If "
                 f"they are in two UTM zones, {_OWN_CRS}"
             )
 
@@ -205,23 +215,25 @@ def _without_copies(parts: Parts) -> Parts:
     Without times, only a whole file counts as a copy: a station may be read again, to the digit.
     """
     kept: Parts = {}
-    keys: dict[str, pd.Series] = {}
+    seen: dict[str, pd.DataFrame] = {}
     for name, part in parts.items():
-        columns = {
-            at: part[at].values for at in ("easting", "northing", "time") if at in part.coords
-        }
+        timed = "time" in part.coords and np.unique(part.time.values).size > part.size / 2
+        # Another export of a reading has its time and its value, but rounds its position anew.
+        columns = {at: part[at].values for at in (("time",) if timed else ("easting", "northing"))}
         key = pd.util.hash_pandas_object(pd.DataFrame(columns | {"": part.values}), index=False)
-        timed = "time" in columns and np.unique(columns["time"]).size > part.size / 2
-        for other, earlier in keys.items():
-            again = key.isin(earlier).to_numpy()
+        rows = pd.DataFrame({"key": key, "place": part.easting.values + 1j * part.northing.values})
+        for other, earlier in seen.items():
+            at = earlier.index.get_indexer(rows.key)
+            apart = np.abs(rows.place.to_numpy() - earlier.place.to_numpy()[at])
+            again = (at >= 0) & ~(apart > _SAME_PLACE)
             if again.any() and (timed or again.all()):
                 warn(
                     f"{again.sum():,} of the {part.size:,} readings in {name} are in {other} too, "
                     "and are taken once."
                 )
-                part, key = part[~again], key[~again]
+                part, rows = part[~again], rows[~again]
         if part.size:
-            kept[name], keys[name] = part, key
+            kept[name], seen[name] = part, rows.drop_duplicates("key").set_index("key")
     return kept
 
 
