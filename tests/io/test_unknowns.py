@@ -164,3 +164,15 @@ def test_the_year_may_come_first(file):
     assert dated(*one_day, dayfirst=True) == "2012-06-24"
     for date in ("2024-06-12", "2012-06-24"):
         assert dated(*one_day, date=date) == date
+
+
+@pytest.mark.parametrize("name", ["antenna_height", "Tripod Ht", "SensorHeight"])
+def test_the_height_of_a_mount_is_no_elevation_for_gravity(tmp_path, name):
+    path = tmp_path / "loop.csv"
+    rows = f"lon,lat,{name},g (mGal)\n135,-27,{{0}},979000.1\n135.1,-27,{{0}},979001.2\n"
+    path.write_text(rows.format(1.8))
+    with pytest.raises(ValueError, match="height above the ground"):
+        open_stations(path).magfilt.bouguer(2670)
+    assert (open_stations(path, upward=name).upward == 1.8).all()
+    path.write_text(rows.format(301.8))
+    assert (open_stations(path).upward == 301.8).all()

@@ -251,3 +251,14 @@ def test_a_step_between_two_blocks_of_lines_is_told_and_removed(step, first, tim
         levelled.magfilt_change.split("blocks that meet at lines ")[1].rstrip(".").split(" and ")
     )
     assert sorted(map(int, named)) == [first - 1, first]
+
+
+@pytest.mark.parametrize("offset", [0.4, 812])
+def test_two_meters_on_one_day_are_told(offset):
+    one, other = loops(7)[0], loops(7, seed=2)[0] + offset
+    other = other.assign_coords(
+        time=other.time + np.timedelta64(1, "h"), site=other.site + 100 * (other.site > 0)
+    )
+    with pytest.warns(MagfiltWarning) as told:
+        xr.concat([one, other], one.dims[0]).magfilt.remove_drift()
+    assert any("two meters" in str(each.message) for each in told)

@@ -61,3 +61,33 @@ def test_a_doubtful_clock_warns():
 def test_what_is_missing_is_named(change, cause):
     with pytest.raises(ValueError, match=cause):
         change(readings(["2020-03-10T03:00"], 135, 0)).magfilt.remove_tide(0)
+
+
+def table(path, heading, time):
+    path.write_text(f"lon,lat,{heading},gravity_mgal\n142.8,20.3,2009-07-22T{time},0\n")
+    return path
+
+
+#: The eclipse's tide, as worked out above.
+ECLIPSE = pytest.approx(0.2194, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("heading", "time"), [("time", "12:05:00+09:30"), ("time", "02:35:00Z"), ("time_utc", "02:35")]
+)
+def test_times_with_a_zone_are_not_shifted_twice(tmp_path, heading, time):
+    zoned = table(tmp_path / "zoned.csv", heading, time)
+    assert open_stations(zoned).magfilt.remove_tide().item() == ECLIPSE
+    with pytest.warns(MagfiltWarning, match="in UTC already"):
+        open_stations(zoned).magfilt.remove_tide(9.5)
+    both = open_stations([zoned, table(tmp_path / "local.csv", "time", "12:05")])
+    assert both.magfilt.remove_tide(9.5).values.tolist() == [ECLIPSE] * 2
+
+
+def test_a_saved_table_remembers_its_tide_and_its_clock(tmp_path):
+    raw = open_stations(table(tmp_path / "raw.csv", "time", "12:05"))
+    raw.assign_coords(utc_offset=("station", [9.5])).magfilt.save(tmp_path / "saved.csv")
+    done = open_stations(tmp_path / "saved.csv").magfilt.remove_tide()
+    assert done.item() == ECLIPSE
+    with pytest.raises(ValueError, match="already"):
+        open_stations(done.magfilt.save(tmp_path / "done.csv")).magfilt.remove_tide()

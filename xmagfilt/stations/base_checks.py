@@ -152,7 +152,7 @@ def moves(
         when = base.seconds[restart]
         if not ((seconds < when).any() and (seconds >= when).any()):
             continue
-        # The gain, and the least that would count, by each witness.
+        # The change in level and its threshold: from the base alone, then from each contrast.
         swing = max(central_range(each, 100) for each in (before, after))
         gain, least = after[0] - before[-1], max(MAX_NATURAL_CHANGE * base.nanotesla, 2 * swing)
         seams = []

@@ -30,6 +30,8 @@ MAX_PAUSE = 900.0
 NIGHT = 6 * 3600.0
 #: More returns than this are thinned, since the fit is dense: it then takes a few seconds.
 MAX_RETURNS = 1500
+#: Two visits may differ by this many times the noise of one: five deviations of a difference.
+MAX_MISCLOSURE = 7
 
 
 @step
@@ -134,6 +136,12 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
         np.interp(returns[end], seconds[order], drift[order]) for end in ("since", "time")
     )
     left = np.abs(returns.change - (until - since)).max()
+    if read.record.physics == "gravity" and left > MAX_MISCLOSURE * instrument.max_noise:
+        warn(
+            f"Without the drift, the visits to one station still differ by up to {rounded(left)} "
+            f"{units}, which no gravimeter does. If two meters were read, correct and tie each "
+            "apart. Otherwise check the stations' names."
+        )
     return told(
         read.result(values - drift),
         f"Removed a drift of {amount(drift[known], units)}, found from {counted}, now within "

@@ -21,7 +21,7 @@ import scipy
 
 #: The ratios of the noise's variance to the walk's that are tried, from none to overwhelming.
 NOISE_RATIOS = 10 ** np.arange(-8, 4.1, 0.5)
-#: The chance with which each test may cry wolf, so that well under one survey in a hundred does.
+#: The significance level of each test, so that well under one clean survey in a hundred fails one.
 FALSE_ALARMS = 0.002
 #: The most tares that are looked for. It bounds the time.
 MAX_TARES = 5

@@ -158,9 +158,10 @@ def sound_heights(
     ).size:
         stated = np.multiply(*stations.stated_heights(word) or ())
         worst = lost[np.nan_to_num(np.abs(stated[lost] - np.nanmedian(heights))).argmax()]
+        which = "first is" if np.isnan(stated[worst]) else f"worst is {stated[worst]:g} m,"
         warn(
             f"{lost.size:,} of {heights.size:,} heights in {word!r} are lost, and {consequence}. "
-            f"The worst is {stated[worst]:g} m, {place(stations, worst)}. If you know the heights, "
+            f"The {which} {place(stations, worst)}. If you know the heights, "
             f"put them in with .assign_coords({word}=...). {height_doubt(stations)}".rstrip()
         )
     return heights

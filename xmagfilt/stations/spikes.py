@@ -1,4 +1,4 @@
-"""`despike`: spikes and dropouts become gaps."""
+"""`despike`: the Hampel filters of `outliers` and `profiles`, whose finds become gaps."""
 
 from __future__ import annotations
 

@@ -55,7 +55,7 @@ def remove_tide(stations: xr.DataArray, utc_offset: float | None = None) -> xr.D
     ----------
     utc_offset
         The hours by which the readings' clock is ahead of UTC, such as 9.5 in Darwin. By default
-        what the meter's file says.
+        what the file says. Where only some of several files say, it is that of the others.
 
     Returns
     -------
@@ -157,7 +157,8 @@ def _uncorrected(stations: Stations) -> np.ndarray:
     if applied.all() or "remove_tide" in done:
         raise ValueError(
             "The tide has been removed from these readings already, by "
-            f"{'remove_tide' if 'remove_tide' in done else 'the meter'}. Leave this step out."
+            f"{'remove_tide' if 'remove_tide' in done else 'the meter or an earlier run'}. Leave "
+            "this step out."
         )
     if "remove_drift" in done:
         warn("remove_drift has taken a part of the tide for drift. Remove the tide first.")
@@ -165,16 +166,25 @@ def _uncorrected(stations: Stations) -> np.ndarray:
 
 
 def _hours_ahead(stations: xr.DataArray, given: float | None) -> np.ndarray | float:
+    stated = np.asarray(stations.coords.get("utc_offset", np.nan), float)
     if given is not None:
         if abs(hours := number("utc_offset", given)) > 14:
             raise ValueError(f"utc_offset is in hours, from -14 to 14, but is {hours:g}.")
+        if np.isnan(stated).any():
+            return np.where(np.isnan(stated), hours, stated)
+        if (stated != hours).any():
+            warn(
+                f"utc_offset={hours:g} is used, but by their file these times are "
+                f"{stated[stated != hours][0]:g} hours ahead of UTC. Times that were written with "
+                "a zone are in UTC already. Leave it out, unless the clock was set wrong."
+            )
         return hours
-    if "utc_offset" not in stations.coords or stations["utc_offset"].isnull().any():
+    if np.isnan(stated).any():
         warn(
             "The readings' times are taken as UTC. If they are, pass utc_offset=0. If not, pass "
             "the hours by which their clock is ahead of it: a wrong one can double the tide."
         )
-    return np.nan_to_num(stations.coords.get("utc_offset", 0.0))
+    return np.nan_to_num(stated)
 
 
 def _angles(stations: Stations) -> np.ndarray:

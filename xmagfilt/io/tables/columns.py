@@ -14,6 +14,7 @@ import numpy as np
 
 from ...core import names
 from ...core.record import PREFIX
+from ...core.units import read_units
 from ..files import FileError
 from . import dates, headings, numerals, times
 from .table import Table
@@ -193,6 +194,12 @@ def value_attributes(table: Table, column: int, values: np.ndarray, units: Any) 
     table.note("value", column, f"in {units}" if units else "in no known unit")
     attrs = {PREFIX + key: entry for key, entry in record.items()}
     return attrs | {"units": units} if units else attrs
+
+
+def is_gravity(table: Table, column: int, units: str | None) -> bool:
+    """Whether the format, the values' name or their unit says so."""
+    by_unit = read_units(units or table.units[column] or "")[0]
+    return "gravity" in (*table.record, headings.physics_of(table.names[column]), by_unit)
 
 
 def whole_field_unit(values: np.ndarray, physics: str | None) -> str | None:

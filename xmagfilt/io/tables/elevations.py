@@ -18,6 +18,8 @@ _BOTH = {"ground", "clearance"}
 #: Ground that reaches this many metres below sea level may be a sea floor. Polders and the errors
 #: of a terrain model along a coast stay above it.
 _SEA_FLOOR = -10.0
+#: No surveyor's pole is this tall, in metres or in feet.
+_TALLEST_MOUNT = 10.0
 
 
 def constant_or_column(table: Table, role: str, given: Any) -> Any:
@@ -42,21 +44,25 @@ def constant_or_column(table: Table, role: str, given: Any) -> Any:
 
 
 def read(
-    table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None
+    table: Table, found: Columns, given: dict[str, Any], seconds: np.ndarray | None, gravity: bool
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
     """The sensor's and the ground's elevations. Any two of these and the clearance give the third.
 
     `given` holds the caller's arguments. Those that are floats are metres.
     """
     known = _stated_heights(table, found, given, seconds)
+    if gravity and given["upward"] is None and _is_a_mount(table, found.upward):
+        del known["upward"]
+        name = table.listing([found.upward or 0])
+        table.questions["height"] = (
+            f"its column {name} seems to be a height above the ground. Name the column of the "
+            f"elevations with upward=. If this is the one, pass upward={name}."
+        )
     if given["upward"] is not None or {"ground", "clearance"} <= known.keys():
         table.questions.pop("height", None)  # it is settled
     upward, ground, clearance = map(known.get, ROLES)
     # What the caller named counts before what was found.
     named = {role for role in known if given[role] is not None}
-    gravity = (
-        "gravity" in table.record or headings.physics_of(table.names[found.value]) == "gravity"
-    )
     if given["upward"] is False:
         table.taken["upward"] = "0 m, as given"
         table.taken = {role: how for role, how in table.taken.items() if role not in _BOTH}
@@ -77,6 +83,14 @@ def read(
     if upward is None:
         table.taken["upward"] = "not known"
     return upward, ground
+
+
+def _is_a_mount(table: Table, column: int | None) -> bool:
+    """Whether a column holds the height of a tripod or a pole, by its name and its values."""
+    words = "ant(enna)?|tripod|pole|staff|rod|sensor|gravimeter", "height|hgt|ht"
+    if column is None or not all(headings.says(table.names[column], each) for each in words):
+        return False
+    return bool(0 < np.nanmax(np.abs(table.numbers(column)), initial=0) < _TALLEST_MOUNT)
 
 
 def _on_the_ground(table: Table, ground: np.ndarray, gravity: bool) -> np.ndarray:

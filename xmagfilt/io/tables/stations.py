@@ -159,7 +159,9 @@ def open_stations(
         rows.mark_missing(table, marks, found.value)
         pair = positions.horizontal(table, found.x, found.y, found.geographic)
         when = times.read_or_ask_later(table, time, start, dayfirst, np.isnan(pair[0]))
-        coords, values = _complete_rows(table, found, given, pair, when, kept, file)
+        if gravity := columns.is_gravity(table, found.value, value_units):
+            _note_tide(table)
+        coords, values = _complete_rows(table, found, given, pair, when, kept, file, gravity)
         with as_file_error():
             system = _put_on_map(table, found, coords, system, target, units)
         _name_lines_and_sites(table, coords, given, map_unit(system)[0])
@@ -235,6 +237,17 @@ def _kept_columns(table: Table, keep: Any) -> dict[str, int]:
     return kept
 
 
+def _note_tide(table: Table) -> None:
+    """Keep what `remove_tide` needs to know, also from the columns that `save` wrote."""
+    if "tide_applied" in table.names:
+        flags = pd.Series(table.cells(table.names.index("tide_applied"))).astype(str)
+        table.coords["tide_applied"] = flags.str.match("(?i)true|1").to_numpy(bool), None
+    if table.in_utc:
+        table.coords.setdefault("utc_offset", (np.zeros(table.size), "h"))
+    elif "utc_offset" in table.names:
+        table.coords["utc_offset"] = table.numbers(table.names.index("utc_offset")), "h"
+
+
 def _complete_rows(
     table: Table,
     found: columns.Columns,
@@ -243,11 +256,12 @@ def _complete_rows(
     time: np.ndarray | None,
     kept: dict[str, int],
     where: object,
+    gravity: bool,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The coordinates and the values of the rows that have a value, a position and a height."""
     seconds = None if time is None else times.seconds(time)
     x, y = positions.filled_in(table, pair, seconds, found.geographic)
-    upward, ground = elevations.read(table, found, given, seconds)
+    upward, ground = elevations.read(table, found, given, seconds, gravity)
     values = rows.readings(table, found.value)
     needed = {table.listing([found.x, found.y]): x, table.listing([found.value]): values}
     if upward is not None and "height" not in table.questions:

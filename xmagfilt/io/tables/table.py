@@ -43,6 +43,7 @@ class Table:
     crs: Any = None  #: of the eastings and northings
     dayfirst: bool | None = None
     dates_by_hand: bool = False  #: whether they are from a clock that may never have been set
+    in_utc: bool = False  #: whether the times are known to be
     #: What each of the stations' values and coordinates was taken from, in words.
     taken: dict[str, str] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  #: warnings, for when the reading succeeds

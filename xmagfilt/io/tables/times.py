@@ -21,6 +21,7 @@ from .table import Table
 ROLES = ("date", "time", "year", "month", "day", "doy", "hour", "minute", "second")
 #: A date, unless the column is named as one of times.
 _DOTTED = re.compile(r"\d\d?\.\d\d\.\d\d")
+_ZONED = re.compile(r":\d\d[.,\d]* ?(Z|UTC?|GMT|(UTC?|GMT)?[-+]\d\d(:?\d\d)?)$")
 #: The source of dates that rows of their own state, as ``magfilt_columns`` names it.
 _HEADER = "the header's date"
 
@@ -113,6 +114,8 @@ def read(
             # A spreadsheet gives a date the time 0:00, which a column of times replaces.
             midnight = day is not None and time is not None and not np.nan_to_num(time).any()
             days = day if days is None else days
+            if clock is None and time is not None:
+                table.in_utc = _is_utc(table, at)
             clock = time if clock is None and not midnight else clock
     if clock is None and (clock := _clock_in_columns(table)) is not None:
         used.append(f"column {table.listing(table.having('hour', 'minute', 'second'))}")
@@ -142,6 +145,12 @@ def read(
     time = (1000 * np.where(known, total, 0).astype(np.int64)).view("M8[ns]" if dated else "m8[ns]")
     time[~known] = "NaT"
     return time
+
+
+def _is_utc(table: Table, at: int) -> bool:
+    """Whether a column's times were read as UTC, by their zone or by its name."""
+    named = re.search(r"(?i)(utc|gmt)(?! ?[-+]|\w*offset)", table.names[at])
+    return bool(named or table.mostly(at, _ZONED.search))
 
 
 def seconds(time: np.ndarray) -> np.ndarray:
