@@ -262,3 +262,13 @@ def test_two_meters_on_one_day_are_told(offset):
     with pytest.warns(MagfiltWarning) as told:
         xr.concat([one, other], one.dims[0]).magfilt.remove_drift()
     assert any("two meters" in str(each.message) for each in told)
+
+
+def test_two_meters_that_meet_at_the_base_are_told():
+    one, other = loops(4)[0], loops(4, seed=2)[0] + 0.4
+    other = other.assign_coords(time=other.time + np.timedelta64(5, "m"))
+    other.coords["site"] = other.site + 100 * (other.site > 0)
+    both = xr.concat([one, other], one.dims[0])
+    both.coords["file"] = both.dims, np.repeat(["a.dat", "b.dat"], one.size)
+    with pytest.warns(MagfiltWarning, match="two meters|jump"):
+        both.magfilt.remove_drift()

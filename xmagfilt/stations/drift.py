@@ -77,6 +77,8 @@ def remove_drift(stations: xr.DataArray, *, distance: float | None = None) -> xr
     order = np.flatnonzero(known & ~np.isnan(seconds) & (dummies(values) == 0))
     order = order[np.argsort(seconds[order], kind="stable")]
     readings = pd.DataFrame({"time": seconds[order], "value": values[order]})
+    # Two files may be two meters', whose readings at one station make no single visit.
+    readings["file"] = np.broadcast_to(stations.coords.get("file", ""), values.shape)[order]
     for site in _sites(read, order, distance):
         if len(returns := _returns(visits := _visits(readings.assign(site=site)))):
             break
@@ -194,6 +196,7 @@ def _sites(stations: Stations, order: np.ndarray, distance: float | None) -> lis
 def _visits(readings: pd.DataFrame) -> pd.DataFrame:
     """A row for each run of readings at one station."""
     begins = (readings.site.diff() != 0) | (readings.time.diff() > MAX_PAUSE)
+    begins |= readings.file != readings.file.shift()
     return readings.groupby(begins.cumsum()).agg(
         site=("site", "first"),
         time=("time", "median"),
