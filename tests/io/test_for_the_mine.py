@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 from xmagfilt import open_boreholes, open_grid
-from xmagfilt.core.crs import with_crs
+from xmagfilt.core.crs import parse_crs, with_crs
+from xmagfilt.io.writing.shells import Shell, Shells
 
 ANGLES = "magnetization_inclination", "magnetization_declination"
 
@@ -86,3 +87,26 @@ def test_planned_holes_are_lines_in_a_gis(plan, tmp_path):
     assert (info["geometry_type"], info["crs"]) == ("LineString", "EPSG:32754")
     assert "chance" in info["fields"]
     np.testing.assert_allclose(pyogrio.read_bounds(path)[1][:, 0], [5e5, 7e6, 500_150, 7e6])
+
+
+@pytest.mark.parametrize(
+    ("code", "unit", "foot"), [(2229, "ftUS", 1200 / 3937), (2222, "ft", 0.3048)]
+)
+def test_a_mine_in_feet_gets_its_files_in_feet(plan, model, tmp_path, code, unit, foot):
+    plan.attrs["crs"] = f"EPSG:{code}"
+    parts = "collars", "surveys", "intervals"
+    paths = [plan.magfilt.save(tmp_path / f"{part}.csv", part=part) for part in parts]
+    np.testing.assert_allclose(pd.read_csv(paths[0])[f"northing_{unit}"], 7e6 / foot, rtol=1e-12)
+    shared, whole = plan.columns.drop(["target", "chance"]), plan.magfilt.save(tmp_path / "one.csv")
+    for back in open_boreholes(*paths, crs=code), open_boreholes(whole):
+        pd.testing.assert_frame_equal(back[shared], plan[shared], check_dtype=False, rtol=1e-9)
+
+    blocks = pd.read_csv(with_crs(model, code).magfilt.save(tmp_path / "blocks.csv"))
+    assert blocks[f"easting_{unit}"].min() == pytest.approx(5e5, abs=1e-3)
+    assert blocks[f"dz_{unit}"].min() == pytest.approx(10 / foot)
+
+    corners = foot * (np.eye(3) + 7e6)
+    shell = Shell("ore", corners, np.array([[0, 1, 2]]), 0.0, [])
+    path = Shells([shell], parse_crs(code), geographic=False).save(tmp_path / "ore.obj")
+    saved = np.loadtxt(path, usecols=(1, 2, 3), skiprows=2, max_rows=3)
+    np.testing.assert_allclose(saved, np.eye(3) + 7e6, rtol=0, atol=1e-3)

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...core.crs import crs_of
+from .features import in_mine_unit
 from .streaming import spilled
 from .vectors import write_csv
 from .vtk import cell_faces, cell_fields, single_volume
@@ -18,7 +20,7 @@ def write(array: xr.DataArray, path: Path, progress: bool | None) -> None:
     """A row for each cell below the ground: its centre, its size and its values."""
     volume = single_volume(array, "A block model")
     up, north, east = cell_faces(volume, "A block model")
-    fields = cell_fields(volume)
+    fields, crs = cell_fields(volume), crs_of(array)
     computed = spilled(list(fields.values()), path.parent, progress)
     y, x = np.meshgrid(*((faces[1:] + faces[:-1]) / 2 for faces in (north, east)), indexing="ij")
     dy, dx = np.meshgrid(np.diff(north), np.diff(east), indexing="ij")
@@ -29,4 +31,5 @@ def write(array: xr.DataArray, path: Path, progress: bool | None) -> None:
             cells = {"easting": x[rock], "northing": y[rock], "elevation": (top + bottom) / 2}
             cells |= {"dx": dx[rock], "dy": dy[rock], "dz": top - bottom}
             columns = {name: each[rock] for name, each in zip(fields, values, strict=True)}
-            write_csv(pd.DataFrame(cells).round(6).assign(**columns), file, header=not layer)
+            places = in_mine_unit(pd.DataFrame(cells), cells, crs)
+            write_csv(places.round(6).assign(**columns), file, header=not layer)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.checks import warn
-from ...core.crs import parse_crs
+from ...core.crs import map_unit, parse_crs
+from ...core.names import metres_per
 
 if TYPE_CHECKING:
     import pyproj
@@ -140,6 +142,23 @@ class Features:
                 "save(path, lonlat=False)."
             ) from error
         return np.split(np.column_stack(points), np.cumsum([len(s) for s in self.shapes])[:-1])
+
+
+def mine_unit(crs: Any) -> tuple[float, str]:
+    """The unit of all lengths in a file for a mine, in metres and by name: feet if the CRS's is."""
+    size = map_unit(parse_crs(crs) if crs else None)[0]
+    feet = (name for name in ("ft", "ftUS") if abs(size / (metres_per(name) or 1) - 1) < 1e-9)
+    return (size, name) if (name := next(feet, None)) else (1.0, "m")
+
+
+def in_mine_unit(table: pd.DataFrame, lengths: Iterable[str], crs: Any) -> pd.DataFrame:
+    """A table whose `lengths` are in the `mine_unit`. Headings name any but metres."""
+    size, unit = mine_unit(crs)
+    if unit == "m":
+        return table
+    present = [name for name in lengths if name in table]
+    scaled = table.assign(**{name: table[name] / size for name in present})
+    return scaled.rename(columns={name: f"{name}_{unit}" for name in present})
 
 
 def fields_of(table: pd.DataFrame) -> pd.DataFrame:

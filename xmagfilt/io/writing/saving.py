@@ -13,6 +13,7 @@ import xarray as xr
 
 from ...core import Stations, documented, is_stations, names
 from ...core.axes import coordinate_scale
+from ...core.borehole_columns import LENGTHS
 from ...core.crs import crs_of, grid_mapping_of, with_crs
 from ...core.result import storable
 from ...core.values import check_array
@@ -20,6 +21,7 @@ from .. import gaps
 from ..files import PathLike, as_path
 from . import blocks, cf_writing, geotiff, ubc, vtk
 from .drafts import TABLE_ENDINGS, check_target, staged
+from .features import in_mine_unit
 from .holes import part_of
 from .lines import Lines
 from .shells import Shells
@@ -74,10 +76,16 @@ def save(
     True
     """
     target = as_path(path)
-    if part is not None:
-        if not isinstance(result, pd.DataFrame):
-            raise ValueError("Only a table of boreholes has parts. Leave part out.")
-        result = part_of(result, part)
+    if isinstance(result, pd.DataFrame):
+        crs, result = result.attrs.get("crs"), result if part is None else part_of(result, part)
+        if (
+            target.suffix.lower() == ".csv"
+            and isinstance(result, pd.DataFrame)
+            and "hole" in result
+        ):
+            result = in_mine_unit(result, LENGTHS, crs)
+    elif part is not None:
+        raise ValueError("Only a table of boreholes has parts. Leave part out.")
     if isinstance(result, Shells):
         return result.save(target, layer=layer)
     if isinstance(result, pd.DataFrame | Lines):

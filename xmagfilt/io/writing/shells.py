@@ -14,7 +14,7 @@ from ...core.checks import warn
 from ...core.projection import project
 from ..files import PathLike, as_path
 from .drafts import check_writable, staged
-from .features import Features
+from .features import Features, mine_unit
 from .vectors import save_vectors
 
 if TYPE_CHECKING:
@@ -77,8 +77,8 @@ class Shells(Sequence[Shell]):
         ----------
         path
             Its ending picks the format. ``.obj`` has an object for each shell and ``.dxf`` a
-            layer, in metres with z as the elevation. ``.gpkg``, ``.shp`` and ``.geojson`` hold
-            their outlines from above, as polygons.
+            layer, with z as the elevation, in metres or in the feet of the CRS. ``.gpkg``, ``.shp``
+            and ``.geojson`` hold their outlines from above, as polygons.
         layer
             The layer of a GeoPackage to add or replace, keeping the others.
 
@@ -99,7 +99,11 @@ class Shells(Sequence[Shell]):
             raise IsADirectoryError(f"Cannot write {target}: it is a folder. Choose another name.")
         check_writable(target)
         shells = self._projected() if self.geographic and self else self._shells
+        size, unit = mine_unit(self.crs)
+        shells = [replace(shell, vertices=shell.vertices / size) for shell in shells]
         with staged(target) as draft, draft.open("w", encoding="ascii") as file:
+            if ending == ".obj":
+                file.write(f"# x is the easting, y the northing and z the elevation, in {unit}\n")
             file.writelines(_WRITERS[ending](shells))
         return target
 
@@ -126,7 +130,6 @@ class Shells(Sequence[Shell]):
 
 
 def _obj(shells: Sequence[Shell]) -> Iterator[str]:
-    yield "# x is the easting, y the northing and z the elevation, in metres\n"
     first = 1  # Vertices are counted through the whole file.
     for shell in shells:
         yield f"o {shell.name}\n"
