@@ -226,7 +226,8 @@ def test_small_spikes_and_sharp_anomalies_get_no_warning():
 def test_a_lost_height_does_not_spread(word, bad, count):
     stations = flown(**{word: lambda x, y: 1600 + x / 30})
     stations[word].values[300 : 300 + count] = bad
-    with pytest.warns(MagfiltWarning, match=f"{count} of 1,936 heights in '{word}'.*is {bad} m"):
+    which = "first is at" if np.isnan(bad) else f"worst is {bad} m"
+    with pytest.warns(MagfiltWarning, match=f"{count} of 1,936 heights in '{word}'.*{which}"):
         grid = stations.magfilt.to_grid(100)[:, 1:-1]
     assert abs(grid[word] - 1600 - grid.easting / 30).max() < 1e-6
 
