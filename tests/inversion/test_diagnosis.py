@@ -26,7 +26,7 @@ def heard(data, **options):
 )
 def test_tight_limits_are_warned_of_and_mark_the_row(units, value, options):
     model, said = heard(survey(units, value), **options)
-    assert "more than the bounds or the strength allow" in said
+    assert "more than the bounds, the strength or" in said
     assert "poor fit" in model.magfilt.targets().doubtful[0]
 
 

@@ -87,7 +87,7 @@ def test_products_draws_and_chi_squared_are_those_of_the_dense_matrix(order):
 def test_white_noise_is_measured_beside_a_plane_and_a_body():
     values = np.random.default_rng(3).normal(0, 3 * (1 + ROW / 30)) + 500 + 4 * COLUMN
     values += 60 * np.exp(-((ROW - 12) ** 2 + (COLUMN - 20) ** 2) / 8)
-    noise = modelled(values, deviation=1 + ROW / 30).estimate(values, True, residual=False)
+    noise = modelled(values, deviation=1 + ROW / 30).estimate(values, True)
     np.testing.assert_allclose(np.sqrt(noise.white), 3 * (1 + ROW / 30), rtol=0.15)
 
 
@@ -97,13 +97,13 @@ def test_a_host_is_told_from_white_noise(order):
     white = random.normal(0, 0.3, ROW.size)
     host = np.linalg.cholesky(of_host(order) + 1e-6 * np.diag(ONES)) @ random.normal(size=ROW.size)
     model = modelled(white + host, order)
-    noise = model.estimate(white + host, True, residual=False)
+    noise = model.estimate(white + host, True)
     np.testing.assert_allclose(np.sqrt(noise.white), 0.3, rtol=0.25)
     k = np.array([0.5, 0.8])
     ratios = noise.spectrum(k) / (0.3**2 + HOST @ octave_spectra(k, order))
     assert ratios.min() > 0.5 and ratios.max() < 2.5
-    assert not model.estimate(white + host, False, residual=False).host.any()
-    assert modelled(white, order).estimate(white, True, residual=False).host.sum() < 0.2 * 0.3**2
+    assert not model.estimate(white + host, False).host.any()
+    assert modelled(white, order).estimate(white, True).host.sum() < 0.2 * 0.3**2
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_host_is_told_from_white_noise(order):
 )
 def test_stated_deviations_are_kept_or_are_the_least(deviations, stated, truth):
     values = np.random.default_rng(5).normal(size=ROW.size)
-    noise = modelled(values, 1, stated * ONES, deviations).estimate(values, True, residual=False)
+    noise = modelled(values, 1, stated * ONES, deviations).estimate(values, True)
     np.testing.assert_allclose(np.sqrt(noise.white), truth, rtol=0.15)
 
 

@@ -424,7 +424,7 @@ def test_the_ore_scene_lists_its_four_bodies():
     ore = ore_scene(100)
     found, false, errors = score(ore, ore.grid.magfilt.invert().magfilt.targets())
     assert (found, false) == (4, 0)
-    assert np.median(errors) < 0.15
+    assert np.median(errors) < 0.2  # a cell is 0.1 to 0.3 of these tops' distances
 
 
 @pytest.mark.filterwarnings("ignore::xmagfilt.MagfiltWarning")

@@ -25,8 +25,6 @@ ORE = 0.5
 #: A log tells of the cells within about this many cells of it. Ore pulls them full by this much,
 #: and barren rock adds this much to their penalty. benchmarks/tuning/inversion.py scores all three.
 LOG_REACH, LOG_PULL, LOG_PUSH = 2.0, 1.0, 2.0
-#: Holes are aimed at a body's heart, which is stronger than the rest of it by about this.
-HEART = 1.15
 
 
 class Constraints:
@@ -95,11 +93,10 @@ class Constraints:
         places = ore.row + mesh.margin, ore.column + mesh.margin
         outlines[places] = True
         labels, count = scipy.ndimage.label(outlines, np.ones((3, 3)))
-        # Cells that the hole only grazes are diluted, so the stronger ones count more.
-        squares, sizes = (
-            np.bincount(labels[places], abs(ore.value) ** n, count + 1) for n in (2, 1)
+        # The median, since logs scatter widely, and one rich band says little of the body.
+        strengths = (
+            ore.value.abs().groupby(labels[places]).median().reindex(range(count + 1)).to_numpy()
         )
-        strengths = squares / HEART / np.where(sizes > 0, sizes, np.nan)
         # The body may yet grow by a few cells.
         apart, nearest = scipy.ndimage.distance_transform_edt(labels == 0, return_indices=True)
         return mesh.from_layers(np.where(apart <= 4, strengths[labels[*nearest]], np.nan))

@@ -6,7 +6,7 @@ answer. Where a bound holds the cell, it is that bound's Lagrange multiplier, an
 that the data contradict it. So one measure tells of three faults:
 
 - The data ask for negative susceptibility: the rock is magnetized in another direction.
-- They ask for more than the upper bound or the given strength allows.
+- They ask for more than the bounds, the given strength or the cover allow.
 - They ask for something else than a log found.
 
 Each tile warns from its own task, so the warning comes however a lazy model is computed or saved.
@@ -25,7 +25,10 @@ from .weights import size_of
 
 #: A fit is poor if the residual is this many times the noise, and this fraction of the anomaly.
 BAD_FIT, BAD_FRACTION = 2.0, 0.1
-#: Or if the model leaves this fraction of an anomaly that stands clear of the white noise.
+#: The same for the local misfit at one body. Sharp edges that lie two cells deep give up to 3.
+BAD_LOCAL_FIT = 4.0
+#: It also warns if the model leaves this fraction of an anomaly that stands clear of the white
+#: noise.
 UNEXPLAINED = 0.7
 #: Cells below the volume may explain this fraction of the anomaly without a word.
 HIDDEN = 0.25
@@ -53,7 +56,7 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     width = max(LOCAL_CELLS, LOCAL_READINGS / np.sqrt(inversion.geometry.density))
     # Summed over all readings, λ r is the χ² of the residual.
     misfit = np.sqrt(readings.local_mean(solution.dual * residual, width).clip(0))
-    pressure = state.forward.adjoint(solution.dual) / state.sensitivity * inversion.geometry.own
+    pressure = state.forward.adjoint(solution.dual) / state.sensitivity
     negative, held = _pressed(inversion, state, pressure)
     limit = PRESSED_NONLINEAR if state.nonlinear else PRESSED
     remanence, capped = (_evidence(inversion, each, limit) for each in (negative, held))
@@ -75,27 +78,27 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
             "The model explains little of the data: they are about as uneven everywhere, and are "
             "taken for noise or an uneven host rock. To fit them anyway, pass host_noise=False."
         )
+    contradicted = _warn_of_logs(inversion, state, pressure[0])
     if capped.max() > 1:
         warn(
-            "The data ask for more than the bounds or the strength allow, so bodies come out too "
-            "large and too shallow. Their rows in targets() say 'poor fit'. Widen the bounds, or "
-            "raise strength."
+            "The data ask for more than the bounds, the strength or the cover allow, so bodies "
+            "have the wrong size and depth. Their rows in targets() say 'poor fit'. Widen the "
+            "bounds, raise strength, or lessen the cover."
         )
-    elif remanence.max() > 1:
+    elif remanence.max() > 1 and not contradicted:
         warn(
             "Remanence is likely: some anomalies do not have the shapes that magnetization along "
             "the field gives, so bodies may be misplaced or missing. The coordinate 'remanence' is "
             "over 1 there. Check the field's direction, and compare with invert(remanent=True)."
         )
     _warn_of_hidden_cells(inversion, state, anomaly)
-    _warn_of_logs(inversion, state, pressure[0])
-    return {"local_misfit": np.maximum(misfit, BAD_FIT * capped), "remanence": remanence}
+    return {"local_misfit": np.maximum(misfit, BAD_LOCAL_FIT * capped), "remanence": remanence}
 
 
 def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[np.ndarray, ...]:
     """The pressure toward negative susceptibility, and that against all other limits."""
     known, model = inversion.constraints, inversion.true(state)
-    free = known.lower < known.upper
+    free = (known.lower < known.upper) & inversion.geometry.own
     floored = free & (known.lower == 0) & (inversion.problem.kind == "susceptibility")
     if len(model) > 1:
         full = np.zeros_like(free)
@@ -104,7 +107,10 @@ def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[
         full = (abs(model[0] - full) <= 1e-3 * abs(model[0])) & ~(floored & (pressure[0] < 0))
     if state.weights.measured is not None:
         full |= size_of(model) > state.weights.measured
-    return -pressure[0] * floored, size_of(pressure) * (full & free)
+    in_cover = inversion.in_cover & (
+        (pressure[0] > 0) | (inversion.problem.kind != "susceptibility")
+    )
+    return -pressure[0] * floored, size_of(pressure) * ((full & free) | in_cover)
 
 
 def _evidence(inversion: Inversion, pressure: np.ndarray, limit: float) -> np.ndarray:
@@ -130,12 +136,13 @@ def _warn_of_hidden_cells(inversion: Inversion, state: State, anomaly: float) ->
             )
 
 
-def _warn_of_logs(inversion: Inversion, state: State, pressure: np.ndarray) -> None:
+def _warn_of_logs(inversion: Inversion, state: State, pressure: np.ndarray) -> bool:
     if (logs := inversion.constraints.logs) is None:
-        return
+        return False
     limits = np.where(inversion.constraints.is_ore(state.weights), PRESSED_ORE, PRESSED)
     if holes := sorted(set(logs.hole[abs(pressure[logs.cell]) > limits])):
         warn(
             f"The survey contradicts the logs of {listed(holes)}: it asks for other values where "
             "they were logged. They are kept. Check their collars, directions and unit."
         )
+    return bool(holes)

@@ -49,7 +49,7 @@ FEWEST_DATA = 12
 NONLINEAR_SUSCEPTIBILITY, NONLINEAR_ANOMALY = 0.4, 0.05
 #: The default strength stays within what rocks have: the apparent susceptibility of massive
 #: magnetite, and the contrast of massive ore.
-STRONGEST_ROCK = {"susceptibility": 2.0, "density": 1800.0}
+STRONGEST_ROCK = {"susceptibility": 1.7, "density": 1800.0}
 #: In mGal rms. Ore gives no more than this over a survey. A larger anomaly comes from whole rock
 #: units, whose contrasts are smaller, so the strongest rock falls in proportion.
 ORE_ANOMALY = 2.0
@@ -57,9 +57,12 @@ ORE_ANOMALY = 2.0
 MOST_SUSCEPTIBILITY = 10.0
 #: No cell is taken to be shielded from more of the main field than this leaves.
 LEAST_EFFICIENCY = 0.15
+#: A model is rounder than its body, and so turns the magnetization too little. Until the last pass,
+#: that turn is multiplied by this: over-relaxation. benchmarks/tuning/inversion.py scores it.
+OVER_RELAXATION = 2.0
 #: The pilot takes every cell to be magnetized along the field, and so spreads a demagnetized body
 #: too thin. Its strength is raised to make up for that, by up to twice over this range.
-MASSIVE = 0.4, 0.9
+MASSIVE = 0.3, 0.7
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,8 @@ class Inversion:
         self.geometry = geometry = Geometry(
             mesh, readings, kernels, rock[self.first :], sensor, covered, problem.shown - self.first
         )
+        barren = (solid & ~rock & covered)[self.first :]
+        self.in_cover = mesh.from_layers(mesh.padded(barren, False)) > 0.5
         self.constraints = Constraints(problem, geometry, self.first, maps, logs)
         span = Points(np.zeros(2), np.zeros(2), np.array([heights.min(), heights.max()]))
         operator = Operator(mesh.period, mesh.spacing, mesh.layers, kernels, span)
@@ -143,12 +148,13 @@ class Inversion:
             state = self.advanced(state, STEPS * (1 + state.nonlinear), TOLERANCE)
             if remaining:
                 state = self._with_new_noise(self._with_new_weights(state))
-        return self.advanced(state, LAST_STEPS, TOLERANCE)
+        return self.advanced(state, LAST_STEPS, TOLERANCE, 1)
 
     def advanced(self, state: State, steps: int, tolerance: float, rounds: int = 2) -> State:
         """The state after one more pass, which ends early if its gap falls to `tolerance`.
 
         Before it, the field in the ground and the true model are matched in so many `rounds`.
+        With more than one, the turn of the magnetization is over-relaxed.
         """
         state = self.magnetized(state, rounds)
         weights, size = state.weights, size_of(state.solution.model)
@@ -196,7 +202,8 @@ class Inversion:
             for _ in range(rounds):
                 true = self.true(state)[0].clip(0) * geometry.own
                 field = self.field_within(true)
-                # An empty cell beside a body will feel the body's inner field once it joins it.
+                # An empty cell beside a body will feel the body's inner field once it joins it. So
+                # each cell's field is mixed with a fifth of that around it, weighted by strength.
                 around = [geometry.nearby(true * each, 0.15) for each in (*field, 1)]
                 faint = 1e-3
                 field = (true + faint) * field + 0.2 * np.array(around[:3])
@@ -206,6 +213,9 @@ class Inversion:
             operator = state.forward.operator
             if operator.components == 1:
                 operator = operator.with_kernels(physics.kernels(vectors=True))
+            if rounds > 1:
+                along = physics.direction.astype("f4")[:, None]
+                field += (OVER_RELAXATION - 1) * (field - along * (along * field).sum(axis=0))
             state = replace(state, forward=Forward(operator, field / size_of(field).clip(1e-6)))
         forward, model = state.forward, self.apparent(state)
         vectors, operator = forward.strengths(model), forward.operator
@@ -224,7 +234,7 @@ class Inversion:
         """A smooth model, and the first estimate of the noise and of the strength."""
         problem, geometry, forward = self.problem, self.geometry, Forward(self.operator)
         data = self.readings.detrended(self.readings.values)
-        noise = self._noise.estimate(data, problem.host_noise, residual=False)
+        noise = self._noise.estimate(data, problem.host_noise)
         sensitivity, reference = geometry.sensitivity(noise), self.constraints.reference
         target = data if reference is None else data - forward.field(reference[None])
         energy = max(float(np.sum(noise.whitened(self.readings.detrended(target)) ** 2)), 1.0)
@@ -260,7 +270,7 @@ class Inversion:
     def _with_new_noise(self, state: State) -> State:
         # Unlike d − G m, C λ does not hold what an unfinished pass has yet to fit.
         residual = state.weighted.times(state.solution.dual)
-        noise = self._noise.estimate(residual, self.problem.host_noise, residual=True)
+        noise = self._noise.estimate(residual, self.problem.host_noise, state.noise)
         return replace(state, noise=noise, sensitivity=self.geometry.sensitivity(noise))
 
     def _is_nonlinear(self, state: State) -> bool:

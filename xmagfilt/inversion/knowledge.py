@@ -28,8 +28,10 @@ from .extent import Extent
 LEAST_CONTRAST, LEAST_DENSITY = 10.0, 1800.0
 #: In SI. Pure magnetite has less, so a larger number was meant in a meter's own unit.
 MOST_SUSCEPTIBILITY = 20.0
+#: A log fixes a cell if it runs through this fraction of it.
+LEAST_LOGGED = 0.3
 LOGS = {"susceptibility": "susceptibility", "density": "density_contrast"}
-#: The attribute that holds the paths of the holes, so that none is planned again.
+#: The attribute that holds each hole's path and whether it was logged, for `targets/drilled.py`.
 DRILLED = "magfilt_drilled"
 
 
@@ -115,7 +117,7 @@ def on_cells(name: str, volume: Any, grid: Grid, extent: Extent, kind: str) -> A
     return np.where(inside, values * (1000 if grams else 1), np.nan).astype(np.float32)
 
 
-def cover_map(cover: Any, grid: Grid) -> Array:
+def cover_map(cover: Any, grid: Grid, extent: Extent) -> Array:
     """The thickness of barren cover in each of the grid's cells, in metres."""
     if grid.ground is None:
         raise ValueError(
@@ -131,6 +133,11 @@ def cover_map(cover: Any, grid: Grid) -> Array:
         thickness = np.broadcast_to(number("cover", cover), grid.shape)
     if (thickness < 0).any():
         raise ValueError(f"cover is a thickness, and cannot be {np.nanmin(thickness):g} m.")
+    if np.nanmin(thickness) >= (depth := extent.faces[0] - extent.faces[extent.depths.size - 1]):
+        raise ValueError(
+            f"cover is {np.nanmin(thickness):g} m or more, and would fill the model, which is "
+            f"{depth:,.0f} m deep. Give it in metres, or give greater depths."
+        )
     return thickness
 
 
@@ -191,8 +198,25 @@ def logged_cells(boreholes: Any, grid: Grid, extent: Extent, kind: str) -> tuple
         )
     sums = {"hole": "first", "amount": "sum", "length": "sum"}
     cells = points[inside].groupby(["layer", "row", "column"], as_index=False).agg(sums)
-    paths = {hole.name: hole.at(np.linspace(0, hole.length, 5)).round(6).tolist() for hole in holes}
-    return cells.assign(value=cells.amount / cells.length), json.dumps(paths)
+    cells["value"] = cells.amount / cells.length
+    # A short interval, such as a vein, says little of its cell. It counts only where it is no
+    # stronger than the hole usually is, so that a barren hole still empties the cells it grazes.
+    long = cells.length >= LEAST_LOGGED * np.minimum(cell, -np.diff(extent.faces)[cells.layer])
+    usual = cells.value.abs().where(long).groupby(cells.hole).transform("median")
+    if brief := sorted(set(cells.hole[usual.isna()])):
+        warn(
+            f"The logs of {listed(brief)} are too short to tell what a cell of {cell:g} m holds, "
+            "and are not used. Log the intervals between them too, with 0 where they are barren."
+        )
+    logged = set(cells.hole[usual.notna()])
+    paths = {
+        hole.name: {
+            "path": hole.at(np.linspace(0, hole.length, 9)).round(6).tolist(),
+            "logged": hole.name in logged,
+        }
+        for hole in holes
+    }
+    return cells[long | (cells.value.abs() <= usual)], json.dumps(paths)
 
 
 def listed(holes: list[str]) -> str:

@@ -88,7 +88,8 @@ def invert(
         the data to `noise` alone, which suits broad geology and gives many more small bodies.
     strength
         The bodies' typical susceptibility, contrast or magnetization, if it was measured. It
-        settles their size. By default each body gets one in the middle of what the data allow.
+        settles their size, and not their sign. By default each body gets one in the middle of what
+        the data allow.
     demagnetization
         Whether to model self-demagnetization and the true total field. ``"auto"`` does so where
         bodies exceed about 0.4 SI. The model is then the true susceptibility.
@@ -165,7 +166,7 @@ def invert(
         )
         for name, each in volumes.items()
     }
-    shared |= {} if cover is None else {"cover": knowledge.cover_map(cover, data)}
+    shared |= {} if cover is None else {"cover": knowledge.cover_map(cover, data, extent)}
     logs, drilled = None, None
     if boreholes is not None:
         logs, drilled = knowledge.logged_cells(boreholes, data, extent, kind)
@@ -184,6 +185,8 @@ def invert(
         logs=logs,
     )
     count = 0 if members is None else integer("members", members, 2, 1000)
+    if count and shape != "compact":
+        warn("The members' ranges and odds were tested for compact bodies alone. Leave shape out.")
     require_room(problem, data, extent, count or 1)
     solved = _solve(problem, survey, shared, count, integer("seed", seed, 0), progress)
 

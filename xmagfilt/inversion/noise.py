@@ -29,6 +29,8 @@ from .mesh import Mesh
 #: Prisms cannot match real bodies exactly. So no reading is trusted to less than these fractions
 #: of the survey's variation, and of the variation within `LOCAL_CELLS` of it.
 SURVEY_FLOOR, LOCAL_FLOOR, LOCAL_CELLS = 0.005, 0.025, 3.0
+#: A noise that the caller gives is followed down to this fraction of the estimate.
+GIVEN_FLOOR = 0.3
 #: A white residual beyond this many deviations counts by its size instead of its square (Huber).
 HUBER = 3.0
 #: So many contrasts give each variance to about a tenth.
@@ -82,8 +84,17 @@ class Noise:
 
     @property
     def deviation(self) -> float:
-        """The rms noise of a single reading."""
-        return float(np.sqrt(np.mean(self.white * self.model.readings.count) + self.host.sum()))
+        """The rms noise of a single reading: as it was given, or else estimated."""
+        readings = self.model.readings
+        white = readings.deviation**2 if self.model.deviations == "given" else self.white
+        return float(np.sqrt(np.mean(white * readings.count) + self.host.sum()))
+
+    @property
+    def usual(self) -> float:
+        """The `deviation`, but for the floors over strong anomalies."""
+        if self.model.deviations != "relative":
+            return self.deviation
+        return float(np.sqrt(np.median(self.white * self.model.readings.count) + self.host.sum()))
 
     @functools.cached_property
     def _factor(self) -> Any:
@@ -135,28 +146,34 @@ class NoiseModel:
         self._sets = self.vecchia.sets[:, (chosen - 50).clip(0)]
         self._matrices = self._unit_covariances()
 
-    def estimate(self, values: np.ndarray, host: bool, residual: bool) -> Noise:
-        """The noise in `values`, which are the data themselves or else a model's `residual`."""
-        relative = self.readings.deviation**2
+    def estimate(self, values: np.ndarray, host: bool, first: Noise | None = None) -> Noise:
+        """The noise in the data, or given their `first` noise, in the residual of a model.
+
+        A model takes up part of any noise. So the white part is estimated from the data alone.
+        """
         scale, *octaves = self._variances(self.readings.detrended(values) / self.spread)
-        white = scale * self.spread**2 * relative / np.median(relative)
-        if self.deviations == "given":
-            # The transforms are not more precise than this.
-            white = np.maximum(relative, (1e-4 * self.spread) ** 2)
-        else:
-            white = np.maximum(
-                np.maximum(white, relative * (self.deviations == "least")), self._floor
-            )
+        white = self._white(scale * self.spread**2) if first is None else first.white
         peaks = octave_spectra(np.geomspace(1e-3, np.pi, 50), self.vecchia.order).max(axis=1)
         # An octave counts by as much as it rises above the white noise's spectrum and the floor.
         hidden = np.median(white) / self.density / peaks + (SURVEY_FLOOR * self.spread) ** 2
         variances = (host * self.spread**2 * np.array(octaves) - hidden).clip(0)
-        if residual:
+        if first is not None:
             variances *= np.clip(self.spread**2 / (variances.sum() or 1), 1, HOST_GAIN)
         long = variances[SHORT_OCTAVES:]
-        limit = LONG_OVER_SHORT * variances[:SHORT_OCTAVES].sum()
-        long *= min(1, min(limit, (LONG_LIMIT * self.spread) ** 2) / (long.sum() or 1))
+        limit = min(
+            LONG_OVER_SHORT * variances[:SHORT_OCTAVES].sum(), (LONG_LIMIT * self.spread) ** 2
+        )
+        long *= min(1, limit / (long.sum() or 1))
         return Noise(self, white, variances)
+
+    def _white(self, usual: float) -> np.ndarray:
+        """Each reading's variance, if that of the median one was estimated as `usual`."""
+        stated = self.readings.deviation**2
+        estimated = usual * stated / np.median(stated)
+        if self.deviations == "given":
+            # No model fits far below the true noise or the floors, and the solver would flounder.
+            return np.maximum(stated, np.maximum(estimated, self._floor) * GIVEN_FLOOR**2)
+        return np.maximum(np.maximum(estimated, stated * (self.deviations == "least")), self._floor)
 
     def _unit_covariances(self) -> np.ndarray:
         """The white noise's and each octave's matrix in the sets: (part, reading, reading, set)."""

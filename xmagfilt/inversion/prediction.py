@@ -42,7 +42,8 @@ def predict(volume: xr.DataArray, at: xr.DataArray | None = None) -> xr.DataArra
     at
         Stations or a grid, in any CRS, at whose places and heights the field is wanted. Without a
         coordinate ``upward``, they take the survey's heights. ``regional`` is interpolated to them,
-        but not continued to another height. By default the field is on the model's own grid.
+        but not continued to another height, and places inside a body get no true field. By default
+        the field is on the model's own grid.
 
     Returns
     -------

@@ -58,7 +58,7 @@ def maps_of(inversion: Inversion, state: State, doubts: Mapping[str, np.ndarray]
     layers[:, inversion.first :] = np.where(inversion.shown, shown, np.nan)
     result[-len(MAPS)][inversion.present] = inversion.gridded - _fitted(inversion, state, model)
     maps: dict[str, Any] = {
-        "noise": state.noise.deviation,
+        "noise": state.noise.usual,
         "signal": inversion.signal(state),
         **doubts,
     }

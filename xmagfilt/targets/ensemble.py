@@ -18,6 +18,7 @@ import numpy as np
 
 from ..core import Volume
 from .cells import Cells, join_summits, largest_piece, summits
+from .drilled import Drilled
 from .model import LEAST_SADDLE, Body, model_bodies
 from .site import Site
 
@@ -31,6 +32,13 @@ EVEN_ODDS, STEEPNESS = 17.0, 4.0
 #: Beside a far stronger body, the model's own errors matter more than the host. The odds are then
 #: even at this fraction of the strongest signal.
 EVEN_FRACTION = 0.02
+#: What is left of the confidence in a body that the model itself doubts. An induced model imitates
+#: a remanent body with false ones beside it: the same script counts how few holes then hit. That
+#: for a poor fit is a judgement, as its causes are too many to count.
+DOUBTED = {"remanence": 0.2, "poor fit": 0.7}
+#: A logged hole that cuts a body proves it. Until one does, each that passes through it barren
+#: leaves this much: a model can always bend round a hole, but the body may not be there at all.
+MISSED = 0.5
 #: So many bodies of each member are matched, which is more than any list is read for.
 MOST_BODIES = 200
 
@@ -57,16 +65,19 @@ class Ensemble:
         signals = [max((body.signal for body in bodies), default=0) for bodies in found]
         even = math.hypot(EVEN_ODDS, EVEN_FRACTION * np.nan_to_num(np.median(signals), posinf=0))
 
-        def confidence_in(bodies: list[Body]) -> float:
-            return sum(1 / (1 + (even / body.signal) ** STEEPNESS) for body in bodies) / len(found)
-
-        targets = [
-            Target(_consensus(bodies), bodies, confidence)
-            for bodies in _matched(found)
-            if (confidence := confidence_in(bodies)) >= LEAST_CONFIDENCE and bodies[1:]
-        ]
+        site, targets = sites[0][0], []
+        drilled = Drilled.of(site)
+        for bodies in (each for each in _matched(found) if len(each) > 1):
+            cells = _consensus(bodies)
+            confidence = sum(1 / (1 + (even / body.signal) ** STEEPNESS) for body in bodies)
+            confidence /= len(found)
+            if confidence >= LEAST_CONFIDENCE:
+                doubts = [DOUBTED[why] for why, holds in site.misgivings(cells).items() if holds]
+                hits, misses = drilled.outcome(cells)
+                confidence *= min(doubts, default=1) * MISSED**misses
+                targets.append(Target(cells, bodies, 1.0 if hits else confidence))
         targets.sort(key=lambda one: (one.confidence < 0.5, -sum(b.size for b in one.bodies)))
-        return cls(sites[0][0], targets)
+        return cls(site, targets)
 
 
 def _matched(found: list[list[Body]]) -> list[list[Body]]:

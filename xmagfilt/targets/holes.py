@@ -8,7 +8,6 @@ hole's chance is the fraction of those trials in which it cuts the body.
 from __future__ import annotations
 
 import itertools
-import json
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,7 +20,7 @@ import xarray as xr
 from ..core import documented
 from ..core.checks import integer, number, warn
 from ..core.tables import build_table
-from ..inversion.knowledge import DRILLED
+from .drilled import Drilled
 from .ensemble import Target
 from .odds import offset_of
 from .ranges import plane_of
@@ -42,8 +41,6 @@ FLAT, LEAST_ANGLE = 0.7, 35.0
 #: Between holes of nearly equal chance, these weigh for one that crosses the body squarely, and
 #: for one that is shorter.
 FOR_SQUARE, FOR_SHORT = 0.04, 0.04
-#: A new hole passes at least this many cells from every earlier one, where it meets the target.
-APART = 1.5
 #: No hole is surer than this: the members know nothing of what the method leaves out.
 SUREST = 0.97
 #: A cube's corners and its centre, which have a standard deviation of 1 along each axis.
@@ -101,8 +98,7 @@ def plan_holes(
             "The ground is not known, so the collars are put at the sensor's height. Invert data "
             "that have it, from with_ground(elevation) or with_ground(clearance=...)."
         )
-    paths = json.loads(members.attrs.get(DRILLED, "{}"))
-    drilled = [_in_metres(site, path) for path in paths.values()]
+    drilled = Drilled.of(site)
     plans = [_holes_for(site, target, flattest, drilled) for target in targets]
     rounds = itertools.zip_longest(*plans)
     rows = (
@@ -111,7 +107,7 @@ def plan_holes(
         for index, row in enumerate(holes)
         if row
     )
-    names = (f"P{n}" for n in itertools.count(1) if f"P{n}" not in paths)
+    names = (f"P{n}" for n in itertools.count(1) if f"P{n}" not in drilled.paths)
     named = [row | {"hole": next(names)} for row in itertools.islice(rows, count)]
     if lacking := sorted(set(range(len(targets))) - {row["target"] for row in named}):
         warn(
@@ -127,19 +123,14 @@ def plan_holes(
 
 
 def _holes_for(
-    site: Site, target: Target, flattest: float, drilled: list[np.ndarray]
+    site: Site, target: Target, flattest: float, drilled: Drilled
 ) -> Iterator[dict[str, Any]]:
     """The best hole for one target, then the best of those that are left, and so on.
 
     Positions are rows of depth, northing and easting in metres.
     """
     trials, step = Trials(site, target, flattest), float(site.spacing.min()) / 2
-
-    def clear(places: np.ndarray) -> np.ndarray:
-        apart = [_distance_to(path, places) >= APART * site.spacing.max() for path in drilled]
-        return np.all([np.ones(len(places), bool), *apart], axis=0)
-
-    aims, ways = trials.likeliest(AIMS, clear), _directions(flattest)
+    aims, ways = trials.likeliest(AIMS, drilled.clear), _directions(flattest)
     if not aims.size:
         return
     aims, ways = np.repeat(aims, len(ways), axis=0), np.tile(ways, (len(aims), 1))
@@ -159,14 +150,14 @@ def _holes_for(
     heart = trials.by_member(cuts[0]).mean(axis=-1).max(axis=1)
     leaning = FOR_SQUARE * (square * (1 - roundness) + heart) - FOR_SHORT * above / above.mean()
     missed = np.ones(hits[:, 0].shape)
-    while (allowed := allowed & clear(aims)).any():
+    while allowed.any():
         gain = np.einsum("ohm,om->h", hits, missed) / missed.sum()
         best = np.where(allowed, gain + leaning, -np.inf).argmax()
         # What this hole would have found counts little for the next.
         missed *= 1 - 0.8 * hits[:, best]
         collar = aims[best] - above[best] * ways[best]
         row = _row(site, trials, collar, ways[best], above[best] + trials.reach)
-        drilled = [np.array([collar, collar + row["length"] * ways[best]])]
+        allowed &= drilled.clear(aims, np.array([collar, collar + row["length"] * ways[best]]))
         yield row | {"chance": round(SUREST * target.confidence * float(hits[:, best].mean()), 2)}
 
 
@@ -263,15 +254,3 @@ def _row(
         "from": round(float(np.median(entries)), 1),
         "to": round(float(np.median(exits) + along[1]), 1),
     }
-
-
-def _in_metres(site: Site, path: list[list[float]]) -> np.ndarray:
-    east, north, elevation = np.transpose(path)
-    return np.column_stack([(site.volume.datum or 0) - elevation, north, east]) * site.volume.scales
-
-
-def _distance_to(path: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """From each point to the nearest of a path's straight pieces."""
-    pieces, offsets = np.diff(path, axis=0), points[:, None] - path[:-1]
-    part = ((offsets * pieces).sum(axis=-1) / (pieces**2).sum(axis=-1)).clip(0, 1)
-    return np.linalg.norm(offsets - part[..., None] * pieces, axis=-1).min(axis=1)

@@ -3,10 +3,10 @@
 A measure's centre is its mean over the members. Members still share the mesh and the form of the
 prior, so their scatter s is less than the true error. The range is therefore
 
-    centre ± 1.28 √(s² + e²),
+    centre ± 1.28 √(k² s² + e²),
 
-where e is the error that they share. It was fitted on synthetic surveys, so that the ranges hold as
-often as they claim to. Volume and mass are treated by their logarithms.
+where e is the error that they share. Both k and e were fitted on synthetic surveys, so that the
+ranges hold as often as they claim to. Volume and mass are treated by their logarithms.
 """
 
 from __future__ import annotations
@@ -22,12 +22,14 @@ from .site import Site
 
 #: The normal quantile of 0.9.
 WIDTH = 1.2816
+#: k, from the same script.
+SCATTER = 1.15
 #: A member's body has random bumps, so its top is where this fraction of its volume lies above.
 CAP = 0.01
 #: e, from benchmarks/tuning/ranges.py. That of the top is a fraction of its distance from the
 #: sensor, and that of the bottom is one of the body's height. The dip's is in degrees, for a body
 #: as thick as it is wide, and shrinks with its thickness.
-SHARED_ERROR = {"top": 0.12, "bottom": 0.35, "volume": 0.2, "dip": 12.0, "mass": 0.12}
+SHARED_ERROR = {"top": 0.11, "bottom": 0.35, "volume": 0.12, "dip": 14.0, "mass": 0.12}
 
 
 def ranged_columns(kind: str) -> list[str]:
@@ -51,7 +53,7 @@ def ranged_row(site: Site, target: Target, kind: str) -> dict[str, Any]:
 
     def centred(name: str, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """The centre, and the low and the high end."""
-        error = math.hypot(values.std(ddof=1), SHARED_ERROR[name] * scale)
+        error = math.hypot(SCATTER * values.std(ddof=1), SHARED_ERROR[name] * scale)
         return values.mean() + WIDTH * error * np.array([0, -1, 1])
 
     distance = max(row["distance"] + tops.mean() - row["top"], 2 * site.spacing.min())

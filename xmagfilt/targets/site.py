@@ -16,7 +16,7 @@ from ..core.gaps import nearest_filled
 from ..core.units import unit_size
 from ..core.values import is_lazy, no_valid_cell
 from ..fourier.regional import fit_plane
-from ..inversion.diagnosis import BAD_FIT, is_poor_fit
+from ..inversion.diagnosis import BAD_LOCAL_FIT, is_poor_fit
 from ..parallel.progress import evaluate
 from .cells import Cells, strongest_cells
 
@@ -78,7 +78,7 @@ class Site:
             observed = np.asarray(observed)
             gaps = gaps | np.isnan(observed)
             if "local_misfit" not in maps and _fits_poorly(observed, float(parts["misfit"]), noise):
-                maps["local_misfit"] = np.full(gaps.shape, 2 * BAD_FIT)
+                maps["local_misfit"] = np.full(gaps.shape, 2 * BAD_LOCAL_FIT)
         heights = (parts[name] for name in ("upward", "ground"))
         known = [nearest_filled(np.asarray(z, float)) for z in heights if z is not None]
         depths = [(volume.datum or 0) - each for each in known] or [0.0]
@@ -203,10 +203,13 @@ class Site:
             "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * lines,
             "along the lines": along_lines,
-            "poor fit": self._over("local_misfit", body) > BAD_FIT,
-            "remanence": self._over("remanence", body) > 1,
-        }
+        } | self.misgivings(body)
         return ", ".join(reason for reason, holds in reasons.items() if holds)
+
+    def misgivings(self, body: Cells) -> dict[str, bool]:
+        """Whether the model's own maps doubt a body, for each reason."""
+        poor_fit = self._over("local_misfit", body) > BAD_LOCAL_FIT
+        return {"poor fit": poor_fit, "remanence": self._over("remanence", body) > 1}
 
     def _over(self, name: str, body: Cells) -> float:
         """What one of the `maps` exceeds in a fifth of a body, or 0 if the volume has none."""

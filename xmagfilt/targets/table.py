@@ -163,6 +163,11 @@ def _kind(volume: xr.DataArray) -> str:
     record = Record.of(volume)
     if record.kind in KINDS:
         return record.kind
+    if record.kind == "probability":
+        raise ValueError(
+            "A probability has no targets of its own. Use the members that it came from, or for "
+            "shells give a level, such as 0.5."
+        )
     if record.kind != "field":
         raise ValueError(
             f"targets needs a model or a correlation volume, but these values are the result of "

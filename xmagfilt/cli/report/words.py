@@ -223,7 +223,7 @@ def strongest(image: xr.DataArray, source: Any) -> list[str]:
 
 def deeper_in_a_hole(row: Any, products: Products) -> str:
     """A sentence if the body's top lies well to one side of its place, as a dipping one's does."""
-    if row.intercept - row.top <= max(row.top / 2, (row.bottom - row.top) / 5, 2 * products.cell):
+    if row.intercept - row.top <= max(row.top / 2, (row.bottom - row.top) / 5, products.cell):
         return ""
     return (
         "In the model, a vertical hole at this place enters the body at about "
