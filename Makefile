@@ -30,7 +30,9 @@ bench: $(VENV)/.test
 	$(BIN)/python benchmarks/clean_surveys.py
 	$(BIN)/python benchmarks/heights.py
 	$(BIN)/python benchmarks/inversion.py scenes --seeds 20
-	$(BIN)/python benchmarks/inversion.py hills
+	$(BIN)/python benchmarks/inversion.py kinds --seeds 6
+	$(BIN)/python benchmarks/odds.py
+	$(BIN)/python benchmarks/drilling.py
 	$(BIN)/python benchmarks/targets.py 10
 	$(BIN)/python benchmarks/depths.py
 	$(BIN)/python benchmarks/merging.py

@@ -52,6 +52,7 @@ def line(scenes, holes, ranges=True):
         f"{scores.top.abs().median():.0%}",
         f"{np.exp(np.log(scores.volume).abs().median()):.2f}",
     ]
+    cells.append(f"{scores.dip.median():.0f}°")
     if ranges:
         rows = pd.concat(judged(scene, members_of(scene, **own)) for scene, own in pairs)
         rows = rows[rows.body >= 0]
@@ -67,5 +68,5 @@ if __name__ == "__main__":
     seeds = range(100, 100 + int(sys.argv[1] if sys.argv[1:] else 8))
     scenes = [families.scene("quiet", seed) for seed in seeds]
     header = ["", "Model against the log", "Overlap", "Top's error", "Volume's error, as a factor"]
-    header += ["Range of volume", "Held"]
+    header += ["Dip's error", "Range of volume", "Held"]
     table("Deposits in a quiet host", header, (line(scenes, holes) for holes in (False, True)))

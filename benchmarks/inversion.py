@@ -2,7 +2,7 @@
 
 python benchmarks/inversion.py                          # the ore scenes, on five seeds
 python benchmarks/inversion.py scenes --seeds 20
-python benchmarks/inversion.py hills                    # the hills scene, on cells of 20 and 10 m
+python benchmarks/inversion.py kinds --seeds 8          # every family of scenes
 python benchmarks/inversion.py simpeg --python ENV/bin/python   # an environment with simpeg, choclo
 python benchmarks/inversion.py osborne                  # needs XMAGFILT_SURVEYS
 python benchmarks/inversion.py osborne --workers 2
@@ -10,6 +10,7 @@ python benchmarks/inversion.py osborne --workers 2
 
 import argparse
 import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -18,10 +19,12 @@ import time
 import warnings
 from pathlib import Path
 
+import families
 import numpy as np
+import pandas as pd
 import psutil
 import xarray as xr
-from ore_scores import likeness, scores, summary
+from ore_scores import scores, summary
 from tables import table
 
 import xmagfilt
@@ -47,51 +50,70 @@ def scenes(options):
     table(f"The ore scene, {options.seeds} seeds", header, map(row, options.kinds))
 
 
-def hills(options):
-    def row(spacing):
-        found = []
-        for seed in range(FIRST_SEED, FIRST_SEED + options.seeds):
-            scene = xmagfilt.synthetic.hills_scene(seed)
-            grid = scene.stations().magfilt.to_grid(spacing).magfilt.with_ground(clearance=2)
-            found.append(likeness(scene, grid.magfilt.invert()))
-        correlation, strength = np.transpose(found)
-        return spacing, f"{correlation.mean():.2f}", f"{strength.min():.1f} to {strength.max():.1f}"
+def kinds(options):
+    """The families of `families`, from their stations. The held-out ones come last."""
 
-    header = "Cell, m", "Correlation with the truth", "Strongest cell / truth"
-    table(f"The hills scene from lines, {options.seeds} seeds", header, map(row, (20, 10)))
+    def row(name):
+        scores, false, seconds = [], 0, []
+        for seed in range(FIRST_SEED, FIRST_SEED + options.seeds):
+            scene, start = families.scene(name, seed), time.perf_counter()
+            model = scene.stations.magfilt.invert(spacing=scene.spacing, **scene.options)
+            seconds.append(time.perf_counter() - start)
+            scores.append(families.score_model(scene, model))
+            rows = families.match(scene, model.magfilt.targets())
+            false += ((rows.body < 0) & ~rows.duplicate).sum()
+        found = pd.concat(scores)
+        errors = f"{found.top.abs().median():.0%}", f"{found.dip.median():.0f}°".replace("nan°", "")
+        return name, f"{found.overlap.mean():.2f}", *errors, false, f"{np.median(seconds):.1f} s"
+
+    header = "Family", "Overlap", "Top's error", "Dip's error", "False rows", "Time"
+    table(f"Families of scenes, {options.seeds} seeds", header, map(row, options.families))
 
 
 def simpeg(options):
-    """Each in a process of its own, whose memory includes Python's. SimPEG is told the noise."""
-    scene = ore_scene(FIRST_SEED)
-    grid = scene.grid[:: options.thin, :: options.thin]
-    commands = {
-        "xmagfilt": [sys.executable, __file__, "one", "--files"],
-        "SimPEG": [options.python, Path(__file__).with_name("simpeg_rival.py")],
-    }
+    """On level surveys of held-out families, in separate processes. SimPEG is told the noise."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "survey.npz"), Path(folder, "model.npz")
-        axes = {name: grid[name].values for name in ("northing", "easting")}
-        np.savez(source, values=grid.values, upward=grid.upward, noise=scene.noise, **axes)
-        for name, command in commands.items():
-            memory = _peak_memory([*command, source, target], subprocess.DEVNULL)
-            found = dict(np.load(target))
-            model = xr.DataArray(found["model"], {"depth": found["depth"], **axes})
-            model = model.reindex({a: scene.grid[a] for a in axes}, method="nearest")
-            scored = _scored([scores(scene, model.assign_coords(datum=0.0))])
-            rows.append((name, *scored, f"{found['seconds']:.1f} s", f"{memory / 1e9:.2f} GB"))
-    table("Side by side", ("", "Overlap", "Top's error", "Time", "Memory"), rows)
+        for family in "lenses", "dikes":
+            scenes = (families.scene(family, seed) for seed in itertools.count(FIRST_SEED))
+            scene = next(
+                s for s in scenes if not np.ptp(s.stations.ground.values) and s.survey.clearance > 2
+            )
+            stations = scene.stations[:: options.thin]
+            given = {
+                name: stations[name].values for name in ("easting", "northing", "upward", "ground")
+            }
+            given |= {"values": stations.values, "noise": np.hypot(scene.noise, scene.clutter)}
+            np.savez(source, field=scene.survey.angles, spacing=scene.spacing, **given)
+            commands = {
+                "xmagfilt": [sys.executable, __file__, "one", "--files"],
+                "SimPEG": [options.python, Path(__file__).with_name("simpeg_rival.py")],
+            }
+            for name, command in commands.items():
+                memory = _peak_memory([*command, source, target], subprocess.DEVNULL)
+                found = dict(np.load(target))
+                axes = {axis: found[axis] for axis in ("depth", "northing", "easting")}
+                model = xr.DataArray(found["model"], axes)
+                model.coords["elevation"] = "depth", given["ground"][0] - found["depth"]
+                scored = _scored([families.score_model(scene, model)[["overlap", "top"]].values])
+                rows.append(
+                    (family, name, *scored, f"{found['seconds']:.1f} s", f"{memory / 1e9:.2f} GB")
+                )
+    table("Side by side", ("Family", "", "Overlap", "Top's error", "Time", "Memory"), rows)
 
 
 def one(options):
     """Our side of `simpeg`."""
     given = np.load(options.files[0])
-    grid = xr.DataArray(given["values"], {name: given[name] for name in ("northing", "easting")})
-    start = time.perf_counter()
-    grid = grid.assign_coords(upward=given["upward"], ground=0.0)
-    model = xmagfilt.invert(grid, None, 50, 4, intensity=50_000)
-    np.savez(options.files[1], model=model, depth=model.depth, seconds=time.perf_counter() - start)
+    places = {
+        name: ("station", given[name]) for name in ("easting", "northing", "upward", "ground")
+    }
+    stations, start = xr.DataArray(given["values"], places, "station"), time.perf_counter()
+    *angles, intensity = given["field"]
+    model = xmagfilt.invert(stations, None, *angles, intensity=intensity, spacing=given["spacing"])
+    axes = {name: model[name] for name in model.dims}
+    np.savez(options.files[1], model=model, seconds=time.perf_counter() - start, **axes)
 
 
 def osborne(options):
@@ -103,7 +125,8 @@ def osborne(options):
         source, target = Path(folder, "grid.nc"), Path(folder, "model.zarr")
         grid.magfilt.with_ground(clearance=80).magfilt.save(source)
         del lines
-        command = [sys.executable, __file__, "file", "--workers", str(options.workers), "--files"]
+        command = [sys.executable, __file__, "file", "--workers", str(options.workers)]
+        command += [*["--no-demagnetization"] * options.no_demagnetization, "--files"]
         start = time.perf_counter()
         memory = _peak_memory([*command, source, target])
         seconds = time.perf_counter() - start
@@ -124,7 +147,8 @@ def file(options):
             limits = {"threads_per_worker": 1, "memory_limit": "1.5GB", "dashboard_address": None}
             stack.enter_context(Client(n_workers=options.workers, **limits))
             grid = grid.chunk(256)
-        grid.magfilt.invert().magfilt.save(options.files[1])
+        linear = {"demagnetization": False} if options.no_demagnetization else {}
+        grid.magfilt.invert(**linear).magfilt.save(options.files[1])
 
 
 def _scored(found):
@@ -146,15 +170,19 @@ def _peak_memory(command, output=None):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (scenes, hills, simpeg, osborne, one, file)}
+    jobs = {job.__name__: job for job in (scenes, kinds, simpeg, osborne, one, file)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("job", nargs="?", default="scenes", choices=jobs)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--kinds", nargs="+", default=KINDS, choices=KINDS)
+    parser.add_argument("--families", nargs="+", default=families.TUNING + families.HELD_OUT)
+    parser.add_argument("--no-demagnetization", action="store_true", help="for Osborne")
     parser.add_argument("--python", default=sys.executable, help="one that has SimPEG")
-    parser.add_argument("--thin", type=int, default=1, help="take every nth cell, for a quick try")
+    parser.add_argument(
+        "--thin", type=int, default=1, help="take every nth reading, for a quick try"
+    )
     parser.add_argument("--workers", type=int, default=0, help="of dask; by default in memory")
     parser.add_argument("--files", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()

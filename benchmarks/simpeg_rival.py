@@ -22,22 +22,21 @@ from simpeg import (
 )
 from simpeg.potential_fields import magnetics
 
-DEPTH = 650.0
+LAYERS = 20
 
 
 def main(source, target):
     given = np.load(source)
-    east, north, values = given["easting"], given["northing"], given["values"]
-    step = east[1] - east[0]
-    layers = round(DEPTH / step)
+    values, step = given["values"], float(given["spacing"])
+    east, north = (np.arange(0, given[name].max() + step, step) for name in ("easting", "northing"))
     start = time.perf_counter()
     mesh = discretize.TensorMesh(
-        [[(step, east.size)], [(step, north.size)], [(step, layers)]],
-        origin=(east[0] - step / 2, north[0] - step / 2, -layers * step),
+        [[(step, east.size)], [(step, north.size)], [(step, LAYERS)]],
+        origin=(-step / 2, -step / 2, given["ground"][0] - LAYERS * step),
     )
-    x, y = np.meshgrid(east, north)
-    stations = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, given["upward"])])
-    field = magnetics.UniformBackgroundField([magnetics.Point(stations, "tmi")], 50_000, 50, 4)
+    stations = np.column_stack([given[name] for name in ("easting", "northing", "upward")])
+    *angles, intensity = given["field"]
+    field = magnetics.UniformBackgroundField([magnetics.Point(stations, "tmi")], intensity, *angles)
     survey = magnetics.Survey(field)
     simulation = magnetics.Simulation3DIntegral(
         mesh, survey=survey, chiMap=maps.IdentityMap(nP=mesh.n_cells), engine="choclo"
@@ -59,8 +58,10 @@ def main(source, target):
     model = inversion.BaseInversion(problem, steps).run(np.full(mesh.n_cells, 1e-4))
     np.savez(
         target,
-        model=model.reshape(layers, north.size, east.size)[::-1],
-        depth=step * (np.arange(layers) + 0.5),
+        model=model.reshape(LAYERS, north.size, east.size)[::-1],
+        depth=step * (np.arange(LAYERS) + 0.5),
+        northing=north,
+        easting=east,
         seconds=time.perf_counter() - start,
     )
 

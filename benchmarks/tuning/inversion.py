@@ -1,7 +1,7 @@
-"""How the inversion's scores change with each of its constants, on the seeds kept for tuning.
+"""How the inversion's scores change with each of its constants, on the families kept for tuning.
 
-python benchmarks/tuning/inversion.py                 # all of them: about a quarter of an hour
-python benchmarks/tuning/inversion.py REACH EVENNESS
+python benchmarks/tuning/inversion.py                 # all of them: about twenty minutes
+python benchmarks/tuning/inversion.py PASSES RAMP
 """
 
 import sys
@@ -11,66 +11,68 @@ from unittest import mock
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-import numpy as np
-from ore_scores import likeness, scores, summary
+import families
+import pandas as pd
+from drilling import drilled
 from tables import table
 
 import xmagfilt
-from xmagfilt.inversion import fitting, forward, mesh, regularization
+from xmagfilt.inversion import constraints, fitting, mesh, noise, weights
 
-SEEDS = range(4)
-#: Each constant's module, the kind of scene that shows it, and the values to compare with its own.
+SEEDS = range(3)
+USUAL, GRAVITY = ("quiet", "noisy", "boxes", "slabs"), ("gravity", "dense_boxes")
+#: Each constant's module, the families that show it, and the values to compare with its own.
 TRIALS = {
-    "STEEPNESS": (regularization, "plain", (2, 3)),
-    "REACH": (regularization, "plain", (2, 6)),
-    "PREFERENCE": (regularization, "plain", (0, 0.3)),
-    "EVENNESS": (regularization, "plain", (0, 0.25)),
-    "SOFTNESS": (regularization, "plain", (0.05, 0.3)),
-    "SMOOTHING": (regularization, "plain", (0.05, 0.14)),
-    "FAIR_MISFIT": (regularization, "regional", (1.2, 2.5)),
-    "LOWEST_EDGE": (regularization, "regional", (0.6, 1)),
-    "CONTRASTS": (regularization, "gravity", ((700, 250), (2000, 250))),
-    "COMPACT_PASSES": (fitting, "regional", (7, 24)),
-    "STEPS": (fitting, "regional", (4, 16)),
-    "LEAST_SENSITIVITY": (forward, "regional", (0, 0.15)),
-    "CELLS_TO_SENSOR": (mesh, "plain", (4, 8)),
-    "THIN_LAYERS": (mesh, "plain", (0, 12)),
+    "THRESHOLD": (weights, USUAL, (1.5, 3.2)),
+    "RAMP": (weights, USUAL, (1.5, 4.5)),
+    "IN_BODY": (weights, USUAL, (8, 30)),
+    "NEIGHBOURHOOD": (weights, USUAL, (0.25, 0.5)),
+    "WINDOW": (weights, USUAL, (0.35, 0.7)),
+    "PILOT_POWER": (weights, (*USUAL, *GRAVITY), ((0, 0.2), (1, 1.2))),
+    "PILOT_ENERGY": (weights, USUAL, (40, 1000)),
+    "PILOT_BLUR": (weights, (*USUAL, *GRAVITY), ((0.3, 0.2),)),
+    "STRENGTH_RATIO": (weights, (*USUAL, *GRAVITY), (12, 24)),
+    "LEAST_RATIO": (weights, (*USUAL, *GRAVITY), ((1.5, 3), (4, 6.5))),
+    "VECTOR_RATIO": (weights, ("remanent",), (1, 3)),
+    "WALL": (weights, USUAL, (0.07, 0.3)),
+    "FLOOR": (weights, USUAL, (0.3, 1)),
+    "WALL_GAP": (weights, USUAL, (0, 0.9)),
+    "DEPTH_EXPONENT": (weights, (*USUAL, *GRAVITY), ((0, 0), (-0.7, -0.5))),
+    "SAG_EXPONENT": (weights, USUAL, (0, 12)),
+    "HOST_GAIN": (noise, USUAL, (1, 3)),
+    "LONG_OVER_SHORT": (noise, USUAL, (0.5, 5)),
+    "LOCAL_FLOOR": (noise, USUAL, (0.01, 0.05)),
+    "CELLS_TO_SENSOR": (mesh, USUAL, (4, 8)),
+    "PASSES": (fitting, (*USUAL, *GRAVITY), (8,)),
+    "STEPS": (fitting, (*USUAL, *GRAVITY), (40,)),
+    "MASSIVE": (fitting, ("iron",), ((5, 9),)),
+    "OVER_RELAXATION": (fitting, ("iron",), (1, 3)),
+    "MEASURED_SHARPNESS": (weights, ("drilled",), (1, 2)),
+    "LOG_REACH": (constraints, ("drilled",), (0.7, 2.5)),
+    "LOG_PULL": (constraints, ("drilled",), (0, 1.5)),
+    "LOG_PUSH": (constraints, ("drilled",), (0, 3)),
 }
 
 
-def scored(kind):
-    scenes = [xmagfilt.synthetic.ore_scene(seed, kind) for seed in SEEDS]
-    found = [scores(s, xmagfilt.invert(s.grid, remanent=kind == "remanent")) for s in scenes]
-    overlap, top = summary(found)
-    return kind, f"{overlap:.2f}", f"{100 * top:.0f} %", *over_hills()
-
-
-def over_hills():
-    """Here the cells are small beside the bodies, which shows a model that is too compact."""
-    scenes = [xmagfilt.synthetic.hills_scene(seed) for seed in SEEDS[:2]]
-    grids = [scene.grid(20).magfilt.with_ground(clearance=2) for scene in scenes]
-    found = list(map(likeness, scenes, map(xmagfilt.invert, grids)))
-    return (f"{score:.2f}" for score in np.mean(found, axis=0))
+def scored(name, seed):
+    scene = families.scene(name.replace("drilled", "quiet"), seed)
+    options = {"boreholes": drilled(scene)} if name == "drilled" else scene.options
+    return families.score_model(
+        scene, scene.stations.magfilt.invert(spacing=scene.spacing, **options)
+    )
 
 
 def rows(names):
     for name in names:
-        if name == "EDGES":
-            kinds = "plain", "remanent", "gravity"
-            for (model, own), kind in zip(regularization.EDGES.items(), kinds, strict=True):
-                for value in (own, own - 0.1, own + 0.1):
-                    with mock.patch.dict(regularization.EDGES, {model: value}):
-                        yield name, f"{value:.2f}", *scored(kind)
-            continue
-        module, kind, others = TRIALS[name]
+        module, kinds, others = TRIALS[name]
         for value in (getattr(module, name), *others):
             with mock.patch.object(module, name, value):
-                yield name, value, *scored(kind)
+                found = pd.concat(scored(kind, seed) for kind in kinds for seed in SEEDS)
+            errors = f"{found.top.abs().mean():.0%}", f"{found.dip.median():.0f}°"
+            yield name, value, f"{found.overlap.mean():.3f}", *errors
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xmagfilt.MagfiltWarning)
-    header = "Constant", "Value", "Scene", "Overlap", "Top's error", "Hills: likeness", "Strength"
-    table(
-        "The first row of each is the one in use", header, rows(sys.argv[1:] or ["EDGES", *TRIALS])
-    )
+    header = "Constant", "Value", "Overlap", "Top's mean error", "Dip's median error"
+    table("The first row of each is the one in use", header, rows(sys.argv[1:] or TRIALS))

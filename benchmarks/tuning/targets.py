@@ -6,12 +6,15 @@ Where several values do about as well, the one that drops fewer rows was taken: 
 closer together, and differ more in strength, than those of the scene.
 """
 
+import warnings
 from unittest import mock
 
+import families
 import numpy as np
 from tables import table
 from targets import score, volume_of
 
+from xmagfilt import MagfiltWarning
 from xmagfilt.synthetic import ore_scene
 from xmagfilt.targets import image as targets_image
 from xmagfilt.targets import model as targets_model
@@ -22,6 +25,7 @@ TRIED = {
         "OUTLINE": (0.3, 0.4, 0.5, 0.6),
         "LEAST_LOCAL_SHARE": (0, 0.08, 0.2, 0.3, 0.6),
         "LEAST_SHARE": (0, 0.01, 0.02, 0.05),
+        "LEAST_SIGNAL": (2, 4, 8, 16, 100),
     },
     targets_image: {
         "SIDE_LOBE": (0.1, 0.2, 0.3, 0.5, 0.7),
@@ -46,7 +50,17 @@ def cases(kinds, seeds):
     return [(scene, volume_of(scene, kind)) for scene, kind in pairs]
 
 
+def alarms():
+    """The largest `remanence` in induced models of scenes with and without any. It warns from 1."""
+    for name in "quiet", "noisy", "iron", "boxes", "slabs", "remanent":
+        scenes = [families.scene(name, seed) for seed in range(4)]
+        models = [scene.stations.magfilt.invert(spacing=scene.spacing) for scene in scenes]
+        yield name, ", ".join(f"{model.remanence.max():.1f}" for model in models)
+
+
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", MagfiltWarning)
+    table("Evidence of remanence", ["Family", "In each scene"], alarms())
     header = ["Threshold", "Value", "Bodies listed", "False rows", "Top's mean error"]
     models = cases(("plain", "regional", "gravity", "remanent"), range(3))
     table("Models", header, rows(targets_model, models))

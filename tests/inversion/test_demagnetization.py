@@ -103,4 +103,5 @@ def test_an_iron_lens_gets_its_true_susceptibility_and_a_better_dip():
     assert (grid - true.magfilt.predict()).std() < 0.03 * grid.std()
     body = true.magfilt.targets().iloc[0]
     assert 1.3 < body.strength < 6
-    assert body.volume == pytest.approx(4 / 3 * np.pi * SHEET.prod(), rel=0.45)
+    # One model fixes the moment, and leaves its size to trade against its strength.
+    assert 1 / 3 < body.volume / (4 / 3 * np.pi * SHEET.prod()) < 3

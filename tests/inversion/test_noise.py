@@ -108,7 +108,13 @@ def test_a_host_is_told_from_white_noise(order):
 
 @pytest.mark.parametrize(
     ("deviations", "stated", "truth"),
-    [("given", 0.2, 0.2), ("least", 0.2, 1), ("least", 5, 5), ("relative", 5, 1)],
+    [
+        ("given", 0.5, 0.5),
+        ("given", 0.01, 0.3),
+        ("least", 0.2, 1),
+        ("least", 5, 5),
+        ("relative", 5, 1),
+    ],
 )
 def test_stated_deviations_are_kept_or_are_the_least(deviations, stated, truth):
     values = np.random.default_rng(5).normal(size=ROW.size)

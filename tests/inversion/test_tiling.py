@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from xmagfilt.inversion.tiling import FADE, HALO, TILE, blend_points, blend_tiles, tiles_of
+from xmagfilt.inversion.tiling import FADE, HALO, TILE, blend_maps, blend_points, tiles_of
 from xmagfilt.sources import Points
 
 SIDE = TILE + 2 * HALO + 2
@@ -19,7 +19,7 @@ def marked(origin, maps):
 def test_two_tiles_fade_into_each_other_along_a_sine():
     assert len(tiles_of((SIDE - 2, SIDE - 2))) == 1
     columns = np.tile(np.arange(SIDE, dtype="f4"), (4, 1))
-    (blended,) = blend_tiles(lambda at, maps: 0 * maps["x"][None] + at[1], 1, {"x": columns})
+    (blended,) = blend_maps(lambda at, maps: 0 * maps["x"][None] + at[1], 1, {"x": columns})
     weight = (1 + np.sin(np.pi / 2 * np.clip((columns - (SIDE - 1) / 2) / FADE, -1, 1))) / 2
     np.testing.assert_allclose(blended[0], (SIDE / 2 - HALO) * weight, atol=1e-3)
 
@@ -27,10 +27,10 @@ def test_two_tiles_fade_into_each_other_along_a_sine():
 def test_each_variant_is_put_together_again_on_dask_as_in_memory(no_compute):
     values = np.where(VALUES > 2, np.nan, VALUES)
     variants = np.negative, np.positive
-    eager = blend_tiles(marked, 2, {"values": values}, variants)
+    eager = blend_maps(marked, 2, {"values": values}, variants)
     np.testing.assert_allclose([each[0] for each in eager], [-values, values], atol=1e-5)
     with no_compute():
-        lazy = blend_tiles(marked, 2, {"values": da.from_array(values, 300)}, variants)
+        lazy = blend_maps(marked, 2, {"values": da.from_array(values, 300)}, variants)
     np.testing.assert_array_equal(da.stack(lazy), eager)
 
 
@@ -42,5 +42,5 @@ def test_points_at_nodes_get_the_values_of_the_map(lazy):
     row, column = np.random.default_rng(1).integers(0, VALUES.shape, (3000, 2)).T
     maps = {"values": da.from_array(VALUES, 300) if lazy else VALUES}
     found = blend_points(at_points, Points(1.0 * row, 1.0 * column, 0.0 * row), maps)
-    truth = blend_tiles(marked, 2, {"values": VALUES})[0].sum(axis=0)[row, column]
+    truth = blend_maps(marked, 2, {"values": VALUES})[0].sum(axis=0)[row, column]
     np.testing.assert_allclose(found, truth, atol=1e-5)

@@ -1,4 +1,7 @@
-"""The inversion's inner loops. Importing this module imports Numba."""
+"""The inversion's inner loops: soft thresholding, hole filling and small Cholesky factors.
+
+Importing this module imports Numba.
+"""
 
 from typing import Any
 

@@ -20,15 +20,15 @@ from .geometry import Geometry
 from .problem import Problem
 from .weights import Weights
 
-#: A logged cell is ore if it has this fraction of the least strength that the data allow there.
+#: A logged cell counts as ore above this fraction of the strength of the widest body that fits.
 ORE = 0.5
 #: A log tells of the cells within about this many cells of it. Ore pulls them full by this much,
 #: and barren rock adds this much to their penalty. benchmarks/tuning/inversion.py scores all three.
-LOG_REACH, LOG_PULL, LOG_PUSH = 2.0, 1.0, 2.0
+LOG_REACH, LOG_PULL, LOG_PUSH = 1.2, 0.7, 1.0
 
 
 class Constraints:
-    """Per cell, in the model's own unit. Cells that are not shown are free."""
+    """Bounds, reference and logs for each cell. Cells that the caller does not get are free."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Constraints:
                 layers[: problem.shown - first] = maps[name][first:]
                 given = mesh.from_layers(mesh.padded(layers))
                 values = np.where(np.isnan(given), usual, given)  # type: ignore[assignment]
-            return np.where(geometry.own, values, free).astype(np.float32)
+            return np.where(geometry.returned, values, free).astype(np.float32)
 
         self.lower = cells("lower", problem.bounds[0], -np.inf)
         self.upper = cells("upper", problem.bounds[1], np.inf)
@@ -62,7 +62,7 @@ class Constraints:
             # Logs lie in layers that have the grid's own cells, and those come first.
             index = logs.layer - first, logs.row + mesh.margin, logs.column + mesh.margin
             logs = logs.assign(cell=np.ravel_multi_index(index, mesh.groups[0].shape))
-            if len(logs := logs[geometry.own[logs.cell]]):
+            if len(logs := logs[geometry.returned[logs.cell]]):
                 self.logs = logs
                 self.lower[logs.cell] = self.upper[logs.cell] = logs.value
 
@@ -74,7 +74,7 @@ class Constraints:
         ore = self.is_ore(weights)
         if ore.any():
             logged = self._logged_strength(
-                logs[ore], (size > weights.least / 2) & self._geometry.own
+                logs[ore], (size > weights.least / 2) & self._geometry.returned
             )
             measured = logged if measured is None else np.where(np.isnan(logged), measured, logged)
         pull = LOG_PULL * self._beside(logs[ore], np.sign(logs.value[ore]))
@@ -102,9 +102,9 @@ class Constraints:
         return mesh.from_layers(np.where(apart <= 4, strengths[labels[*nearest]], np.nan))
 
     def _beside(self, logs: pd.DataFrame, values: Any) -> np.ndarray:
-        """The logged cells' `values`, fading to the sides of the hole."""
+        """The logged cells' `values`, fading alike in all directions so as to impose no dip."""
         mesh = self._geometry.mesh
         marks, widths = np.zeros(mesh.size, "f4"), np.full(len(mesh.layers), LOG_REACH * mesh.cell)
         marks[logs.cell] = values
-        near = mesh.mixed(mesh.blurred(marks, widths), widths / 3) * (2 * np.pi * LOG_REACH**2)
-        return near.clip(-1, 1) * self._geometry.own
+        near = mesh.mixed(mesh.blurred(marks, widths), widths) * (2 * np.pi * LOG_REACH**2)
+        return near.clip(-1, 1) * self._geometry.returned

@@ -32,12 +32,15 @@ BAD_LOCAL_FIT = 4.0
 UNEXPLAINED = 0.7
 #: Cells below the volume may explain this fraction of the anomaly without a word.
 HIDDEN = 0.25
-#: In deviations. Noise and the mesh's own errors press a cell by up to 10, or by 13 where bodies
-#: demagnetize themselves. A body magnetized 45° or more off the field gives 16 or more.
-#: benchmarks/tuning/targets.py counts the alarms.
-PRESSED, PRESSED_NONLINEAR = 12.0, 16.0
-#: Logged ore is pressed by far less, since the cells beside it make up for it: by 1 if it is true.
-PRESSED_ORE = 3.0
+#: Limits on a cell's Lagrange multiplier, in deviations. At zero susceptibility, noise and the
+#: mesh's own errors give up to 12, or 14 where bodies demagnetize themselves. Most bodies that are
+#: magnetized 45° or more off the field give 16 or more. benchmarks/tuning/targets.py counts alarms.
+PRESSED, PRESSED_NONLINEAR = 14.0, 18.0
+#: The limit at any other bound. That for logged ore is lower still, since its free neighbours make
+#: up for most of an error: a true log gives about 1.
+PRESSED_LIMIT, PRESSED_ORE = 7.0, 3.0
+#: Induced bodies give a smooth model negative lobes of up to half of its largest high.
+REVERSED = 0.65
 #: The local misfit is taken over this many cells, or over this many readings if they lie wider.
 LOCAL_CELLS, LOCAL_READINGS = 3.0, 1.5
 #: Pressure counts against the bodies within this fraction of its cell's distance from the sensor.
@@ -52,18 +55,25 @@ def is_poor_fit(misfit: float, noise: float, anomaly: float = 0.0) -> bool:
 def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     """Warn of a doubtful model. Return the maps `local_misfit` and `remanence`."""
     problem, readings, solution = inversion.problem, inversion.readings, state.solution
-    residual = readings.detrended(inversion.target(state) - solution.field)
+    residual = readings.detrended(inversion.data_to_fit(state) - solution.field)
     width = max(LOCAL_CELLS, LOCAL_READINGS / np.sqrt(inversion.geometry.density))
     # Summed over all readings, λ r is the χ² of the residual.
     misfit = np.sqrt(readings.local_mean(solution.dual * residual, width).clip(0))
     pressure = state.forward.adjoint(solution.dual) / state.sensitivity
     negative, held = _pressed(inversion, state, pressure)
     limit = PRESSED_NONLINEAR if state.nonlinear else PRESSED
-    remanence, capped = (_evidence(inversion, each, limit) for each in (negative, held))
+    if PRESSED_LIMIT < negative.max() < limit and _looks_reversed(inversion, state):
+        limit = PRESSED_LIMIT
+    remanence = _evidence(inversion, negative, limit)
+    capped = _evidence(inversion, held, PRESSED_LIMIT)
 
     anomaly, noise, units = rms(state.data), state.noise.deviation, problem.physics.units
     white, misfit_rms = np.sqrt(np.mean(state.noise.white)), rms(residual)
-    if is_poor_fit(misfit_rms, noise, anomaly * (problem.deviations != "given")):
+    # Real geology leaves a tenth of a strong anomaly. Less is excused where a cause is in sight.
+    excused = anomaly * (
+        0 if problem.deviations == "given" else 0.5 if remanence.max() > 1 else 1.5
+    )
+    if is_poor_fit(misfit_rms, noise, excused):
         fixes = ["despike and level the data", "check the heights"]
         fixes += ["check the field's direction", "try remanent=True"] * bool(remanence.max() > 1)
         fixes += ["widen the bounds"] * bool(capped.max() > 1)
@@ -97,8 +107,8 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
 
 def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[np.ndarray, ...]:
     """The pressure toward negative susceptibility, and that against all other limits."""
-    known, model = inversion.constraints, inversion.true(state)
-    free = (known.lower < known.upper) & inversion.geometry.own
+    known, model = inversion.constraints, inversion.true_model(state)
+    free = (known.lower < known.upper) & inversion.geometry.returned
     floored = free & (known.lower == 0) & (inversion.problem.kind == "susceptibility")
     if len(model) > 1:
         full = np.zeros_like(free)
@@ -113,6 +123,18 @@ def _pressed(inversion: Inversion, state: State, pressure: np.ndarray) -> tuple[
     return -pressure[0] * floored, size_of(pressure) * ((full & free) | in_cover)
 
 
+def _looks_reversed(inversion: Inversion, state: State) -> bool:
+    """Whether a smooth model without bounds has a low that rivals its largest high.
+
+    A wide halo of positive material can imitate such a body so well that little pressure is left.
+    """
+    geometry, free = inversion.geometry, np.full(inversion.mesh.size, np.inf, np.float32)
+    smooth = inversion.smooth_model(state.data, state.noise, state.sensitivity, (-free, free))
+    signal = geometry.nearby(smooth.model[0], 0.3) * state.sensitivity * geometry.returned
+    signal *= geometry.distance**3 / geometry.volume
+    return bool(-signal.min() > REVERSED * signal.max())
+
+
 def _evidence(inversion: Inversion, pressure: np.ndarray, limit: float) -> np.ndarray:
     """A map of the largest pressure over `limit`. Beyond 1, it also counts for its surroundings."""
     mesh, largest = inversion.mesh, np.zeros(inversion.mesh.shape)
@@ -125,7 +147,7 @@ def _evidence(inversion: Inversion, pressure: np.ndarray, limit: float) -> np.nd
 
 
 def _warn_of_hidden_cells(inversion: Inversion, state: State, anomaly: float) -> None:
-    below = inversion.geometry.under & ~inversion.geometry.own
+    below = inversion.geometry.under & ~inversion.geometry.returned
     if below.any():
         hidden = inversion.readings.detrended(state.forward.field(state.solution.model * below))
         if rms(hidden) > HIDDEN * anomaly:

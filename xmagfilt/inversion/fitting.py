@@ -77,7 +77,7 @@ class State:
     solution: Solution  #: of the model less the reference
     weighted: Noise  #: the noise with the Huber weights that the solution is for
     nonlinear: bool = False
-    efficiency: np.ndarray | float = 1.0  #: |H| / |H₀| in each cell
+    efficiency: np.ndarray | float = 1.0  #: |H| / |H₀|: what demagnetization leaves of the field
     excess: np.ndarray | float = 0.0  #: of the true anomaly over the linear one
 
 
@@ -103,6 +103,8 @@ class Inversion:
         if np.isnan(ground).all():
             ground = sensor - max(gain, 0) - LEAST_CLEARANCE * problem.cell
         ground, tops, centres = nearest_filled(ground), faces[:-1], (faces[:-1] + faces[1:]) / 2
+        # A cell is solid if it lies under the ground and under the sensor. It is rock, and so may
+        # hold sources, if it also lies under the cover.
         solid = (centres[:, None, None] < ground) & (tops[:, None, None] <= nearest_filled(sensor))
         bedrock = ground - np.nan_to_num(maps["cover"]) if "cover" in maps else ground
         # Layers that lie wholly in the air over this tile are left out.
@@ -141,22 +143,22 @@ class Inversion:
 
     def fit(self) -> State:
         """The central model."""
-        state = self._with_new_noise(self.advanced(self._pilot(), STEPS, TOLERANCE))
+        state = self._with_new_noise(self.after_pass(self._pilot(), STEPS, TOLERANCE))
         if self._is_nonlinear(state):
             state = self._made_nonlinear(state)
         for remaining in range(PASSES - 1, -1, -1):
-            state = self.advanced(state, STEPS * (1 + state.nonlinear), TOLERANCE)
+            state = self.after_pass(state, STEPS * (1 + state.nonlinear), TOLERANCE)
             if remaining:
                 state = self._with_new_noise(self._with_new_weights(state))
-        return self.advanced(state, LAST_STEPS, TOLERANCE, 1)
+        return self.after_pass(state, LAST_STEPS, TOLERANCE, 1)
 
-    def advanced(self, state: State, steps: int, tolerance: float, rounds: int = 2) -> State:
+    def after_pass(self, state: State, steps: int, tolerance: float, rounds: int = 2) -> State:
         """The state after one more pass, which ends early if its gap falls to `tolerance`.
 
         Before it, the field in the ground and the true model are matched in so many `rounds`.
         With more than one, the turn of the magnetization is over-relaxed.
         """
-        state = self.magnetized(state, rounds)
+        state = self.with_internal_field(state, rounds)
         weights, size = state.weights, size_of(state.solution.model)
         strength, bounds = (
             weights.apparent_strength(state.efficiency),
@@ -168,44 +170,44 @@ class Inversion:
         # Only cells that are neither empty nor full answer the data. By trial, the solver is
         # quickest if a tenth of those in the last model's bodies are expected to.
         slopes = prior.variance * np.minimum(size / strength, 0.2) / 2
-        preconditioner, data = Preconditioner(self._octaves, noise, slopes), self.target(state)
+        preconditioner, data = Preconditioner(self._octaves, noise, slopes), self.data_to_fit(state)
         start = state.solution.dual
         solution = solve(state.forward, data, noise, prior, preconditioner, start, steps, tolerance)
         return replace(state, solution=solution, weighted=noise)
 
-    def apparent(self, state: State) -> np.ndarray:
+    def apparent_model(self, state: State) -> np.ndarray:
         """The apparent model, with its reference."""
         reference = self.constraints.reference
         return state.solution.model + (0 if reference is None else reference * state.efficiency)
 
-    def true(self, state: State) -> np.ndarray:
+    def true_model(self, state: State) -> np.ndarray:
         """The model in its own unit, within its bounds."""
         if self.problem.components > 1:
             return state.solution.model
-        model = self.apparent(state) / state.efficiency
+        model = self.apparent_model(state) / state.efficiency
         if state.nonlinear:
-            model = np.where(self.geometry.own, np.minimum(model, MOST_SUSCEPTIBILITY), model)
+            model = np.where(self.geometry.returned, np.minimum(model, MOST_SUSCEPTIBILITY), model)
         return model.clip(self.constraints.lower, self.constraints.upper)
 
     def signal(self, state: State) -> np.ndarray:
         """A map of Σ w |m| over each column: its anomaly in deviations of the noise."""
-        cells = state.sensitivity * size_of(self.apparent(state)) * self.geometry.own
+        cells = state.sensitivity * size_of(self.apparent_model(state)) * self.geometry.returned
         return self.mesh.columns(cells)[self.mesh.inside]
 
-    def magnetized(self, state: State, rounds: int) -> State:
+    def with_internal_field(self, state: State, rounds: int) -> State:
         """The state with the field of its own model, inside the ground and at the sensor."""
         if not (state.nonlinear and rounds):
             return state
         physics = self.problem.physics
         if self.problem.kind == "susceptibility":
-            apparent, geometry = self.apparent(state), self.geometry
+            apparent, geometry = self.apparent_model(state), self.geometry
             for _ in range(rounds):
-                true = self.true(state)[0].clip(0) * geometry.own
+                true = self.true_model(state)[0].clip(0) * geometry.returned
                 field = self.field_within(true)
                 # An empty cell beside a body will feel the body's inner field once it joins it. So
                 # each cell's field is mixed with a fifth of that around it, weighted by strength.
                 around = [geometry.nearby(true * each, 0.15) for each in (*field, 1)]
-                faint = 1e-3
+                faint = 1e-3  # in SI, so that cells far from any body keep their own field
                 field = (true + faint) * field + 0.2 * np.array(around[:3])
                 field /= true + faint + 0.2 * around[3].clip(0)
                 efficiency = size_of(field).clip(LEAST_EFFICIENCY)
@@ -217,7 +219,7 @@ class Inversion:
                 along = physics.direction.astype("f4")[:, None]
                 field += (OVER_RELAXATION - 1) * (field - along * (along * field).sum(axis=0))
             state = replace(state, forward=Forward(operator, field / size_of(field).clip(1e-6)))
-        forward, model = state.forward, self.apparent(state)
+        forward, model = state.forward, self.apparent_model(state)
         vectors, operator = forward.strengths(model), forward.operator
         total = physics.total(lambda kernels: operator.with_kernels(kernels).forward(vectors))
         return replace(state, excess=total - operator.forward(vectors))
@@ -225,10 +227,22 @@ class Inversion:
     def field_within(self, susceptibility: np.ndarray) -> np.ndarray:
         """H / |H₀| in each cell, as (component, cell)."""
         mesh, applied = self.mesh, self.problem.physics.direction
-        layers = mesh.on_grid(susceptibility * self.geometry.own)
+        layers = mesh.on_grid(susceptibility * self.geometry.returned)
         field = internal_field(layers, mesh.thickness, mesh.spacing, applied)
         pairs = zip(field, applied, strict=True)
         return np.array([mesh.from_layers(mesh.padded(each, usual)) for each, usual in pairs])
+
+    def smooth_model(
+        self, data: np.ndarray, noise: Noise, sensitivity: np.ndarray, bounds: Bounds
+    ) -> Solution:
+        """The linear model under Tikhonov damping alone."""
+        energy = max(float(np.sum(noise.whitened(data) ** 2)), 1.0)
+        prior, forward = (
+            pilot_prior(self.geometry, sensitivity, energy, bounds),
+            Forward(self.operator),
+        )
+        preconditioner = Preconditioner(self._octaves, noise, prior.variance / 5)
+        return solve(forward, data, noise, prior, preconditioner, 0 * data, PILOT_STEPS, TOLERANCE)
 
     def _pilot(self) -> State:
         """A smooth model, and the first estimate of the noise and of the strength."""
@@ -237,15 +251,10 @@ class Inversion:
         noise = self._noise.estimate(data, problem.host_noise)
         sensitivity, reference = geometry.sensitivity(noise), self.constraints.reference
         target = data if reference is None else data - forward.field(reference[None])
-        energy = max(float(np.sum(noise.whitened(self.readings.detrended(target)) ** 2)), 1.0)
         # Only the sign is bounded here, so that the pilot tells what the data themselves need.
         (lower, upper), free = self._bounds(1.0), np.float32(np.inf)
         signs = np.where(lower == 0, lower, -free), np.where(upper == 0, upper, free)
-        prior = pilot_prior(geometry, sensitivity, energy, signs)
-        preconditioner = Preconditioner(self._octaves, noise, prior.variance / 5)
-        pilot = solve(
-            forward, target, noise, prior, preconditioner, 0 * data, PILOT_STEPS, TOLERANCE
-        )
+        pilot = self.smooth_model(self.readings.detrended(target), noise, sensitivity, signs)
         strongest = STRONGEST_ROCK.get(problem.kind, math.inf)
         if not geometry.order:
             strongest /= max(rms(data) * unit_size(problem.physics.units) / ORE_ANOMALY, 1)
@@ -274,6 +283,7 @@ class Inversion:
         return replace(state, noise=noise, sensitivity=self.geometry.sensitivity(noise))
 
     def _is_nonlinear(self, state: State) -> bool:
+        """Whether demagnetization and the true total field must be modelled."""
         if self.problem.demagnetization is not None:
             return self.problem.demagnetization
         if abs(state.data).max() > NONLINEAR_ANOMALY * self.problem.physics.intensity:
@@ -281,7 +291,7 @@ class Inversion:
         if self.problem.kind != "susceptibility":
             return False
         # Specks do not count: only what is still strong when it is averaged over its surroundings.
-        strong = self.geometry.nearby(self.apparent(state)[0] * self.geometry.own, 0.1)
+        strong = self.geometry.nearby(self.apparent_model(state)[0] * self.geometry.returned, 0.1)
         return bool(strong.max() > NONLINEAR_SUSCEPTIBILITY)
 
     def _bounds(self, efficiency: np.ndarray | float) -> Bounds:
@@ -292,7 +302,7 @@ class Inversion:
         reference = 0 if known.reference is None else known.reference
         return (known.lower - reference) * efficiency, (known.upper - reference) * efficiency
 
-    def target(self, state: State) -> np.ndarray:
+    def data_to_fit(self, state: State) -> np.ndarray:
         """The data that the linear field of the model, less its reference, must fit."""
         data, reference = state.data - state.excess, self.constraints.reference
         if reference is None:

@@ -54,8 +54,10 @@ class Geometry:
         self.mesh, self.sensor = mesh, nearest_filled(sensor)
         self.rock = mesh.from_layers(mesh.padded(rock)) > 0.5
         area = mesh.from_layers(mesh.padded(covered, False))
+        #: The cells that may hold sources and lie under the survey, not in the margin.
         self.under = self.rock & (area > 0.5)
-        self.own = self.under & mesh.per_layer(np.arange(len(mesh.layers)) < shown)
+        #: Those of them in the layers that the caller gets.
+        self.returned = self.under & mesh.per_layer(np.arange(len(mesh.layers)) < shown)
         #: The number of readings to a cell.
         self.density = readings.values.size / covered.sum()
 

@@ -27,7 +27,7 @@ from .extent import Extent
 #: second, and only massive ore differs from them by as much.
 LEAST_CONTRAST, LEAST_DENSITY = 10.0, 1800.0
 #: In SI. Pure magnetite has less, so a larger number was meant in a meter's own unit.
-MOST_SUSCEPTIBILITY = 20.0
+IMPLAUSIBLE_SUSCEPTIBILITY = 20.0
 #: A log fixes a cell if it runs through this fraction of it.
 LEAST_LOGGED = 0.3
 LOGS = {"susceptibility": "susceptibility", "density": "density_contrast"}
@@ -50,7 +50,7 @@ def checked_strength(strength: Any, kind: str) -> float | None:
         )
     if kind != "density" and value <= 0:
         raise ValueError(f"strength must be positive, but is {value:g}.")
-    if kind == "susceptibility" and value > MOST_SUSCEPTIBILITY:
+    if kind == "susceptibility" and value > IMPLAUSIBLE_SUSCEPTIBILITY:
         raise ValueError(
             f"strength is a susceptibility in SI, and no rock has {value:g}. Divide a reading in "
             "10⁻³ SI by 1,000."
@@ -171,7 +171,7 @@ def logged_cells(boreholes: Any, grid: Grid, extent: Extent, kind: str) -> tuple
             f"No logged density_contrast is under {points.value.min():g} kg/m³, so they look like "
             "densities. Subtract that of the host rock, such as 2,670 kg/m³."
         )
-    if kind == "susceptibility" and points.value.max() > MOST_SUSCEPTIBILITY:
+    if kind == "susceptibility" and points.value.max() > IMPLAUSIBLE_SUSCEPTIBILITY:
         raise ValueError(
             f"The logs reach a susceptibility of {points.value.max():g} SI, which no rock has. "
             "Read them with open_boreholes and their unit, or convert them to SI."

@@ -25,7 +25,7 @@ from .weights import LEAST_MARGIN
 #: The standard deviation of the logarithm of the strength: if it is estimated, and if measured.
 STRENGTH_SPREAD, MEASURED_SPREAD = 0.4, 0.12
 #: That of the power of the distance by which the penalty is tilted, and of its random field.
-TILT_SPREAD, FIELD_SPREAD = 0.4, 0.3
+EXPONENT_SPREAD, FIELD_SPREAD = 0.4, 0.3
 #: The random field is smooth over this fraction of the distance from the sensor.
 FIELD_SCALE = 0.5
 #: The magnetization is turned by at most about this many degrees about each of two axes.
@@ -52,14 +52,14 @@ def varied(inversion: Inversion, central: State, seed: int, index: int, count: i
             weights.strength * math.exp(STRENGTH_SPREAD * size), LEAST_MARGIN * weights.least
         ),
         measured=None if measured is None else measured * math.exp(MEASURED_SPREAD * size),
-        power=weights.power + TILT_SPREAD * tilt,
+        power=weights.power + EXPONENT_SPREAD * tilt,
         emphasis=weights.emphasis * np.exp(field),
     )
     data = central.data + central.noise.sample(random) - _turned(inversion, central, turns)
     state = replace(central, data=data, weights=weights)
     for done in range(PASSES - 1 + state.nonlinear):
-        state = inversion.advanced(state, STEPS, TOLERANCE, rounds=min(done, 1))
-    return inversion.advanced(state, LAST_STEPS, TOLERANCE, rounds=1)
+        state = inversion.after_pass(state, STEPS, TOLERANCE, rounds=min(done, 1))
+    return inversion.after_pass(state, LAST_STEPS, TOLERANCE, rounds=1)
 
 
 def _turned(inversion: Inversion, state: State, turns: list[float]) -> np.ndarray | float:
@@ -68,5 +68,5 @@ def _turned(inversion: Inversion, state: State, turns: list[float]) -> np.ndarra
     if inversion.problem.kind != "susceptibility":
         return 0.0
     operator = inversion.operator.with_kernels([physics.kernel(turns @ physics.across)])
-    field = operator.forward(inversion.apparent(state) * inversion.geometry.own)
+    field = operator.forward(inversion.apparent_model(state) * inversion.geometry.returned)
     return field * min(math.radians(TURN), 0.7 * state.noise.deviation / (rms(field) or 1))

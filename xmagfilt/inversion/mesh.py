@@ -29,6 +29,7 @@ LAYERS_IN_RELIEF = 24
 #: A cell's width doubles once the sensor is this many of the wider cells above it. The shortest
 #: wave that is then lost has faded by exp(−5π) at the sensor.
 CELLS_TO_SENSOR = 5
+#: Wider cells would save next to nothing, and pad the period by more.
 MAX_COARSENING = 8
 
 

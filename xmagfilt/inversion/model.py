@@ -27,8 +27,9 @@ from .problem import Problem
 from .result import JUDGEMENTS, MAPS, empty_maps, maps_of, model_of
 from .room import require_few_tiles, require_room, require_room_for_result
 from .survey import Survey
-from .tiling import Maps, blend_tiles
+from .tiling import Maps, blend_maps
 
+#: In nT: the main field at middle latitudes.
 DEFAULT_INTENSITY = 50_000.0
 
 
@@ -216,7 +217,7 @@ def _solve(
         functools.partial(_member, problem, seed, index, members) for index in range(members)
     ]
     each = [
-        blend_tiles(
+        blend_maps(
             fit,
             count + len(MAPS),
             {n: m[at] for n, m in survey.maps.items()} | shared,

@@ -35,6 +35,7 @@ GIVEN_FLOOR = 0.3
 HUBER = 3.0
 #: So many contrasts give each variance to about a tenth.
 CONTRASTS = 2000
+#: Of Student's t: the fewest whole ones that have a finite variance.
 DEGREES_OF_FREEDOM = 3.0
 #: The first octaves are short enough to find between the bodies. Longer ones are hard to tell from
 #: the bodies' own field. Together they may have this many times the variance of the short ones, and
@@ -194,6 +195,8 @@ class NoiseModel:
         bias = np.average(_student_weight(nodes**2) * nodes**2, weights=weights)
         parts, diagonal = self._matrices, np.einsum("piin->pin", self._matrices)
         variances = np.r_[1e-3, 1e-4 * OCTAVES**2]
+        # Each outer round renews the kriging weights, and so the contrasts. The inner ones are
+        # Fisher scoring: `design` holds each contrast's variance for a unit of each part.
         for _ in range(3):
             variances[0] = max(variances[0], 1e-9, 1e-9 * variances.sum())
             kriging = whiten_last(np.einsum("p,pijn->ijn", variances, parts))

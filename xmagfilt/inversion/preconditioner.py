@@ -38,7 +38,7 @@ class Preconditioner:
 
 
 class Octaves:
-    """Gathers the cells of a mesh into octaves."""
+    """Sums the cells' variances, by their distance, into the octaves of `covariance.py`."""
 
     def __init__(self, geometry: Geometry, readings: Readings) -> None:
         self._geometry, mesh = geometry, geometry.mesh

@@ -24,7 +24,7 @@ from ..sources import Points
 from .forward import Physics, field_of
 from .result import DIRECTION, KINDS, OWN_COORDINATES
 from .survey import as_map
-from .tiling import TILE, Maps, blend_points, blend_tiles
+from .tiling import TILE, Maps, blend_maps, blend_points
 
 
 @step
@@ -132,7 +132,7 @@ class Sources:
 
     def on_grid(self, maps: Maps) -> Array:
         """The field of the cells alone, at the grid's nodes."""
-        fields = in_parallel(lambda one: blend_tiles(self._at_nodes, 1, one)[0], _each_model(maps))
+        fields = in_parallel(lambda one: blend_maps(self._at_nodes, 1, one)[0], _each_model(maps))
         return np.concatenate(fields).reshape(maps["nonlinear"].shape)
 
     def at(self, maps: Maps, points: Points, gain: float) -> Array:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-#: Beyond the strength, a cell gives way at this fraction of the rate below it. So the strength is
+#: Beyond the strength, the variance v is multiplied by this. So the strength is
 #: no bound: data that need more still get it.
 BEYOND_STRENGTH = 0.005
 
@@ -36,9 +36,10 @@ class Prior:
     def respond(
         self, pressure: np.ndarray, change: np.ndarray, length: float, model: np.ndarray
     ) -> tuple[float, float]:
-        """Fill `model` with the minimum for u = pressure + length × change.
+        """The proximal step: fill `model` with the minimum of φ(m) − u m, at u = Gᵀλ + length Gᵀp.
 
-        Returns the product of `change` and the model, and its derivative with respect to `length`.
+        `pressure` is Gᵀλ for the dual λ, and `change` is Gᵀp for the search direction p. Returns
+        `change`·m and its derivative in `length`, which the line search needs for Newton's method.
         """
         from .compiled import shrink, shrink_vectors
 

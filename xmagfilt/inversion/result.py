@@ -50,9 +50,9 @@ def empty_maps(problem: Problem, shape: tuple[int, ...]) -> np.ndarray:
 
 def maps_of(inversion: Inversion, state: State, doubts: Mapping[str, np.ndarray]) -> np.ndarray:
     """The `empty_maps` of a tile, filled."""
-    problem, mesh, own = inversion.problem, inversion.mesh, inversion.geometry.own
+    problem, mesh, own = inversion.problem, inversion.mesh, inversion.geometry.returned
     result = empty_maps(problem, mesh.shape)
-    model = inversion.true(state)
+    model = inversion.true_model(state)
     layers = result[: -len(MAPS)].reshape(len(model), problem.shown, *mesh.shape)
     shown = mesh.on_grid(model * own)[:, : len(inversion.shown)]
     layers[:, inversion.first :] = np.where(inversion.shown, shown, np.nan)

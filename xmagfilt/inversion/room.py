@@ -18,6 +18,7 @@ from .tiling import TILE, tiles_of
 
 #: Bytes that a tile needs for each unknown, and that the result needs for each of its values.
 _TILE_BYTES, _RESULT_BYTES = 130, 24
+#: Even the smallest survey gets so many layers.
 _FEWEST_LAYERS = 6
 #: A lazy model of more tiles takes minutes to lay out, and days of a core to compute.
 MOST_TILES = 10_000

@@ -39,7 +39,7 @@ def tiles_of(shape: Sequence[int]) -> list[Tile]:
     return tiles(sizes, (HALO, HALO))
 
 
-def blend_tiles(
+def blend_maps(
     function: Callable[[tuple[int, int], Maps], Any],
     count: int,
     maps: Maps,
@@ -95,7 +95,7 @@ def blend_tiles(
 def blend_points(
     function: Callable[[Points, Maps], np.ndarray], points: Points, maps: Maps
 ) -> Array:
-    """A value at each point, from the tiles around it, which are mixed as in `blend_tiles`."""
+    """A value at each point, from the tiles around it, which are mixed as in `blend_maps`."""
     first = next(iter(maps.values()))
     shape, lazy = first.shape[-2:], is_lazy(first)
     places = points.row.clip(0, shape[0] - 1), points.column.clip(0, shape[1] - 1)

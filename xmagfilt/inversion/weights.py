@@ -9,11 +9,12 @@ The threshold and the damping of `prior.py` are iteratively reweighted (IRLS), a
 inversion (Last and Kubik 1983). With w the sensitivity, and q the fraction of a cell's
 neighbourhood that the last model filled to the strength S,
 
-    f = w / (1 + RELIEF q),     t = THRESHOLD f,     v = S / (RAMP f).
+    f = w / (1 + IN_BODY q),     t = THRESHOLD f,     v = S / (RAMP f).
 
 Since w falls with depth, deep material is cheap. That keeps a small body down where it belongs, but
-lets a wide one sag into a funnel. So where a body has a hollow, its strength is lowered, and its f
-is levelled toward one that is the same at all depths.
+a wide one comes out as a bowl, whose walls and floor enclose empty cells. These hollows are found
+by morphological hole filling in each layer, and their fraction of the body is its sag. The larger
+that is, the lower the body's strength is set, and the more depth weighting is taken out of f.
 
 Parker (1974). Best bounds on density and depth from gravity data. Geophysics 39(4).
 """
@@ -33,7 +34,7 @@ from .prior import Prior
 #: In deviations of the noise: what the data must ask of an empty cell, and how much more fills it.
 THRESHOLD, RAMP = 2.2, 2.7
 #: Inside a body, both are this many times smaller.
-RELIEF = 15.0
+IN_BODY = 15.0
 #: As fractions of the distance from the sensor: the neighbourhood of q, and that of the strength.
 NEIGHBOURHOOD, WINDOW = 0.38, 0.5
 #: The pilot's variance falls as 1 / (w distance**PILOT_POWER). Its random models have this many
@@ -52,8 +53,11 @@ LEAST_MARGIN = 1.1
 WALL, FLOOR = 0.15, 0.6
 #: Walls may have gaps of twice this fraction of their distance, as between a box's corners.
 WALL_GAP = 0.5
-#: f is multiplied by the distance to the power TILT + LEVELLING × sag, and S by (1 − sag)².
-TILT, LEVELLING = (-0.45, -0.2), 6.0
+#: f is multiplied by the distance to the power DEPTH_EXPONENT + SAG_EXPONENT × sag, and S by (1 −
+#: sag)².
+DEPTH_EXPONENT, SAG_EXPONENT = (-0.45, -0.2), 6.0
+#: Soft edges allow for a wrong strength. With a measured one, they are this much sharper.
+MEASURED_SHARPNESS = 1.4
 #: For the smooth shape: the threshold, and a factor on the variance.
 SMOOTH_THRESHOLD, SMOOTH_VARIANCE = 0.6, 2.0
 
@@ -69,7 +73,7 @@ def pilot_prior(
     geometry: Geometry, sensitivity: np.ndarray, energy: float, bounds: Bounds
 ) -> Prior:
     """Tikhonov damping alone, for data whose χ² is `energy`."""
-    power = _own(PILOT_POWER, geometry)
+    power = _for_physics(PILOT_POWER, geometry)
     variance = geometry.rock / (sensitivity * geometry.distance**power)
     expected = float(np.sum(variance * sensitivity**2 * geometry.under, dtype=float))
     variance *= PILOT_ENERGY * energy / (expected or 1)
@@ -96,13 +100,13 @@ class Weights:
         cls, geometry: Geometry, sensitivity: np.ndarray, pilot: np.ndarray, strongest: float
     ) -> Weights:
         """The strength exceeds `strongest` only if the data need it to."""
-        size = geometry.nearby(size_of(pilot), _own(PILOT_BLUR, geometry)).clip(0)
+        size = geometry.nearby(size_of(pilot), _for_physics(PILOT_BLUR, geometry)).clip(0)
         # The signal of a cube of the pilot's material that is as wide as it is deep.
         cube = size * sensitivity * geometry.distance**3 / geometry.volume
         least, signal = (_typical(geometry, sensitivity, each) for each in (size, cube))
-        least *= _own(BLUR_GAIN, geometry)
-        ratio = STRENGTH_RATIO / signal ** _own(SIGNAL_POWER, geometry)
-        ratio = ratio.clip(_own(LEAST_RATIO, geometry), 20) * (
+        least *= _for_physics(BLUR_GAIN, geometry)
+        ratio = STRENGTH_RATIO / signal ** _for_physics(SIGNAL_POWER, geometry)
+        ratio = ratio.clip(_for_physics(LEAST_RATIO, geometry), 20) * (
             VECTOR_RATIO if len(pilot) > 1 else 1
         )
         cap = np.maximum(1.5 * least, strongest)
@@ -121,9 +125,10 @@ class Weights:
         )
         total = total.clip(0) + (1e-5 * total.max() or 1)
         depth = (geometry.distance * total / np.maximum(distance, total)).clip(0.5, 10)
-        # w falls as the distance to the power order + 1, which the levelling at most undoes.
+        # w falls as the distance to the power order + 1, which is the most that is taken out.
         power = np.minimum(
-            _own(TILT, geometry) + LEVELLING * wide_sag.clip(0) / total, geometry.order + 1
+            _for_physics(DEPTH_EXPONENT, geometry) + SAG_EXPONENT * wide_sag.clip(0) / total,
+            geometry.order + 1,
         )
         hollow = np.maximum(self.hollow, hollow)
         return replace(self, strength=strength, hollow=hollow, sag=sag, depth=depth, power=power)
@@ -143,11 +148,12 @@ class Weights:
         bounds: Bounds,
     ) -> Prior:
         """The prior for bodies of even `strength`, reweighted by the last model's `size`."""
-        full = geometry.nearby(
-            np.maximum(np.minimum(size / strength, 1), self.hollow), NEIGHBOURHOOD
-        )
-        weight = sensitivity * self.depth**self.power * self.emphasis / (1 + RELIEF * full.clip(0))
-        variance, pull = strength / (RAMP * weight), (THRESHOLD + RAMP) * self.pull * weight
+        sharpness = 1.0 if self.measured is None else MEASURED_SHARPNESS
+        full = np.maximum(np.minimum(size / strength, 1), self.hollow)
+        full = geometry.nearby(full, NEIGHBOURHOOD / sharpness).clip(0)
+        weight = sensitivity * self.depth**self.power * self.emphasis / (1 + IN_BODY * full)
+        ramp = RAMP / sharpness
+        variance, pull = strength / (ramp * weight), (THRESHOLD + ramp) * self.pull * weight
         return Prior(THRESHOLD * weight, geometry.rock * variance, strength, pull, *bounds)
 
     def smooth_prior(
@@ -165,7 +171,7 @@ class Weights:
         return Prior(SMOOTH_THRESHOLD * weight, variance, 10 * strength, 0 * weight, *bounds)
 
 
-def _own(pair: tuple[float, float], geometry: Geometry) -> float:
+def _for_physics(pair: tuple[float, float], geometry: Geometry) -> float:
     return pair[min(geometry.order, 1)]
 
 
@@ -192,8 +198,10 @@ def _hollows(
     size, mesh = size_of(model), geometry.mesh
     relative = size / _typical(geometry, sensitivity, size)
     signs = [model[0] > 0, model[0] < 0] if len(model) == 1 else [size > 0]
+    # A cell is enclosed if hole filling raises it. That is tried on the layer itself, and on its
+    # dilation, which closes gaps in the walls. Each sign is filled apart.
     walls, filled = np.minimum(relative / WALL, 1), np.zeros_like(size)
-    for sign in (each for each in signs if (each & geometry.own).any()):
+    for sign in (each for each in signs if (each & geometry.returned).any()):
         enclosed = []
         for group, layers in mesh.parts(walls * sign):
             for layer, scale in zip(layers, geometry.scales[group.layers], strict=True):
@@ -205,6 +213,6 @@ def _hollows(
                 )
         floor = mesh.largest_below(np.minimum(relative / FLOOR, 1) * sign)
         filled = np.maximum(filled, np.minimum(np.concatenate(enclosed, axis=None), floor))
-    hollow = (filled - walls).clip(0) * geometry.own
+    hollow = (filled - walls).clip(0) * geometry.returned
     solid, empty = (geometry.column_sums(x * sensitivity, WINDOW).clip(0) for x in (walls, hollow))
     return hollow, mesh.from_layers(empty / (solid + empty + (1e-5 * solid.max() or 1)))

@@ -94,7 +94,11 @@ def summits(cells: Cells) -> np.ndarray:
 
 
 def join_summits(cells: Cells, summit: np.ndarray, least_saddle: float) -> np.ndarray:
-    """Give a summit's cells to a higher one if the saddle between has this share of its height."""
+    """Merge basins by their prominence, with a union-find from the highest saddle down.
+
+    A summit joins a higher one if the saddle between them has `least_saddle` of its height.
+    Returns each cell's summit.
+    """
     size = np.abs(cells.values)
     passes = []
     for first, second in _neighbours(cells):

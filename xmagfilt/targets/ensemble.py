@@ -32,10 +32,10 @@ EVEN_ODDS, STEEPNESS = 17.0, 4.0
 #: Beside a far stronger body, the model's own errors matter more than the host. The odds are then
 #: even at this fraction of the strongest signal.
 EVEN_FRACTION = 0.02
-#: What is left of the confidence in a body that the model itself doubts. An induced model imitates
-#: a remanent body with false ones beside it: the same script counts how few holes then hit. That
-#: for a poor fit is a judgement, as its causes are too many to count.
-DOUBTED = {"remanence": 0.2, "poor fit": 0.7}
+#: What is left of the confidence in a body with these doubts. An induced model imitates a remanent
+#: body with false ones beside it, and a regional field with large ones in its lower corners. Hardly
+#: any hole then hits. The factor for a poor fit is a judgement: its causes are too many to count.
+DOUBTED = [({"remanence"}, 0.2), ({"at the border", "at the bottom"}, 0.2), ({"poor fit"}, 0.7)]
 #: A logged hole that cuts a body proves it. Until one does, each that passes through it barren
 #: leaves this much: a model can always bend round a hole, but the body may not be there at all.
 MISSED = 0.5
@@ -72,7 +72,8 @@ class Ensemble:
             confidence = sum(1 / (1 + (even / body.signal) ** STEEPNESS) for body in bodies)
             confidence /= len(found)
             if confidence >= LEAST_CONFIDENCE:
-                doubts = [DOUBTED[why] for why, holds in site.misgivings(cells).items() if holds]
+                why = set(site.describe(cells)["doubtful"].split(", "))
+                doubts = [left for reasons, left in DOUBTED if reasons <= why]
                 hits, misses = drilled.outcome(cells)
                 confidence *= min(doubts, default=1) * MISSED**misses
                 targets.append(Target(cells, bodies, 1.0 if hits else confidence))

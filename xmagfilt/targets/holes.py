@@ -127,6 +127,7 @@ def _holes_for(
 ) -> Iterator[dict[str, Any]]:
     """The best hole for one target, then the best of those that are left, and so on.
 
+    This is greedy maximum coverage: each hole hits most of the trials that the earlier ones missed.
     Positions are rows of depth, northing and easting in metres.
     """
     trials, step = Trials(site, target, flattest), float(site.spacing.min()) / 2
@@ -148,11 +149,11 @@ def _holes_for(
     hits = trials.by_member(np.bitwise_or.reduce(cuts, axis=2))
     # Where all trials hit, a hole through the body's heart is better than one through its side.
     heart = trials.by_member(cuts[0]).mean(axis=-1).max(axis=1)
-    leaning = FOR_SQUARE * (square * (1 - roundness) + heart) - FOR_SHORT * above / above.mean()
+    tie_break = FOR_SQUARE * (square * (1 - roundness) + heart) - FOR_SHORT * above / above.mean()
     missed = np.ones(hits[:, 0].shape)
     while allowed.any():
         gain = np.einsum("ohm,om->h", hits, missed) / missed.sum()
-        best = np.where(allowed, gain + leaning, -np.inf).argmax()
+        best = np.where(allowed, gain + tie_break, -np.inf).argmax()
         # What this hole would have found counts little for the next.
         missed *= 1 - 0.8 * hits[:, best]
         collar = aims[best] - above[best] * ways[best]
@@ -183,7 +184,7 @@ class Trials:
         )
 
     def likeliest(self, count: int, free: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """The centres of some `free` cells of the consensus: of its likeliest half, spread out."""
+        """Some `free` places in the consensus's likeliest half, by farthest-point sampling."""
         cells = self._target.cells
         cells = cells[free(self._site.centres(cells).T)]
         votes = self.by_member(self._box).sum(axis=-1).astype(float)

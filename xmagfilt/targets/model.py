@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.record import unit_vector
-from ..fourier import Waves
+from ..inversion.forward import Physics
+from ..inversion.model import DEFAULT_INTENSITY
+from ..sources import Kernel
 from .cells import Cells, join_summits, largest_piece, summits
 from .site import LEAST_SIGNAL_TO_NOISE, Site
 
@@ -68,13 +69,15 @@ def model_bodies(site: Site, cells: Cells, kind: str) -> Iterator[Body]:
 def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Body, Any, np.ndarray]]:
     """Each body that stands clear of the noise, with a window and its anomaly there.
 
-    No anomaly is larger than the sum of its cells' own, so only few have to be computed.
+    This is a best-first search. No anomaly is larger than the sum of its cells' own, so only few
+    have to be computed.
     """
     masses = np.abs(cells.values) * site.sides(cells).prod(axis=0)
     distances = site.centres(cells)[0] - site.sensor[cells.index[1:]]
     distances = distances.clip(site.spacing.min() / 4) + site.record.height
     # Parseval's theorem gives a point source's sum of squares.
-    factor, power = _response(site, kind)
+    kernel = _kernel(site, kind)
+    factor, power = 2 * math.pi * kernel.scale, len(kernel.directions) - 1
     point = np.sqrt(math.gamma(2 * power + 2) / (2 * distances) ** (2 * power + 2) / (2 * math.pi))
     bounds = factor * masses * point / math.sqrt(site.spacing.prod())
     signals = np.full(bounds.size, np.inf)
@@ -141,26 +144,24 @@ def _anomaly(site: Site, body: Cells, kind: str) -> tuple[tuple[slice, slice], n
     gaps = site.gaps[window]
     more = np.minimum(np.ceil(4 * depth / site.spacing).astype(int), gaps.shape)
     shape = [scipy.fft.next_fast_len(int(size), real=True) for size in gaps.shape + more]
-    north, east = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])[None]
-    waves = Waves(2 * np.pi * north / site.spacing[0], 2 * np.pi * east / site.spacing[1])
-    spectrum = np.zeros(waves.k.shape, complex)
+    cycles = np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1])
+    north, east = (2 * np.pi * each / step for each, step in zip(cycles, site.spacing, strict=True))
+    k = np.maximum(np.hypot(north[:, None], east), 1e-12)
+    spectrum = np.zeros(k.shape, complex)
     for layer in np.unique(layers):
         sheet, own = np.zeros(shape), layers == layer
         sheet[rows[own] - window[0].start, columns[own] - window[1].start] = body.values[own]
-        slab = np.exp(-waves.k * faces[layer]) - np.exp(-waves.k * faces[layer + 1])
+        slab = (np.exp(-k * faces[layer]) - np.exp(-k * faces[layer + 1])) / k
         spectrum += scipy.fft.rfft2(sheet) * slab
-    factor, power = _response(site, kind)
-    spectrum *= factor * waves.k ** (power - 1)
-    if kind != "density" and site.record.inclination is not None:
-        spectrum *= waves.theta(unit_vector(site.record.inclination, site.record.declination)) ** 2
-    spectrum[0, 0] *= power == 0
+    spectrum *= _kernel(site, kind).spectrum(north, east)
     anomaly = scipy.fft.irfft2(spectrum, shape)[: gaps.shape[0], : gaps.shape[1]]
     return window, np.where(gaps, 0, anomaly)
 
 
-def _response(site: Site, kind: str) -> tuple[float, float]:
-    """The c and n in c kⁿ exp(−k z), the spectrum of a unit source's field at the pole."""
-    if kind == "density":
-        return 2e5 * math.pi * scipy.constants.G, site.record.order
-    factor = 200 * math.pi if kind == "magnetization" else (site.record.intensity or 50_000) / 2
-    return factor, site.record.order + 1
+def _kernel(site: Site, kind: str) -> Kernel:
+    """The field in nT or mGal of one unit of the model. An unknown main field is vertical."""
+    record, known = site.record, site.record.inclination is not None
+    angles = {} if known else {"inclination": 90.0, "declination": 0.0}
+    record = record.but(kind=kind, intensity=record.intensity or DEFAULT_INTENSITY, **angles)
+    physics = Physics(record, "mGal" if kind == "density" else "nT")
+    return physics.kernel(None if kind == "density" else physics.direction)

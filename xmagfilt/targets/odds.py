@@ -78,6 +78,6 @@ def probability(members: xr.DataArray, *, progress: bool | None = None) -> xr.Da
 
 
 def offset_of(site: Site, target: Target) -> float:
-    """In metres."""
+    """The standard deviation of the error in a target's place, in metres."""
     below = site.centres(target.cells)[0] - site.sensor[target.cells.index[1:]]
     return OFFSET * max(float(below.mean()), 2 * float(site.spacing.min()))

@@ -29,7 +29,7 @@ CAP = 0.01
 #: e, from benchmarks/tuning/ranges.py. That of the top is a fraction of its distance from the
 #: sensor, and that of the bottom is one of the body's height. The dip's is in degrees, for a body
 #: as thick as it is wide, and shrinks with its thickness.
-SHARED_ERROR = {"top": 0.11, "bottom": 0.35, "volume": 0.12, "dip": 14.0, "mass": 0.12}
+SHARED_ERROR = {"top": 0.11, "bottom": 0.35, "volume": 0.12, "dip": 11.0, "mass": 0.12}
 
 
 def ranged_columns(kind: str) -> list[str]:

@@ -203,13 +203,10 @@ class Site:
             "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * lines,
             "along the lines": along_lines,
-        } | self.misgivings(body)
+            "poor fit": self._over("local_misfit", body) > BAD_LOCAL_FIT,
+            "remanence": self._over("remanence", body) > 1,
+        }
         return ", ".join(reason for reason, holds in reasons.items() if holds)
-
-    def misgivings(self, body: Cells) -> dict[str, bool]:
-        """Whether the model's own maps doubt a body, for each reason."""
-        poor_fit = self._over("local_misfit", body) > BAD_LOCAL_FIT
-        return {"poor fit": poor_fit, "remanence": self._over("remanence", body) > 1}
 
     def _over(self, name: str, body: Cells) -> float:
         """What one of the `maps` exceeds in a fifth of a body, or 0 if the volume has none."""
