@@ -34,9 +34,9 @@ from .prior import Prior
 #: In deviations of the noise: what the data must ask of an empty cell, and how much more fills it.
 THRESHOLD, RAMP = 2.2, 2.7
 #: Inside a body, both are this many times smaller.
-IN_BODY = 15.0
+IN_BODY = 15.0, 25.0
 #: As fractions of the distance from the sensor: the neighbourhood of q, and that of the strength.
-NEIGHBOURHOOD, WINDOW = 0.38, 0.5
+NEIGHBOURHOOD, WINDOW = (0.38, 0.32), 0.5
 #: The pilot's variance falls as 1 / (w distance**PILOT_POWER). Its random models have this many
 #: times the data's energy, since the bodies lie under a small part of the survey.
 PILOT_POWER, PILOT_ENERGY = (0.5, 0.7), 200.0
@@ -44,7 +44,7 @@ PILOT_POWER, PILOT_ENERGY = (0.5, 0.7), 200.0
 #: of the distance before its strength is read, and what that takes off a body is put back.
 PILOT_BLUR, BLUR_GAIN = (0.1, 0.4), (1.0, 1.5)
 #: S is the least strength times STRENGTH_RATIO / signal**SIGNAL_POWER, or LEAST_RATIO.
-STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 17.0, (0.43, 0.35), (2.5, 4.5)
+STRENGTH_RATIO, SIGNAL_POWER, LEAST_RATIO = 20.0, (0.47, 0.35), (2.5, 5.2)
 #: A pilot of vectors has more freedom to spread, so its least strength lies this much further off.
 VECTOR_RATIO = 2.0
 #: No body is taken to be weaker than this many times the least strength.
@@ -150,8 +150,9 @@ class Weights:
         """The prior for bodies of even `strength`, reweighted by the last model's `size`."""
         sharpness = 1.0 if self.measured is None else MEASURED_SHARPNESS
         full = np.maximum(np.minimum(size / strength, 1), self.hollow)
-        full = geometry.nearby(full, NEIGHBOURHOOD / sharpness).clip(0)
-        weight = sensitivity * self.depth**self.power * self.emphasis / (1 + IN_BODY * full)
+        full = geometry.nearby(full, _for_physics(NEIGHBOURHOOD, geometry) / sharpness).clip(0)
+        weight = sensitivity * self.depth**self.power * self.emphasis
+        weight /= 1 + _for_physics(IN_BODY, geometry) * full
         ramp = RAMP / sharpness
         variance, pull = strength / (ramp * weight), (THRESHOLD + ramp) * self.pull * weight
         return Prior(THRESHOLD * weight, geometry.rock * variance, strength, pull, *bounds)
@@ -165,7 +166,9 @@ class Weights:
         bounds: Bounds,
     ) -> Prior:
         """The prior for bodies that fade outward: damping by the last model's own blur."""
-        around = geometry.nearby(size, NEIGHBOURHOOD).clip(0) + 0.01 * strength
+        around = (
+            geometry.nearby(size, _for_physics(NEIGHBOURHOOD, geometry)).clip(0) + 0.01 * strength
+        )
         weight = sensitivity * self.depth**self.power * self.emphasis
         variance = geometry.rock * SMOOTH_VARIANCE * around / weight
         return Prior(SMOOTH_THRESHOLD * weight, variance, 10 * strength, 0 * weight, *bounds)

@@ -24,6 +24,8 @@ from .site import Site
 WIDTH = 1.2816
 #: k, from the same script.
 SCATTER = 1.15
+#: An outline at half of the core's value leaves out a fringe, so volumes are raised by this.
+FRINGE = 1.1
 #: A member's body has random bumps, so its top is where this fraction of its volume lies above.
 CAP = 0.01
 #: e, from benchmarks/tuning/ranges.py. That of the top is a fraction of its distance from the
@@ -60,7 +62,7 @@ def ranged_row(site: Site, target: Target, kind: str) -> dict[str, Any]:
     measures = {
         "top": centred("top", tops, distance).clip(0),
         "bottom": centred("bottom", bottoms, (bottoms - tops).mean()).clip(tops.mean()),
-        "volume": np.exp(centred("volume", np.log(volumes))),
+        "volume": np.exp(centred("volume", np.log(FRINGE * volumes))),
     }
     # A range that passes the vertical, or the level, is reflected there.
     dip, low, high = centred("dip", dips, roundness)
