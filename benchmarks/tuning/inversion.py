@@ -39,7 +39,7 @@ TRIALS = {
     "WALL_GAP": (weights, USUAL, (0, 0.9)),
     "DEPTH_EXPONENT": (weights, (*USUAL, *GRAVITY), ((0, 0), (-0.7, -0.5))),
     "SAG_EXPONENT": (weights, USUAL, (0, 12)),
-    "HOST_GAIN": (noise, USUAL, (1, 5)),
+    "HOST_GAIN": (noise, USUAL, (1, 3)),
     "LONG_OVER_SHORT": (noise, USUAL, (0.5, 5)),
     "LOCAL_FLOOR": (noise, USUAL, (0.01, 0.05)),
     "CELLS_TO_SENSOR": (mesh, USUAL, (4, 8)),

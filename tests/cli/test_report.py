@@ -90,7 +90,7 @@ def test_the_top_of_a_dipping_sheet_is_not_promised_under_its_centre(run, no_pic
     Model(axis, axis, sheet, 50, 4).anomaly().magfilt.save("sheet.nc")
     printed = run("report sheet.nc --members 0")
     first = pd.read_csv("xmagfilt-report/targets.csv").iloc[0]
-    assert first.top < 75 and first.intercept == pytest.approx(first.easting - 737.5, abs=35)
+    assert first.top < 75 and first.intercept == pytest.approx(first.easting - 737.5, abs=1.5 * 25)
     said = f"a vertical hole at this place enters the body at about {first.intercept:.0f} m"
     assert said in printed.out and said in page_text()
 

@@ -32,13 +32,16 @@ BAD_LOCAL_FIT = 4.0
 UNEXPLAINED = 0.7
 #: Cells below the volume may explain this fraction of the anomaly without a word.
 HIDDEN = 0.25
-#: Limits on a cell's Lagrange multiplier, in deviations. At zero susceptibility, noise and the
-#: mesh's own errors give up to 12, or 14 where bodies demagnetize themselves. Most bodies that are
-#: magnetized 45° or more off the field give 16 or more. benchmarks/tuning/targets.py counts alarms.
-PRESSED, PRESSED_NONLINEAR = 14.0, 18.0
+#: Limits on a cell's Lagrange multiplier, in deviations. At zero susceptibility, the mesh's own
+#: errors press the harder the stronger the anomaly is. So that limit rises from the first to the
+#: second as the whole anomaly goes from the first to the second of `CLEARNESS`, in deviations.
+#: benchmarks/tuning/targets.py counts the alarms.
+PRESSED, CLEARNESS = (9.0, 18.0), (1000, 8000)
 #: The limit at any other bound. That for logged ore is lower still, since its free neighbours make
 #: up for most of an error: a true log gives about 1.
-PRESSED_LIMIT, PRESSED_ORE = 7.0, 3.0
+PRESSED_LIMIT, PRESSED_ORE = 6.0, 3.0
+#: Between the two limits, a second test decides, if the misfit is this many times the noise.
+STRAINED = 1.2
 #: Induced bodies give a smooth model negative lobes of up to half of its largest high.
 REVERSED = 0.65
 #: The local misfit is taken over this many cells, or over this many readings if they lie wider.
@@ -61,8 +64,12 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     misfit = np.sqrt(readings.local_mean(solution.dual * residual, width).clip(0))
     pressure = state.forward.adjoint(solution.dual) / state.sensitivity
     negative, held = _pressed(inversion, state, pressure)
-    limit = PRESSED_NONLINEAR if state.nonlinear else PRESSED
-    if PRESSED_LIMIT < negative.max() < limit and _looks_reversed(inversion, state):
+    clearness = np.linalg.norm(state.data) / state.noise.usual
+    limit = float(np.interp(np.log1p(clearness), np.log(CLEARNESS), PRESSED))
+    strained = (
+        PRESSED_LIMIT < negative.max() < limit and rms(residual) > STRAINED * state.noise.usual
+    )
+    if strained and _looks_reversed(inversion, state):
         limit = PRESSED_LIMIT
     remanence = _evidence(inversion, negative, limit)
     capped = _evidence(inversion, held, PRESSED_LIMIT)
@@ -73,7 +80,11 @@ def judge(inversion: Inversion, state: State) -> dict[str, np.ndarray]:
     excused = anomaly * (
         0 if problem.deviations == "given" else 0.5 if remanence.max() > 1 else 1.5
     )
-    if is_poor_fit(misfit_rms, noise, excused):
+    # An uneven host cannot excuse the white part of the residual, which is σ² λ.
+    stated = rms(readings.deviation) if problem.deviations == "given" else np.inf
+    if is_poor_fit(misfit_rms, noise, excused) or is_poor_fit(
+        rms(state.weighted.white * solution.dual), stated
+    ):
         fixes = ["despike and level the data", "check the heights"]
         fixes += ["check the field's direction", "try remanent=True"] * bool(remanence.max() > 1)
         fixes += ["widen the bounds"] * bool(capped.max() > 1)
@@ -132,6 +143,9 @@ def _looks_reversed(inversion: Inversion, state: State) -> bool:
     smooth = inversion.smooth_model(state.data, state.noise, state.sensitivity, (-free, free))
     signal = geometry.nearby(smooth.model[0], 0.3) * state.sensitivity * geometry.returned
     signal *= geometry.distance**3 / geometry.volume
+    # The first layers hold the noise, and the last ones the regional field.
+    deepest = geometry.distance[geometry.returned].max()
+    signal *= (geometry.distance > 2) & (geometry.distance < deepest / 2)
     return bool(-signal.min() > REVERSED * signal.max())
 
 
@@ -161,7 +175,7 @@ def _warn_of_hidden_cells(inversion: Inversion, state: State, anomaly: float) ->
 def _warn_of_logs(inversion: Inversion, state: State, pressure: np.ndarray) -> bool:
     if (logs := inversion.constraints.logs) is None:
         return False
-    limits = np.where(inversion.constraints.is_ore(state.weights), PRESSED_ORE, PRESSED)
+    limits = np.where(inversion.constraints.is_ore(state.weights), PRESSED_ORE, PRESSED[1])
     if holes := sorted(set(logs.hole[abs(pressure[logs.cell]) > limits])):
         warn(
             f"The survey contradicts the logs of {listed(holes)}: it asks for other values where "

@@ -43,7 +43,7 @@ DEGREES_OF_FREEDOM = 3.0
 SHORT_OCTAVES, LONG_OVER_SHORT, LONG_LIMIT = 3, 2.0, 0.2
 #: Any model takes up part of the host's field, so the variance that is left is raised by this
 #: factor. benchmarks/tuning/inversion.py scores it, and those above.
-HOST_GAIN = 3.0
+HOST_GAIN = 2.0
 
 
 @dataclass(frozen=True)
