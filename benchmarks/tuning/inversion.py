@@ -17,7 +17,7 @@ from drilling import drilled
 from tables import table
 
 import xmagfilt
-from xmagfilt.inversion import constraints, fitting, mesh, noise, weights
+from xmagfilt.inversion import constraints, fitting, mesh, noise, nonlinear, weights
 
 SEEDS = range(3)
 USUAL, GRAVITY = ("quiet", "noisy", "boxes", "slabs"), ("gravity", "dense_boxes")
@@ -45,8 +45,8 @@ TRIALS = {
     "CELLS_TO_SENSOR": (mesh, USUAL, (4, 8)),
     "PASSES": (fitting, (*USUAL, *GRAVITY), (8,)),
     "STEPS": (fitting, (*USUAL, *GRAVITY), (40,)),
-    "MASSIVE": (fitting, ("iron",), ((5, 9),)),
-    "OVER_RELAXATION": (fitting, ("iron",), (1, 3)),
+    "MASSIVE": (nonlinear, ("iron",), ((5, 9),)),
+    "OVER_RELAXATION": (nonlinear, ("iron",), (1, 3)),
     "MEASURED_SHARPNESS": (weights, ("drilled",), (1, 2)),
     "LOG_REACH": (constraints, ("drilled",), (0.7, 2.5)),
     "LOG_PULL": (constraints, ("drilled",), (0, 1.5)),

@@ -19,8 +19,9 @@ import scipy
 
 from ..core.checks import warn
 from .data import rms
-from .fitting import Inversion, State
+from .fitting import smooth_model
 from .knowledge import listed
+from .state import Inversion, State
 from .weights import size_of
 
 #: A fit is poor if the residual is this many times the noise, and this fraction of the anomaly.
@@ -140,7 +141,7 @@ def _looks_reversed(inversion: Inversion, state: State) -> bool:
     A wide halo of positive material can imitate such a body so well that little pressure is left.
     """
     geometry, free = inversion.geometry, np.full(inversion.mesh.size, np.inf, np.float32)
-    smooth = inversion.smooth_model(state.data, state.noise, state.sensitivity, (-free, free))
+    smooth = smooth_model(inversion, state.data, state.noise, state.sensitivity, (-free, free))
     signal = geometry.nearby(smooth.model[0], 0.3) * state.sensitivity * geometry.returned
     signal *= geometry.distance**3 / geometry.volume
     # The first layers hold the noise, and the last ones the regional field.

@@ -13,8 +13,8 @@ from ..core.axes import lengths
 from ..core.checks import warn
 from ..core.values import is_lazy
 from ..core.volume import cell_edges
-from .fitting import LEAST_CLEARANCE
 from .mesh import layer_faces
+from .state import LEAST_CLEARANCE
 from .tiling import TILE
 
 #: The mesh's depth, as a share of the survey's width. The data say little of what lies deeper.

@@ -18,7 +18,8 @@ import numpy as np
 import scipy
 
 from .data import rms
-from .fitting import Inversion, State
+from .fitting import after_pass
+from .state import Inversion, State
 from .weights import LEAST_MARGIN
 
 # benchmarks/tuning/ranges.py scores these.
@@ -58,8 +59,8 @@ def varied(inversion: Inversion, central: State, seed: int, index: int, count: i
     data = central.data + central.noise.sample(random) - _turned(inversion, central, turns)
     state = replace(central, data=data, weights=weights)
     for done in range(PASSES - 1 + state.nonlinear):
-        state = inversion.after_pass(state, STEPS, TOLERANCE, rounds=min(done, 1))
-    return inversion.after_pass(state, LAST_STEPS, TOLERANCE, rounds=1)
+        state = after_pass(inversion, state, STEPS, TOLERANCE, rounds=min(done, 1))
+    return after_pass(inversion, state, LAST_STEPS, TOLERANCE, rounds=1)
 
 
 def _turned(inversion: Inversion, state: State, turns: list[float]) -> np.ndarray | float:

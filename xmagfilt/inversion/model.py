@@ -19,13 +19,14 @@ from . import knowledge
 from .data import Readings
 from .diagnosis import judge
 from .extent import Extent
-from .fitting import FEWEST_DATA, Inversion
+from .fitting import fit
 from .forward import Physics
 from .members import varied
 from .prediction import Sources
 from .problem import Problem
 from .result import JUDGEMENTS, MAPS, empty_maps, maps_of, model_of
 from .room import require_few_tiles, require_room, require_room_for_result
+from .state import FEWEST_DATA, Inversion
 from .survey import Survey
 from .tiling import Maps, blend_maps
 
@@ -212,13 +213,13 @@ def _solve(
 ) -> tuple[Array, dict[str, Array], dict[str, Array]]:
     """The model's layers, its maps, and its misfit and noise."""
     values, count = survey.grid.values, problem.components * problem.shown
-    fit = functools.partial(_fit_tile if members else _invert_tile, problem)
+    first = functools.partial(_fit_tile if members else _invert_tile, problem)
     variants = [
         functools.partial(_member, problem, seed, index, members) for index in range(members)
     ]
     each = [
         blend_maps(
-            fit,
+            first,
             count + len(MAPS),
             {n: m[at] for n, m in survey.maps.items()} | shared,
             variants,
@@ -256,7 +257,7 @@ def _fit_tile(problem: Problem, origin: tuple[int, int], maps: Maps) -> Any:
     if readings.values.size < FEWEST_DATA:
         return readings.shape
     inversion = Inversion(problem, readings, origin, maps)
-    state = inversion.fit()
+    state = fit(inversion)
     return inversion, state, judge(inversion, state)
 
 

@@ -16,8 +16,9 @@ from ..core.values import is_lazy
 from ..fourier.regional import fit_plane
 from ..sources import Operator
 from .extent import Extent
-from .fitting import Inversion, State
+from .nonlinear import field_within
 from .problem import Problem
+from .state import Inversion, State
 
 #: Each kind of model's long name and unit.
 KINDS = {
@@ -72,7 +73,7 @@ def _fitted(inversion: Inversion, state: State, model: np.ndarray) -> np.ndarray
     readings, nodes, margin = inversion.readings, inversion.nodes, inversion.mesh.margin
     physics = inversion.problem.physics
     if state.forward.direction is not None:
-        model = model * inversion.field_within(model[0])
+        model = model * field_within(inversion, model[0])
 
     def field(operator: Operator) -> np.ndarray:
         if not state.nonlinear:

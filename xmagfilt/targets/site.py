@@ -196,6 +196,8 @@ class Site:
         # The rock over the first layer, where the body reaches that: it may go on upward.
         cover = self.edges[0][0] - self.surface[body[body.index[0] == 0].index[1:]].clip(0)
         first_layer = self.edges[0][1] - self.edges[0][0]
+        nothing = np.broadcast_to(0.0, self.gaps.shape)
+        misfit, remanence = (self.maps.get(name, nothing) for name in ("local_misfit", "remanence"))
         reasons = {
             "at the border": border <= reach,
             "beside a gap": beside_gap,
@@ -203,16 +205,11 @@ class Site:
             "at the bottom": body.index[0].max() >= lowest,
             "on one line": width < ONE_LINE * lines,
             "along the lines": along_lines,
-            "poor fit": self._over("local_misfit", body) > BAD_LOCAL_FIT,
-            "remanence": self._over("remanence", body) > 1,
+            # A poor fit must concern a fifth of the body. A remanent body's phantoms lie around it.
+            "poor fit": np.quantile(misfit[body.index[1:]], 0.8) > BAD_LOCAL_FIT,
+            "remanence": remanence[self.around(body, distance / 2)].max() > 1,
         }
         return ", ".join(reason for reason, holds in reasons.items() if holds)
-
-    def _over(self, name: str, body: Cells) -> float:
-        """What one of the `maps` exceeds in a fifth of a body, or 0 if the volume has none."""
-        return (
-            float(np.quantile(self.maps[name][body.index[1:]], 0.8)) if name in self.maps else 0.0
-        )
 
 
 def _fits_poorly(observed: np.ndarray, misfit: float, noise: float) -> bool:

@@ -49,12 +49,16 @@ def maps(products: Products) -> dict[str, Drawing]:
 
 
 def target_map(products: Products, found: Findings) -> Figure:
-    """The targets, without those of low confidence."""
+    """The targets and their holes, without those of low confidence."""
     sure = found.targets.index.isin([row.Index for row in found.rows(sure=True)])
     # A row without a place is not drawn, and the others keep their numbers.
     targets = found.targets.assign(easting=found.targets["easting"].where(sure))
     base = products.maps.get("rtp", products.grid)
-    return alone(partial(plot, base, targets=targets, **_FIELD), products.grid, 7.5)
+    holes = None if found.holes is None else found.holes[sure[found.holes["target"]]]
+    holes = None if holes is None or holes.empty else pd.concat([holes, found.drilled])
+    return alone(
+        partial(plot, base, targets=targets, boreholes=holes, **_FIELD), products.grid, 7.5
+    )
 
 
 def fit(model: xr.DataArray) -> dict[str, Drawing]:
