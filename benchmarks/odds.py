@@ -112,7 +112,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", xmagfilt.MagfiltWarning)
     parts, bodies = [], {}
     for name in families.TUNING if options.tuning else families.HELD_OUT:
-        scenes = [families.scene(name, seed) for seed in range(100, 100 + options.seeds)]
+        scenes = [families.scene(name, seed) for seed in range(200, 200 + options.seeds)]
         parts += [judged(scene, members_of(scene)).assign(family=name) for scene in scenes]
         bodies[name] = sum(len(scene.bodies) for scene in scenes)
     report(rows := pd.concat(parts, ignore_index=True), bodies)

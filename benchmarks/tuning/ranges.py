@@ -27,6 +27,7 @@ TRIALS = {
     "SCATTER": (ranges, (1, 1.3)),
     "SHARED_ERROR": (ranges, (dict.fromkeys(MEASURES, 0),)),
     "FRINGE": (ranges, (1, 1.25)),
+    "UNKNOWN_STRENGTH": (ranges, (0, 0.7)),
     "CAP": (ranges, (1e-9, 0.03)),
     "EVEN_ODDS": (ensemble, (10, 25)),
     "STEEPNESS": (ensemble, (2, 8)),

@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core import Volume
+from ..core.recipe import steps_of
 from .cells import Cells, join_summits, largest_piece, summits
 from .drilled import Drilled
 from .model import LEAST_SADDLE, Body, model_bodies
@@ -50,6 +51,7 @@ class Target:
     cells: Cells
     bodies: list[Body]  #: one from each member that has it
     confidence: float
+    measured: bool  #: whether its strength was given or logged
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ class Ensemble:
         even = math.hypot(EVEN_ODDS, EVEN_FRACTION * np.nan_to_num(np.median(signals), posinf=0))
 
         site, targets = sites[0][0], []
-        drilled = Drilled.of(site)
+        drilled, steps = Drilled.of(site), steps_of(members.source)
+        given = any(
+            step["parameters"].get("strength") for step in steps if step["name"] == "invert"
+        )
         for bodies in (each for each in _matched(found) if len(each) > 1):
             cells = _consensus(bodies)
             confidence = sum(1 / (1 + (even / body.signal) ** STEEPNESS) for body in bodies)
@@ -76,7 +81,9 @@ class Ensemble:
                 doubts = [left for reasons, left in DOUBTED if reasons <= why]
                 hits, misses = drilled.outcome(cells)
                 confidence *= min(doubts, default=1) * MISSED**misses
-                targets.append(Target(cells, bodies, 1.0 if hits else confidence))
+                targets.append(
+                    Target(cells, bodies, 1.0 if hits else confidence, given or hits > 0)
+                )
         targets.sort(key=lambda one: (one.confidence < 0.5, -sum(b.size for b in one.bodies)))
         return cls(site, targets)
 

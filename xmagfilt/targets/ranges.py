@@ -23,7 +23,10 @@ from .site import Site
 #: The normal quantile of 0.9.
 WIDTH = 1.2816
 #: k, from the same script.
-SCATTER = 1.15
+SCATTER = 1.08
+#: Without a measured strength, no volume's logarithm is surer than this: the default strength's
+#: own error on synthetic surveys. Members can agree more closely, if the data push them all alike.
+UNKNOWN_STRENGTH = 0.53
 #: An outline at half of the core's value leaves out a fringe, so volumes are raised by this.
 FRINGE = 1.1
 #: A member's body has random bumps, so its top is where this fraction of its volume lies above.
@@ -31,7 +34,7 @@ CAP = 0.01
 #: e, from benchmarks/tuning/ranges.py. That of the top is a fraction of its distance from the
 #: sensor, and that of the bottom is one of the body's height. The dip's is in degrees, for a body
 #: as thick as it is wide, and shrinks with its thickness.
-SHARED_ERROR = {"top": 0.11, "bottom": 0.35, "volume": 0.12, "dip": 11.0, "mass": 0.12}
+SHARED_ERROR = {"top": 0.12, "bottom": 0.35, "volume": 0.16, "dip": 14.0, "mass": 0.12}
 
 
 def ranged_columns(kind: str) -> list[str]:
@@ -53,16 +56,17 @@ def ranged_row(site: Site, target: Target, kind: str) -> dict[str, Any]:
     dips, row["dip_direction"], roundness = _dips(site, bodies)
     row["strength"] = float(np.median([cells.values.mean() for cells in bodies]))
 
-    def centred(name: str, values: np.ndarray, scale: float = 1.0) -> np.ndarray:
+    def centred(name: str, values: np.ndarray, scale: float = 1.0, least: float = 0) -> np.ndarray:
         """The centre, and the low and the high end."""
-        error = math.hypot(SCATTER * values.std(ddof=1), SHARED_ERROR[name] * scale)
+        error = max(math.hypot(SCATTER * values.std(ddof=1), SHARED_ERROR[name] * scale), least)
         return values.mean() + WIDTH * error * np.array([0, -1, 1])
 
     distance = max(row["distance"] + tops.mean() - row["top"], 2 * site.spacing.min())
+    unknown = 0 if target.measured else UNKNOWN_STRENGTH
     measures = {
         "top": centred("top", tops, distance).clip(0),
         "bottom": centred("bottom", bottoms, (bottoms - tops).mean()).clip(tops.mean()),
-        "volume": np.exp(centred("volume", np.log(FRINGE * volumes))),
+        "volume": np.exp(centred("volume", np.log(FRINGE * volumes), least=unknown)),
     }
     # A range that passes the vertical, or the level, is reflected there.
     dip, low, high = centred("dip", dips, roundness)
