@@ -32,12 +32,18 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = ["filters", "fourier", "edges", "depths", "imaging", "sources", "inversion", "stations"]
+FOLDERS = ["filters", "fourier", "edges", "depths", "imaging", "sources", "stations"]
+FOLDERS += ["inversion", "targets"]
 SCIENCE = FOLDERS + [f"core/{name}.py" for name in ("record", "units", "north", "heights")]
 TESTS = [*FOLDERS, "core", "test_promises.py", "test_bad_input.py", "test_every_method.py"]
 #: Imported once, before the forks.
 LIBRARIES = "xarray dask.array rioxarray harmonica scipy.signal scipy.interpolate matplotlib.pyplot"
-COMPILED = Path("xmagfilt/sources/compiled.py")
+#: Numba could not compile these with a note in each statement. The tests that run the second path
+#: of each pair are taken to reach them.
+COMPILED = {
+    Path("xmagfilt/sources/compiled.py"): "xmagfilt/imaging/direct.py",
+    Path("xmagfilt/inversion/compiled.py"): "xmagfilt/inversion/",
+}
 NOTE = "__builtins__.setdefault('RAN', set()).add({!r})"
 OPPOSITE = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 #: Calls and fields that hold messages, annotations and indices.
@@ -171,7 +177,9 @@ def run(arguments, seconds=120, numba_cache=""):
 
 def survey_tests():
     """For each test that passes, its time and the statements that it runs."""
-    originals = {path: path.read_bytes() for path in files("xmagfilt", SCIENCE) if path != COMPILED}
+    originals = {
+        path: path.read_bytes() for path in files("xmagfilt", SCIENCE) if path not in COMPILED
+    }
     for path in originals:
         path.write_text(traced(path), "utf-8")
     tests = {}
@@ -205,7 +213,7 @@ def witnesses(path, parents, tests, seconds):
     for wanted in (
         lambda ran: near & ran,
         lambda ran: any(each.startswith(str(path)) for each in ran),
-        lambda ran: any(each.startswith("xmagfilt/imaging/direct.py") for each in ran),
+        lambda ran: any(each.startswith(COMPILED.get(path, "xmagfilt/")) for each in ran),
     ):
         if found := [name for name, (_, ran) in tests.items() if wanted(ran)]:
             break

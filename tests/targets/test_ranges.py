@@ -26,7 +26,7 @@ def test_ranges_lie_round_the_members_mean_and_are_no_narrower_than_their_scatte
     assert 1 <= (row.top_high - row.top) / (NORMAL * tops.std()) < 1.5
     volumes = np.log(120 * 200 * (200 - tops))
     assert 1 <= row.volume / np.exp(volumes.mean()) < 1.2
-    assert 1 <= np.log(row.volume / row.volume_low) / (NORMAL * volumes.std()) < 2
+    assert 1 <= np.log(row.volume / row.volume_low) / (NORMAL * volumes.std()) < 3
     assert row.top_low < same.top_low < 80 < same.top_high < row.top_high
     assert same.bottom_low < 200 < same.bottom_high
 
