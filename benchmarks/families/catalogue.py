@@ -137,7 +137,8 @@ def _varied(name, seed):
         strengths[::2] *= 5
     bodies = []
     for kind, strength in zip(VARIED[name] * count, strengths, strict=False):
-        bodies.append(_separate_body(random, kind, strength, survey, bodies))
+        if body := _separate_body(random, kind, strength, survey, bodies):
+            bodies.append(body)
 
     # The host and the noise are scaled by the faintest anomaly, so that every body is detectable.
     parts = [_anomaly(random, body, survey, name) for body in bodies]
@@ -156,7 +157,7 @@ def _varied(name, seed):
 
 
 def _separate_body(random, kind, strength, survey, others):
-    """A body that is five cells from the border and seven from the others, on the map."""
+    """A body that is five cells from the border and seven from the others, if there is room."""
     side, spacing = survey.side, survey.spacing
     taken = KDTree(np.concatenate([np.empty((0, 2)), *(each.footprint for each in others)]))
     for size in side / spacing / 80 * 0.9 ** np.arange(12):  # it shrinks until it fits
@@ -167,7 +168,7 @@ def _separate_body(random, kind, strength, survey, others):
             within = abs(outline + place - side / 2).max() < side / 2 - 5 * spacing
             if within and taken.query(outline[::5] + place)[0].min() > 7 * spacing:
                 return bury(values, kind, place, cover, survey.ground, spacing)
-    raise RuntimeError(f"There is no room for another {kind}.")
+    return None
 
 
 def _anomaly(random, body, survey, name):

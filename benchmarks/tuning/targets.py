@@ -25,7 +25,7 @@ TRIED = {
         "OUTLINE": (0.3, 0.4, 0.5, 0.6),
         "LEAST_LOCAL_SHARE": (0, 0.08, 0.2, 0.3, 0.6),
         "LEAST_SHARE": (0, 0.01, 0.02, 0.05),
-        "LEAST_SIGNAL": (2, 4, 8, 16, 100),
+        "LEAST_SIGNAL": (2, 6, 12, 24, 100),
     },
     targets_image: {
         "SIDE_LOBE": (0.1, 0.2, 0.3, 0.5, 0.7),

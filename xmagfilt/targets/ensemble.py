@@ -40,6 +40,8 @@ DOUBTED = [({"remanence"}, 0.2), ({"at the border", "at the bottom"}, 0.2), ({"p
 #: A logged hole that cuts a body proves it. Until one does, each that passes through it barren
 #: leaves this much: a model can always bend round a hole, but the body may not be there at all.
 MISSED = 0.5
+#: Members may list this much fainter bodies than one model does, as each gets its confidence.
+LENIENCY = 1.5
 #: So many bodies of each member are matched, which is more than any list is read for.
 MOST_BODIES = 200
 
@@ -63,7 +65,10 @@ class Ensemble:
     @classmethod
     def of(cls, members: Volume, kind: str, progress: bool | None) -> Ensemble:
         sites = Site.read([one for _, one in members.each()], progress)
-        found = [list(itertools.islice(model_bodies(*each, kind), MOST_BODIES)) for each in sites]
+        found = [
+            list(itertools.islice(model_bodies(*each, kind, LENIENCY), MOST_BODIES))
+            for each in sites
+        ]
         signals = [max((body.signal for body in bodies), default=0) for bodies in found]
         even = math.hypot(EVEN_ODDS, EVEN_FRACTION * np.nan_to_num(np.median(signals), posinf=0))
 

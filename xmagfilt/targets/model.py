@@ -39,8 +39,9 @@ BACKGROUND = 0.1
 #: A part that is so many times as strong as the rest, and shows in the anomaly, is a body itself.
 #: It is not tuned: the ore scenes give the same score from 1 to 8. At 2, a dike can lose its end.
 OWN_BODY = 4.0
-#: In deviations of the noise, host rock included. benchmarks/tuning/targets.py scores it.
-LEAST_SIGNAL = 8.0
+#: In deviations of the noise, host rock included. Below it, most bodies are patches of the host.
+#: benchmarks/tuning/targets.py scores it.
+LEAST_SIGNAL = 12.0
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,13 @@ class Body:
     signal: float  #: that anomaly in deviations of the noise. Infinite if that is not known
 
 
-def model_bodies(site: Site, cells: Cells, kind: str) -> Iterator[Body]:
-    """A model's bodies, the one with the largest anomaly first."""
+def model_bodies(site: Site, cells: Cells, kind: str, leniency: float = 1.0) -> Iterator[Body]:
+    """A model's bodies, by the size of their anomaly. `leniency` lowers the least signal."""
     stronger, first = np.zeros(site.gaps.shape, np.float32), 0.0
     least = 0 if "signal" in site.maps else LEAST_SIGNAL_TO_NOISE * site.noise
-    for body, window, anomaly in _ranked(site, cells, kind) if cells.flat.size else ():
+    for body, window, anomaly in (
+        _ranked(site, cells, kind, LEAST_SIGNAL / leniency) if cells.flat.size else ()
+    ):
         first = first or body.size
         if body.size <= max(LEAST_SHARE * first, least):
             return
@@ -66,7 +69,9 @@ def model_bodies(site: Site, cells: Cells, kind: str) -> Iterator[Body]:
         stronger[window] += anomaly
 
 
-def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Body, Any, np.ndarray]]:
+def _ranked(
+    site: Site, cells: Cells, kind: str, least: float
+) -> Iterator[tuple[Body, Any, np.ndarray]]:
     """Each body that stands clear of the noise, with a window and its anomaly there.
 
     This is a best-first search. No anomaly is larger than the sum of its cells' own, so only few
@@ -94,7 +99,7 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Body, Any, np
         members, starts = members[order], np.unique(owner[order], return_index=True)[1]
         sums = np.add.reduceat(bounds[members], starts)
         ends = np.append(starts[1:], members.size)
-        for at in np.flatnonzero(np.add.reduceat(signals[members], starts) >= LEAST_SIGNAL):
+        for at in np.flatnonzero(np.add.reduceat(signals[members], starts) >= least):
             heapq.heappush(waiting, (-sums[at], next(numbers), members[starts[at] : ends[at]]))
 
     enter(np.arange(summit.size))
@@ -113,7 +118,7 @@ def _ranked(site: Site, cells: Cells, kind: str) -> Iterator[tuple[Body, Any, np
         if not own.all():
             enter(members[~own])
         whole = members[own & (sizes >= BACKGROUND * core)]
-        if (signal := float(signals[whole].sum())) >= LEAST_SIGNAL:
+        if (signal := float(signals[whole].sum())) >= least:
             window, anomaly = _anomaly(site, cells[whole], kind)
             mass = masses[members[own]].sum() * np.sign(cells.values[whole[0]])
             body = Body(cells[outlined], float(mass), float(np.linalg.norm(anomaly)), signal)
