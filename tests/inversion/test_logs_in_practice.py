@@ -47,3 +47,9 @@ def test_a_cover_that_the_data_contradict_is_named():
     assert any("lessen the cover" in str(each.message) for each in said)
     with pytest.raises(ValueError, match="would fill the model"):
         survey().magfilt.invert(cover=2000)
+
+
+def test_the_unlogged_part_of_a_hole_proves_nothing():
+    members = survey().magfilt.invert(boreholes=logged((0, 30, 0)).assign(length=250), members=4)
+    (row,) = members.magfilt.targets().itertuples()
+    assert 0.8 < row.confidence < 1 and row.volume_high > 3 * row.volume_low

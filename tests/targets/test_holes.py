@@ -77,7 +77,7 @@ def test_a_drilled_hole_is_not_planned_again():
     east, north, depth = followed(first, np.linspace(0, first.length, 200))
     path = np.column_stack([east, north, 500 - depth])
     second = volume.assign_attrs(
-        {DRILLED: json.dumps({"DD1": {"path": path[[0, -1]].tolist(), "logged": False}})}
+        {DRILLED: json.dumps({"DD1": {"path": path[[0, -1]].tolist()}})}
     ).magfilt.plan_holes()
     second = second.iloc[0]
     east, north, depth = followed(second, (second["from"] + second["to"]) / 2)

@@ -30,8 +30,8 @@ from .weights import Bounds, Weights, pilot_prior, size_of
 #: each. A pass starts where the last one ended. benchmarks/tuning/inversion.py scores more
 #: of both.
 PASSES, PILOT_STEPS, STEPS = 3, 16, 12
-#: A pass ends early once its duality gap is this small a χ² for each reading. The last goes on
-#: until it is, for up to so many steps.
+#: A pass ends early once twice its duality gap is this small a χ² for each reading. The last goes
+#: on until it is, for up to so many steps.
 TOLERANCE, LAST_STEPS = 0.005, 60
 #: In mGal rms. Ore gives no more than this over a survey. A larger anomaly comes from whole rock
 #: units, whose contrasts are smaller, so the strongest rock falls in proportion.

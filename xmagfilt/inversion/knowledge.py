@@ -31,7 +31,7 @@ IMPLAUSIBLE_SUSCEPTIBILITY = 20.0
 #: A log fixes a cell if it runs through this fraction of it.
 LEAST_LOGGED = 0.3
 LOGS = {"susceptibility": "susceptibility", "density": "density_contrast"}
-#: The attribute that holds each hole's path and whether it was logged, for `targets/drilled.py`.
+#: The attribute that holds each hole's path and the part that was logged, for `targets/drilled.py`.
 DRILLED = "magfilt_drilled"
 
 
@@ -208,14 +208,15 @@ def logged_cells(boreholes: Any, grid: Grid, extent: Extent, kind: str) -> tuple
             f"The logs of {listed(brief)} are too short to tell what a cell of {cell:g} m holds, "
             "and are not used. Log the intervals between them too, with 0 where they are barren."
         )
-    logged = set(cells.hole[usual.notna()])
-    paths = {
-        hole.name: {
-            "path": hole.at(np.linspace(0, hole.length, 9)).round(6).tolist(),
-            "logged": hole.name in logged,
+    logged = points[points.hole.isin(cells.hole[usual.notna()])].groupby("hole").distance
+    spans, paths = dict(zip(logged.groups, logged.agg(["min", "max"]).to_numpy(), strict=True)), {}
+    for hole in holes:
+        ends = {"path": (0, hole.length), "logged": spans.get(hole.name)}
+        paths[hole.name] = {
+            part: hole.at(np.linspace(span[0], span[1], 9)).round(6).tolist()
+            for part, span in ends.items()
+            if span is not None
         }
-        for hole in holes
-    }
     return cells[long | (cells.value.abs() <= usual)], json.dumps(paths)
 
 

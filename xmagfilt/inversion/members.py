@@ -29,10 +29,11 @@ STRENGTH_SPREAD, MEASURED_SPREAD = 0.4, 0.12
 EXPONENT_SPREAD, FIELD_SPREAD = 0.4, 0.3
 #: The random field is smooth over this fraction of the distance from the sensor.
 FIELD_SCALE = 0.5
-#: The magnetization is turned by at most about this many degrees about each of two axes.
+#: In degrees: the magnetization's turn about each of two axes has at most this deviation.
 TURN = 4.0
 #: A member starts from the central model, and takes so many passes of so many steps. The last
-#: goes on until its duality gap is this χ² for each reading, which is far below the added noise.
+#: goes on until twice its duality gap is this χ² for each reading, which is far below the added
+#: noise.
 PASSES, STEPS, LAST_STEPS, TOLERANCE = 2, 10, 25, 0.05
 
 

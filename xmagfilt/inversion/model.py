@@ -94,7 +94,8 @@ def invert(
         the data allow.
     demagnetization
         Whether to model self-demagnetization and the true total field. ``"auto"`` does so where
-        bodies exceed about 0.4 SI. The model is then the true susceptibility.
+        bodies exceed about 0.4 SI, or the anomaly 5 % of the main field. The model is then the true
+        susceptibility.
     remanent
         Let each cell be magnetized in any direction. The result is then the size of the
         magnetization in A/m, and the coordinates ``magnetization_inclination`` and
@@ -127,9 +128,9 @@ def invert(
     -------
     xarray.DataArray
         In SI, A/m or kg/m³, along ``depth`` and the grid's axes. It is NaN in the air and under
-        wide gaps. Its coordinates ``misfit`` and ``noise`` are the rms of the residual and of the
-        noise that was allowed for. ``observed`` holds the data, and ``regional`` the part of them
-        that is put down to a plane and to sources outside the volume.
+        wide gaps. Its coordinates ``misfit`` and ``noise`` are the rms of the residual, and the
+        usual noise with the host's field. ``observed`` holds the data, and ``regional`` the part of
+        them that is put down to a plane and to sources outside the volume.
 
     References
     ----------

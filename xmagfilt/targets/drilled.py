@@ -19,16 +19,20 @@ NEAR = 1.5
 class Drilled:
     site: Site
     paths: dict[str, np.ndarray]
-    logged: list[str]
+    logged: list[np.ndarray]  #: the parts of the holes from their first log to their last
 
     @classmethod
     def of(cls, site: Site) -> Drilled:
-        holes, paths = json.loads(site.volume.source.attrs.get(DRILLED, "{}")), {}
-        for name, hole in holes.items():
-            east, north, elevation = np.transpose(hole["path"])
+        def placed(path: list[list[float]]) -> np.ndarray:
+            east, north, elevation = np.transpose(path)
             depth = (site.volume.datum or 0) - elevation
-            paths[name] = np.column_stack([depth, north, east]) * site.volume.scales
-        return cls(site, paths, [name for name, hole in holes.items() if hole["logged"]])
+            return np.column_stack([depth, north, east]) * site.volume.scales
+
+        holes = json.loads(site.volume.source.attrs.get(DRILLED, "{}"))
+        paths = {name: placed(hole["path"]) for name, hole in holes.items()}
+        return cls(
+            site, paths, [placed(hole["logged"]) for hole in holes.values() if "logged" in hole]
+        )
 
     def clear(self, places: np.ndarray, *more: np.ndarray) -> np.ndarray:
         """Which places are near none of the holes, nor any of `more` paths."""
@@ -40,8 +44,7 @@ class Drilled:
     def outcome(self, body: Cells) -> tuple[int, int]:
         """How many logged holes cut a body, and how many only pass near it."""
         places, cell = self.site.centres(body).T, self.site.spacing.max()
-        paths = [self.paths[name] for name in self.logged]
-        near = [path for path in paths if _distance_to(path, places).min() < NEAR * cell]
+        near = [path for path in self.logged if _distance_to(path, places).min() < NEAR * cell]
         hits = sum(_passes_through(self.site, path, body) for path in near)
         return hits, len(near) - hits
 
@@ -49,7 +52,10 @@ class Drilled:
 def _passes_through(site: Site, path: np.ndarray, body: Cells) -> bool:
     points = np.linspace(path[:-1], path[1:], 20).reshape(-1, 3)
     index = [edges.searchsorted(at) - 1 for edges, at in zip(site.edges, points.T, strict=True)]
-    return bool(np.isin(np.ravel_multi_index(index, body.shape, mode="clip"), body.flat).any())
+    within = np.all([(at >= 0) & (at < n) for at, n in zip(index, body.shape, strict=True)], axis=0)
+    return bool(
+        np.isin(np.ravel_multi_index(np.array(index)[:, within], body.shape), body.flat).any()
+    )
 
 
 def _distance_to(path: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from .model import LEAST_SADDLE, Body, model_bodies
 from .site import Site
 
 #: Each member's own draw of the noise makes bodies that no other has. A target needs two members,
-#: and this confidence.
+#: and this confidence before its doubts count.
 LEAST_CONFIDENCE = 0.1
 #: A host's strongest patches stand far clearer of its field than Gaussian noise would. A body is
 #: as likely as not one of them at this signal, in deviations, and the odds go as this power of the
@@ -59,7 +59,7 @@ class Target:
 @dataclass(frozen=True)
 class Ensemble:
     site: Site  #: of the first member
-    #: Those that most members have come first, each group in the order of their anomalies.
+    #: Those with a confidence of 0.5 or more come first, each group in the order of its anomalies.
     targets: list[Target]
 
     @classmethod
@@ -81,10 +81,10 @@ class Ensemble:
             cells = _consensus(bodies)
             confidence = sum(1 / (1 + (even / body.signal) ** STEEPNESS) for body in bodies)
             confidence /= len(found)
-            if confidence >= LEAST_CONFIDENCE:
+            hits, misses = drilled.outcome(cells)
+            if hits or confidence >= LEAST_CONFIDENCE:
                 why = set(site.describe(cells)["doubtful"].split(", "))
                 doubts = [left for reasons, left in DOUBTED if reasons <= why]
-                hits, misses = drilled.outcome(cells)
                 confidence *= min(doubts, default=1) * MISSED**misses
                 targets.append(
                     Target(cells, bodies, 1.0 if hits else confidence, given or hits > 0)

@@ -1,8 +1,8 @@
 """`plan_holes`: the straight hole that is most likely to cut each target.
 
 It is a search. Holes in every direction that a rig can drill are aimed at the target's likeliest
-cells, and each is tried against every member's body, at each of a few offsets (see `odds.py`). A
-hole's chance is the fraction of those trials in which it cuts the body.
+cells, and each is tried against the bodies of up to 64 members, at each of a few offsets (see
+`odds.py`). A hole's chance is the fraction of those trials in which it cuts the body.
 """
 
 from __future__ import annotations

@@ -22,7 +22,7 @@ from .site import Site
 
 #: The normal quantile of 0.9.
 WIDTH = 1.2816
-#: k, from the same script.
+#: k, from benchmarks/tuning/ranges.py, as are all these constants.
 SCATTER = 1.08
 #: Without a measured strength, no volume's logarithm is surer than this: the default strength's
 #: own error on synthetic surveys. Members can agree more closely, if the data push them all alike.

@@ -61,7 +61,8 @@ def targets(volume: xr.DataArray, *, limit: int = 20, progress: bool | None = No
           "at the top" or "at the bottom" of the volume, "on one line" or "along the lines" of the
           survey, or a model's "poor fit" or signs of "remanence" at this body.
 
-        The members of ``invert(members=...)`` give one list, with more columns:
+        The members of ``invert(members=...)`` give one list, in which rows with a confidence under
+        0.5 come last. It has more columns:
 
         - ``confidence``: the chance that the body is real, and no patch of an uneven host rock.
         - ``dip`` and ``dip_direction`` of its best plane, and for gravity its excess ``mass`` in
