@@ -30,6 +30,8 @@ from .weights import Bounds, Weights, pilot_prior, size_of
 #: each. A pass starts where the last one ended. benchmarks/tuning/inversion.py scores more
 #: of both.
 PASSES, PILOT_STEPS, STEPS = 3, 16, 12
+#: The field in the ground is solved from each pass's model, and would amplify what is unfinished.
+NONLINEAR_STEPS = 45
 #: A pass ends early once twice its duality gap is this small a χ² for each reading. The last goes
 #: on until it is, for up to so many steps.
 TOLERANCE, LAST_STEPS = 0.005, 60
@@ -44,7 +46,9 @@ def fit(inversion: Inversion) -> State:
     if is_nonlinear(inversion, state):
         state = made_nonlinear(inversion, state)
     for remaining in range(PASSES - 1, -1, -1):
-        state = after_pass(inversion, state, STEPS * (1 + state.nonlinear), TOLERANCE)
+        state = after_pass(
+            inversion, state, NONLINEAR_STEPS if state.nonlinear else STEPS, TOLERANCE
+        )
         if remaining:
             state = _with_new_noise(inversion, _with_new_weights(inversion, state))
     return after_pass(inversion, state, LAST_STEPS, TOLERANCE, 1)

@@ -40,7 +40,7 @@ def is_nonlinear(inversion: Inversion, state: State) -> bool:
         return False
     # Specks do not count: only what is still strong when it is averaged over its surroundings.
     strong = inversion.geometry.nearby(
-        inversion.apparent_model(state)[0] * inversion.geometry.returned, 0.1
+        inversion.apparent_model(state)[0] * inversion.geometry.returned, 0.2
     )
     return bool(strong.max() > NONLINEAR_SUSCEPTIBILITY)
 
