@@ -3,7 +3,7 @@
 python benchmarks/inversion.py                          # the ore scenes, on five seeds
 python benchmarks/inversion.py scenes --seeds 20
 python benchmarks/inversion.py kinds --seeds 8          # every family of scenes
-python benchmarks/inversion.py simpeg --python ENV/bin/python   # an environment with simpeg, choclo
+python benchmarks/inversion.py simpeg --families lenses --python ENV/bin/python   # ENV has simpeg
 python benchmarks/inversion.py osborne                  # needs XMAGFILT_SURVEYS
 python benchmarks/inversion.py osborne --workers 2
 """
@@ -75,7 +75,7 @@ def simpeg(options):
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "survey.npz"), Path(folder, "model.npz")
-        for family in "lenses", "dikes":
+        for family in options.families:
             scenes = (families.scene(family, seed) for seed in itertools.count(FIRST_SEED))
             scene = next(
                 s for s in scenes if not np.ptp(s.stations.ground.values) and s.survey.clearance > 2

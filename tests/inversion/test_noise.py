@@ -27,7 +27,7 @@ HOST = np.r_[0, 4.0, 1.0, np.zeros(OCTAVES.size - 3)]
 def dense(places, heights, order):
     """The covariance of sources at `heights` below the places, with a variance of 1."""
     rise = np.add.outer(heights, heights)
-    distance = np.hypot(scipy.spatial.distance_matrix(places.T, places.T), rise)
+    distance = np.hypot(scipy.spatial.distance.cdist(places.T, places.T), rise)
     scale = (4 * np.outer(heights, heights) / distance**2) ** (order + 1)
     return scale * scipy.special.eval_legendre(2 * order + 1, rise / distance)
 

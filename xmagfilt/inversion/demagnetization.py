@@ -21,12 +21,15 @@ import numpy as np
 import scipy
 
 from ..fourier.conjugate_gradients import conjugate_gradients
+from ..parallel.tiles import cut, tiles
 from ..sources import fast_shape
 
 #: In SI. Away from cells this strong, the field is taken to be H₀, which errs by 1 or 2 %.
 STRONG = 0.05
 #: Strong cells that lie within twice this many cells of each other are solved together.
 REACH = 3
+#: In cells. A wider group is solved in overlapping pieces, which bounds the memory.
+PIECE, OVERLAP = 96, 20
 
 
 def internal_field(
@@ -42,10 +45,14 @@ def internal_field(
     groups = scipy.ndimage.label(scipy.ndimage.maximum_filter(strong.any(axis=0), 2 * REACH + 1))[0]
     for number, columns in enumerate(scipy.ndimage.find_objects(groups), 1):
         own = groups[columns] == number
-        layers = np.flatnonzero((strong[:, *columns] & own).any(axis=(1, 2)))
-        box = slice(max(layers[0] - 1, 0), layers[-1] + 2), *columns
-        values = susceptibility[box].clip(0) * own
-        field[:, *box][..., own] = _solve(values, thickness[box[0]], spacing, applied)[..., own]
+        values, inner = susceptibility[:, *columns].clip(0) * own, field[:, :, *columns]
+        sizes = [cut(n, n if n <= PIECE + 2 * OVERLAP else PIECE) for n in own.shape]
+        for tile in tiles(sizes, (OVERLAP, OVERLAP)):
+            layers = np.flatnonzero((values[:, *tile.outer] > STRONG).any(axis=(1, 2)))
+            if layers.size:
+                some = slice(max(layers[0] - 1, 0), layers[-1] + 2)
+                solved = _solve(values[some, *tile.outer], thickness[some], spacing, applied)
+                np.copyto(inner[:, some, *tile.own], solved[..., *tile.inner], where=own[tile.own])
     return field
 
 
