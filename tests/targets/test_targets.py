@@ -100,7 +100,7 @@ def test_a_bodys_anomaly_is_harmonicas(kind, angles, order):
     record = dict(zip(("inclination", "declination"), angles, strict=False))
     volume = model((BOX, 2), kind=kind, intensity=40_000, order=order, height=20, **record)
     ((site, cells),) = Site.read([Volume.of(volume, "")], False)
-    ((body, window, anomaly),) = targets_model._ranked(site, cells, kind)
+    ((body, window, anomaly),) = targets_model._ranked(site, cells, kind, 0)
     truth = true_field(BOX, kind, 2, angles, 50).values
     if order:
         truth = truth - true_field(BOX, kind, 2, angles, 51).values
