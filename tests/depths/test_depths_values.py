@@ -134,7 +134,8 @@ def test_spectral_depths_of_many_grounds():
 @pytest.mark.parametrize("method", ["euler", "contacts", "tilt_depth"])
 def test_picks_follow_the_map_when_it_is_turned_scaled_and_amplified(method):
     grid = prisms(331).field(90, 0).magfilt.with_field(90, 0)
-    picks, other = (getattr(each.magfilt, method)() for each in (grid, 8 * turned(grid, 4)))
+    larger = (8 * turned(grid, 4)).assign_attrs(grid.attrs)  # Older xarray drops the attributes.
+    picks, other = (getattr(each.magfilt, method)() for each in (grid, larger))
     own = np.column_stack([4 * picks.northing + 5e4, 7e4 - 4 * picks.easting, 4 * picks.depth])
     apart, _ = scipy.spatial.KDTree(own).query(other[["easting", "northing", "depth"]])
     assert len(other) == pytest.approx(len(picks), rel=0.1)

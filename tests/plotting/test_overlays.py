@@ -183,6 +183,7 @@ def test_a_geotiff_holds_each_cells_colour_in_its_place(tmp_path):
         assert plain.crs == "EPSG:32754"
         assert [band.name for band in plain.colorinterp] == ["red", "green", "blue"]
         rows, columns = rasterio.transform.rowcol(plain.transform, east.ravel(), north.ravel())
+        rows, columns = np.array([rows, columns], int)  # Older rasterio gives floats.
         colours, shaded = (file.read()[:, rows, columns].T.astype(int) for file in (plain, s))
         known = s.read_masks(1)[rows, columns] > 0
     np.testing.assert_array_equal(known, grid.notnull().values.ravel())

@@ -209,8 +209,17 @@ class NoiseModel:
                 scaled = design / expected[:, None]
                 norms = np.linalg.norm(scaled, axis=0)
                 target = _student_weight(ratios) * ratios / bias
-                variances = scipy.optimize.nnls(scaled / norms, target, maxiter=200)[0] / norms
+                variances = _non_negative_fit(scaled / norms, target) / norms
         return variances
+
+
+def _non_negative_fit(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Non-negative least squares. `scipy.optimize.nnls` is not reliable before SciPy 1.15."""
+    triangle, size = np.linalg.qr(np.column_stack([design, target]), "r"), np.linalg.norm(target)
+    fit = scipy.optimize.lsq_linear(
+        triangle[:, :-1], triangle[:, -1] / (size or 1), (0, np.inf), "bvls"
+    )
+    return size * fit.x.clip(0)
 
 
 def _student_weight(squares: np.ndarray) -> np.ndarray:
