@@ -66,7 +66,9 @@ def test_chunks_change_nothing_and_an_empty_tile_does_no_harm(method, small_tile
 
 def test_lazy_heights_that_are_level_change_nothing(small_tiles):
     small_tiles()
-    grid = survey()[:40].drop_attrs(deep=False).magfilt.with_drape()
+    grid = survey()[:40].copy()
+    grid.attrs = {}
+    grid = grid.magfilt.with_drape()
     level = grid.assign_coords(upward=0 * grid.upward + 80.1)
     assert misfit(level.chunk(70).magfilt.tilt(), level.magfilt.tilt()) < 1e-6
 

@@ -33,6 +33,11 @@ class Prior:
     lower: np.ndarray
     upper: np.ndarray
 
+    def __post_init__(self) -> None:
+        # The compiled loops take one type of array.
+        for name, values in vars(self).items():
+            object.__setattr__(self, name, np.ascontiguousarray(values, np.float32))
+
     def respond(
         self, pressure: np.ndarray, change: np.ndarray, length: float, model: np.ndarray
     ) -> tuple[float, float]:
