@@ -52,7 +52,9 @@ def internal_field(
             if layers.size:
                 some = slice(max(layers[0] - 1, 0), layers[-1] + 2)
                 solved = _solve(values[some, *tile.outer], thickness[some], spacing, applied)
-                np.copyto(inner[:, some, *tile.own], solved[..., *tile.inner], where=own[tile.own])
+                north, east = tile.inner
+                part = solved[..., north, east]
+                np.copyto(inner[:, some, *tile.own], part, where=own[tile.own])
     return field
 
 

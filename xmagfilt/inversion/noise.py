@@ -215,7 +215,8 @@ class NoiseModel:
 
 def _non_negative_fit(design: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Non-negative least squares. `scipy.optimize.nnls` is not reliable before SciPy 1.15."""
-    triangle, size = np.linalg.qr(np.column_stack([design, target]), "r"), np.linalg.norm(target)
+    triangle = np.asarray(np.linalg.qr(np.column_stack([design, target]), "r"))
+    size = np.linalg.norm(target)
     fit = scipy.optimize.lsq_linear(
         triangle[:, :-1], triangle[:, -1] / (size or 1), (0, np.inf), "bvls"
     )
