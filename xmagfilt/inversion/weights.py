@@ -29,7 +29,7 @@ import scipy
 from .geometry import Geometry
 from .prior import Prior
 
-# benchmarks/tuning/inversion.py scores each of these, on the families that are set aside for it.
+# These were chosen on the tuning families. benchmarks/tuning/inversion.py scores most of them.
 # A pair holds the value for gravity, and that for magnetics and gradients.
 #: In deviations of the noise: what the data must ask of an empty cell, and how much more fills it.
 THRESHOLD, RAMP = 2.2, 2.7
@@ -151,7 +151,7 @@ class Weights:
         sharpness = 1.0 if self.measured is None else MEASURED_SHARPNESS
         full = np.maximum(np.minimum(size / strength, 1), self.hollow)
         full = geometry.nearby(full, _for_physics(NEIGHBOURHOOD, geometry) / sharpness).clip(0)
-        weight = sensitivity * self.depth**self.power * self.emphasis
+        weight = self._outside_bodies(sensitivity)
         weight /= 1 + _for_physics(IN_BODY, geometry) * full
         ramp = RAMP / sharpness
         variance, pull = strength / (ramp * weight), (THRESHOLD + ramp) * self.pull * weight
@@ -169,9 +169,13 @@ class Weights:
         around = (
             geometry.nearby(size, _for_physics(NEIGHBOURHOOD, geometry)).clip(0) + 0.01 * strength
         )
-        weight = sensitivity * self.depth**self.power * self.emphasis
+        weight = self._outside_bodies(sensitivity)
         variance = geometry.rock * SMOOTH_VARIANCE * around / weight
         return Prior(SMOOTH_THRESHOLD * weight, variance, 10 * strength, 0 * weight, *bounds)
+
+    def _outside_bodies(self, sensitivity: np.ndarray) -> np.ndarray:
+        """f for a cell that lies in no body."""
+        return sensitivity * self.depth**self.power * self.emphasis
 
 
 def _for_physics(pair: tuple[float, float], geometry: Geometry) -> float:
